@@ -1,0 +1,1 @@
+"""Benchmarks, the accuracy survey, the validation tables and the paper's figures."""

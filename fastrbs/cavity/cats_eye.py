@@ -1,0 +1,130 @@
+"""A cat's eye as the end of a cavity, in its factored form.
+
+For a parabolic thin lens, lens · H(2l) · lens = A · P · flip · S · P · A exactly. A is the lens's aperture, P a
+Fresnel step of -f back to the pupil, and S holds defocus and spherical aberration. None has the lens's steep chirp.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fastrbs.cavity.end import Extent, Optics, Port
+from fastrbs.cavity.parts import CatsEye
+from fastrbs.kernels.elementwise import multiply, multiply_add, multiply_flipped
+from fastrbs.kernels.fft import Transform
+from fastrbs.kernels.jit import Array, Step
+from fastrbs.kernels.masks import lost_edge_waves
+from fastrbs.kernels.phases import pupil_phase, transfer_function
+from fastrbs.kernels.threads import bind, run
+from fastrbs.waves.edges import EDGE_PIXELS, band_limited_edge, effective_cutoff, soft_edge
+from fastrbs.waves.grid import Lattice, Pair, chirp, cycles
+
+_GUARD = 2.5  # Fresnel lengths sqrt(λf) round the useful light, on the coarsest grid
+_EDGE_FREQUENCY = 0.7  # cycles per Fresnel length that resolve an edge's fringes between lens and pupil
+
+
+@dataclass(frozen=True)
+class EyeEnd:
+    """A cat's eye that light enters with the direction cosines ``carrier``.
+
+    With a ``gain_radius`` the light enters at the pupil, through the gain medium; without, at the lens.
+    """
+
+    eye: CatsEye
+    wavelength: float
+    carrier: Pair
+    gain_radius: float | None
+
+    @property
+    def lens_center(self) -> Pair:
+        """In the window that follows the beam, which is that far from the axis the other way."""
+        return -self.eye.focal_length * self.carrier[0], -self.eye.focal_length * self.carrier[1]
+
+    @cached_property
+    def _opening(self) -> float:
+        """How far the first aperture reaches from the window's centre."""
+        return self.gain_radius or self.eye.radius + math.hypot(*self.lens_center)
+
+    @cached_property
+    def reach(self) -> float:
+        """Only the overlap of the lens with its own flipped image returns light."""
+        return min(math.sqrt(max(self.eye.radius**2 - math.hypot(*self.lens_center) ** 2, 1e-18)), self._opening)
+
+    @cached_property
+    def slope(self) -> float:
+        focal, mirror, slopes = self.eye.focal_length, self.eye.mirror_distance, []
+        for sine in (0.6 * self.reach / focal, self.reach / focal):
+            cosine = 1.0 if self.eye.lens == "ideal" else math.sqrt(max(1 - sine**2, 1e-2))
+            slopes.append(2 * sine * abs(1 - mirror / (focal * cosine)) / self.wavelength)
+        return max(slopes)
+
+    def least_frequency(self, band: float) -> float:
+        return max(_EDGE_FREQUENCY / math.sqrt(self._area), 0.5 * self.slope + band)
+
+    def margins(self, fineness: float, band: float) -> tuple[float, float]:
+        guard = _GUARD * math.sqrt(self._area * fineness) + self._area * (band + self.slope / 2)
+        return self.reach + guard, min(self._opening, self.reach + guard)
+
+    @property
+    def _area(self) -> float:
+        return self.wavelength * self.eye.focal_length
+
+    def pupil_screen(self, lattice: Lattice, dtype: np.dtype, share: float = 1.0) -> Array:
+        """S, or with ``share`` 0.5 its part for the way to the mirror."""
+        focal, mirror, x = self.eye.focal_length, self.eye.mirror_distance, lattice.coordinates
+        if self.eye.lens == "ideal":
+            return chirp(share * (focal - mirror) / (self._area * focal)).sheared(lattice.shear).table(x, x, dtype)
+        metric, waves = chirp(focal**-2).sheared(lattice.shear)[:3], share / self.wavelength
+        return run(pupil_phase, np.empty((len(x), len(x)), dtype), x, metric, focal * waves, mirror * waves)
+
+    def plan(self, port: Port, extent: Extent, transform: Transform) -> Optics:
+        buffer, lattice, x = transform.buffer, port.lattice, port.lattice.coordinates
+        forward, inverse, dtype = transform.forward, transform.inverse, buffer.dtype
+        edge = (EDGE_PIXELS * lattice.pixel, band_limited_edge())
+
+        entrance = port.phase.table(x, x, dtype)
+        if self._opening + edge[0] > extent.half_width:
+            # The window crops light that cannot return. A hard crop would diffract some of it back.
+            blur = 0.35 * (extent.half_width - self.reach)
+            lattice.clip(entrance, (0.0, 0.0), extent.half_width - blur, blur, soft_edge(1.0))
+        screen = self.pupil_screen(lattice, dtype)
+        enter, step_back = bind(multiply, buffer, entrance), bind(multiply, buffer, lattice.fresnel_step(-self._area, dtype))
+        # Two forward transforms in a row flip the field, at no cost.
+        eye: list[Step] = [forward, step_back, inverse, bind(multiply, buffer, screen), forward, step_back, forward]
+        if self.gain_radius is None:
+            lattice.clip(entrance, self.lens_center, self.eye.radius, *edge)
+            return Optics([enter, *eye, enter], entrance, {"lens": 1, "pupil": 4})
+
+        lattice.clip(entrance, (0.0, 0.0), self.gain_radius, *edge)
+        aperture = bind(multiply, buffer, lattice.clip(np.ones_like(buffer), self.lens_center, self.eye.radius, *edge))
+        leg = bind(multiply, buffer, self._leg(lattice, dtype))
+        # The way out is the transpose of the way in: the same table, between transforms in the other order.
+        steps = [enter, forward, leg, inverse, aperture, *eye, aperture, inverse, leg, forward]
+        if self.gain_radius >= self.eye.radius:
+            return Optics([*steps, enter], entrance, {"lens": 5, "pupil": 8})
+        bypass = np.empty_like(buffer)
+        branch = bind(multiply_flipped, bypass, buffer, self._lost_edge_waves(port, screen, self.gain_radius))
+        return Optics([branch, *steps, bind(multiply_add, buffer, entrance, bypass)], entrance, {"lens": 6, "pupil": 9})
+
+    def _leg(self, lattice: Lattice, dtype: np.dtype) -> Array:
+        """The exact H(f) from the gain medium to the lens."""
+        cosines = cycles(lattice.size) * (self.wavelength / lattice.pitch)
+        waves = self.eye.focal_length / self.wavelength
+        step = (waves * self.carrier[0], waves * self.carrier[1], waves)
+        table = np.empty((lattice.size, lattice.size), dtype)
+        return run(transfer_function, table, cosines, cosines, self.carrier, step, 0.0, lattice.size**-2.0)
+
+    def _lost_edge_waves(self, port: Port, screen: Array, radius: float) -> Array:
+        """The cat's eye images the gain medium's rim on itself, so edge waves too steep for any grid still return.
+
+        Left out, they make an error of first order in the pitch. This table adds them by geometrical optics.
+        """
+        lattice, x = port.lattice, port.lattice.coordinates
+        even = port.phase._replace(x=0.0, y=0.0)
+        table = run(multiply, even.plus(even).table(x, x, screen.dtype), screen)
+        overshoot = self.eye.focal_length * (1 / math.sqrt(1 - math.hypot(*self.carrier) ** 2) - 1)
+        slip, lens = (overshoot * self.carrier[0], overshoot * self.carrier[1]), (*self.lens_center, self.eye.radius)
+        walk, blur = self._area * effective_cutoff() / lattice.pitch, EDGE_PIXELS * lattice.pitch
+        return run(lost_edge_waves, table, x, radius, slip, lens, walk, blur, band_limited_edge())

@@ -1,0 +1,39 @@
+"""What the eigen-solvers take and give. They know nothing of optics."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from fastrbs.kernels.jit import Array
+
+Operator = Callable[[Array], object]  # applies a linear map to an array, in place
+
+
+class Goal(NamedTuple):
+    """When a solver may stop.
+
+    count: eigenpairs wanted, by falling modulus. No modulus exceeds 1.
+    tolerance: on the relative change of an eigenvector in one application.
+    tie: moduli this close count as equal, and the eigenvector most like the start wins.
+    rivalry: other eigenvalues within rivalry * γ (1 - γ) + 3 * tie of the last one wanted are returned too.
+    """
+
+    count: int
+    tolerance: float
+    most_steps: int
+    tie: float
+    rivalry: float
+
+
+class Eigenpairs(NamedTuple):
+    """A solver's answer: the wanted pairs, then their rivals.
+
+    gaps: from each value to the nearest eigenvalue that is not listed.
+    history: rows of (steps, modulus, residual).
+    """
+
+    values: Array
+    vectors: Array
+    gaps: Array
+    residual: float
+    converged: bool
+    history: list[tuple[int, float, float]]

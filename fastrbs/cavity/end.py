@@ -1,0 +1,77 @@
+"""What a channel and an end of the cavity know of each other."""
+
+from typing import NamedTuple, Protocol
+
+from fastrbs.kernels.fft import Transform
+from fastrbs.kernels.jit import Array, Step
+from fastrbs.waves.grid import Lattice, Quadratic
+
+
+class Extent(NamedTuple):
+    """An end's grid: ``size`` points across twice ``half_width``. No light enters beyond ``support`` (m)."""
+
+    size: int
+    half_width: float
+    support: float
+
+
+class Port(NamedTuple):
+    """How a channel's state, a small matrix, gives the field that arrives at one end.
+
+    The envelope on the ``lattice`` is exp(2πi phase) * (basis.T @ state @ basis), times the pitch. By reciprocity
+    the transposed map takes a departing field to a state.
+    """
+
+    lattice: Lattice
+    basis: Array
+    phase: Quadratic
+
+
+class Channel(Protocol):
+    """The way across the room. Both directions change a state in place.
+
+    An outbound state times ``far_amplitude`` is the true field; the return takes that factor out again.
+    """
+
+    ports: tuple[Port, Port]
+    hops: int
+    far_amplitude: float
+
+    def near_basis(self, lattice: Lattice) -> Array:
+        """The near port's basis on any other lattice."""
+
+    def outbound(self, state: Array) -> None: ...
+
+    def inbound(self, state: Array) -> None: ...
+
+
+class Optics(NamedTuple):
+    """A planned end. ``steps`` reflect the field in the buffer; they begin and end with the ``entrance`` mask.
+
+    ``marks`` says after how many steps the field is on each named plane.
+    """
+
+    steps: list[Step]
+    entrance: Array
+    marks: dict[str, int]
+
+
+class End(Protocol):
+    """One end of the cavity."""
+
+    @property
+    def reach(self) -> float:
+        """The radius within which arriving light can return, in metres."""
+
+    @property
+    def slope(self) -> float:
+        """The greatest change of frequency that reflection makes within the reach, in cycles per metre."""
+
+    def least_frequency(self, band: float) -> float:
+        """The Nyquist frequency of the coarsest useful grid, when the room brings frequencies up to ``band``."""
+
+    def margins(self, fineness: float, band: float) -> tuple[float, float]:
+        """The half-width that the window needs, and the radius beyond which no light need enter."""
+
+    def plan(self, port: Port, extent: Extent, transform: Transform) -> Optics:
+        """Tables and steps that work on the transform's buffer."""

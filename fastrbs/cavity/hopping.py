@@ -1,0 +1,149 @@
+"""Crossing the room as the paper does: sliding-window hops, then one spectral remap onto the receiver's plane."""
+
+import itertools
+import math
+from functools import partial
+
+import numpy as np
+
+from fastrbs.cavity.end import Port
+from fastrbs.cavity.layout import Layout
+from fastrbs.cavity.resolution import Resolution, plan_lattice
+from fastrbs.cavity.silhouettes import Silhouette, beam_frame
+from fastrbs.kernels.elementwise import multiply
+from fastrbs.kernels.fft import ladder_size
+from fastrbs.kernels.jit import Array
+from fastrbs.kernels.threads import run
+from fastrbs.resources import require_count
+from fastrbs.waves.edges import EDGE_PIXELS, soft_edge, transmission
+from fastrbs.waves.grid import NO_SHEAR, Lattice, Quadratic, Window, inverse, steps
+from fastrbs.waves.remap import Operator, Tilt, footprint, plan_remap
+from fastrbs.waves.sliding import Band, SlidingWindow, fewest_hops
+
+_MIRROR_Z = np.diag([1.0, 1.0, -1.0])
+_SAME_PLANE = 1e-4  # of the length; screens nearer to each other or to an end than this are merged with it
+
+
+def room_window(layout: Layout, resolution: Resolution) -> tuple[Window, float]:
+    """The sliding window, and the half-width inside its absorbing rim."""
+    fresnel = layout.fresnel / layout.beam[2]
+    support = max(extent.support for extent in resolution.extents) / layout.beam[2]
+    clear = support + (resolution.margin - 0.4) * fresnel
+    width = 2 * float(clear + max((resolution.blur + 0.6) * fresnel, support / 2))
+    size = ladder_size(2 * resolution.top * width)
+    # Spare points widen the window, so that its band stays within what the ends' grids hold.
+    pitch = 1 / (2 * resolution.top)
+    return Window((size, size), (pitch, pitch), layout.wavelength, tuple(layout.beam[:2].tolist())), float(clear)
+
+
+def _sinc_basis(room_size: int, room_pitch: float, x: Array, pitch: float) -> Array:
+    """Each room point's periodic interpolating function at the positions x, normalised on a grid of that pitch."""
+    angles = np.pi * (x / room_pitch - steps(room_size)[:, None]) + 1e-9
+    return np.sin(angles) / np.tan(angles / room_size) * (math.sqrt(pitch / room_pitch) / room_size)
+
+
+def _screen(silhouette: Silhouette, window: Window, frame: Array) -> Array:
+    """A silhouette's band-limited mask. One finer than the window's edge profile is drawn finer, then filtered."""
+    size, pitch = window.size(0), window.pitch[0]
+    factor = min(math.ceil(EDGE_PIXELS * pitch / silhouette.finest), 8, max(2048 // size, 1))
+    x = steps(size * factor) * (pitch / factor)
+    mask = silhouette.transmission(x[None, :, None] * frame[0, :2] + x[:, None, None] * frame[1, :2], pitch / factor)
+    if factor == 1:
+        return mask
+    average = _sinc_basis(size, pitch, x, pitch / factor) / math.sqrt(factor)
+    return average @ mask @ average.T
+
+
+class HoppingChannel:
+    """The sliding-window channel. Its state is the envelope on the window, at either end."""
+
+    far_amplitude = 1.0
+
+    def __init__(self, layout: Layout, resolution: Resolution) -> None:
+        self._layout, self._resolution = layout, resolution
+        self._window, self._clear = window, _ = room_window(layout, resolution)
+        back = window._replace(carrier=(-window.carrier[0], -window.carrier[1]))
+        self._outbound: list[Operator] = []
+        self._inbound: list[Operator] = []
+        self.hops = 0
+        size = window.size(0)
+        lit = [(np.arange(size), np.arange(size))] * 2
+
+        screens = self._screens()
+        stops = sorted({0.0, 1.0, *screens})
+        for first, last in itertools.pairwise([None, *stops]):
+            if first is not None:
+                slides = self._slides(back, last - first, bool(screens))
+                self._outbound.append(partial(_in_place, slides[0]))
+                self._inbound.insert(0, partial(_in_place, slides[1]))
+                if not screens:
+                    lit = [(slide.rows, slide.columns) for slide in slides]
+            if last in screens:
+                screen = partial(_apply, screens[last].astype(resolution.dtype))
+                self._outbound.append(screen)
+                self._inbound.insert(0, screen)
+
+        shear = NO_SHEAR
+        if not np.array_equal(layout.turn, np.eye(3)):
+            # On this lattice the remap is the identity to first order, so little is left to interpolate.
+            (a, b), (c, d) = footprint(window.carrier, layout.turn).tolist()
+            shear = inverse((a, b, c, d))
+            remap = partial(plan_remap, method=resolution.method, tolerance=resolution.accuracy / 100, dtype=resolution.dtype)
+            self._outbound.append(remap(Tilt(window, layout.turn, *lit[0], shear), onto=True))
+            # The returning light is described in a frame whose z runs the other way.
+            self._inbound.insert(0, remap(Tilt(back, _MIRROR_Z @ layout.turn @ _MIRROR_Z, *lit[1], shear), onto=False))
+        near, far = (plan_lattice(*pair)[0] for pair in zip(resolution.extents, (NO_SHEAR, shear), strict=True))
+        self.ports = (Port(near, self.near_basis(near), Quadratic()), Port(far, self.near_basis(far), Quadratic()))
+        # Like the one-step channel, leave out the phase that the carrier gains on the way.
+        self._piston = complex(np.exp(-4j * np.pi * (layout.length / layout.wavelength % 1)))
+
+    def outbound(self, state: Array) -> None:
+        for operator in self._outbound:
+            operator(state)
+
+    def inbound(self, state: Array) -> None:
+        for operator in self._inbound:
+            operator(state)
+        state *= self._piston
+
+    def near_basis(self, lattice: Lattice) -> Array:
+        return _sinc_basis(self._window.size(0), self._window.pitch[0], lattice.coordinates, lattice.pitch)
+
+    def _screens(self) -> dict[float, Array]:
+        """The masks, by their share of the way across."""
+        window, screens = self._window, dict[float, Array]()
+        for silhouette in self._layout.silhouettes:
+            share = silhouette.depth / self._layout.length
+            share = next((stop for stop in (0.0, 1.0, *screens) if abs(stop - share) < _SAME_PLANE), share)
+            if share not in screens:
+                # Light in the rim would be scattered round the window, and a mask need not be periodic.
+                guard = window.width(0) / 2 - self._clear
+                fade = transmission(soft_edge(1.4), 1 - 2 * (np.abs(window.offsets(0)) - self._clear) / guard)
+                screens[share] = np.outer(fade, fade)
+            screens[share] *= _screen(silhouette, window, beam_frame(self._layout.span))
+        return screens
+
+    def _slides(self, back: Window, share: float, screened: bool) -> tuple[SlidingWindow, SlidingWindow]:
+        """One stretch of the way, outbound and inbound."""
+        layout, resolution, window, clear = self._layout, self._resolution, self._window, (self._clear, self._clear)
+        x, y, z = (layout.span * share).tolist()
+        span = layout.apart / layout.beam[2]
+        wanted = resolution.band * layout.fresnel**2 / layout.beam[2]
+        if screened:  # any lit point of a screen may now send light to any other
+            span, wanted = self._clear + window.width(0) / 2, 2 * self._clear
+        band = Band((span, span), (wanted, wanted), resolution.margin, resolution.blur)
+        hops = fewest_hops(window, (x, y, z), band, clear)
+        if resolution.hops is not None:
+            hops = math.ceil(resolution.hops * share)
+        self.hops += hops
+        require_count("hops", self.hops, "ask for less accuracy")
+        plan = partial(SlidingWindow, band=band, hops=hops, clear=clear, dtype=resolution.dtype)
+        return plan(window, (x, y, z)), plan(back, (-x, -y, z))
+
+
+def _in_place(slide: SlidingWindow, state: Array) -> None:
+    slide(state, state)
+
+
+def _apply(mask: Array, state: Array) -> None:
+    run(multiply, state, mask)

@@ -1,0 +1,120 @@
+"""Fox-Li iteration accelerated by Arnoldi's method, with a block of start vectors and thick restarts."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fastrbs.cavity.eigen import Eigenpairs, Goal, Operator
+from fastrbs.kernels.jit import Array
+from fastrbs.kernels.krylov import orthonormalise
+
+_FIRST_LOOK = 7  # steps per start vector; a small eigenproblem costs as much as a round trip, so looks are spaced
+_RIVAL_RESIDUAL = 3e-3
+_MOST_RIVALS = 5
+
+
+def basis_size(count: int) -> int:
+    """Vectors held between restarts."""
+    return 90 + 10 * count
+
+
+class _Ritz(NamedTuple):
+    values: Array
+    mixes: Array  # columns
+    residuals: list[float]
+    wanted: list[int]
+    rivals: list[int]
+    settled: bool  # whether every value that could still overtake a wanted one is known well enough
+
+
+def _examine(projected: Array, size: int, block: int, likeness: Array, goal: Goal) -> _Ritz:
+    values, mixes = np.linalg.eig(projected[:size, :size])
+    residuals = np.linalg.norm(projected[size : size + block, :size] @ mixes, axis=0).tolist()
+    moduli = np.minimum(np.abs(values), 1).tolist()
+    weights = np.abs(likeness[:size] @ mixes).tolist()
+    rest, wanted = sorted(range(size), key=moduli.__getitem__, reverse=True), []
+    for _ in range(min(goal.count, size)):
+        wanted.append(max((i for i in rest if moduli[i] >= moduli[rest[0]] - goal.tie), key=weights.__getitem__))
+        rest.remove(wanted[-1])
+    last = max(moduli[wanted[-1]], 1e-30)
+    if last >= 1 - 3 * goal.tie:  # nothing can beat it by enough to matter
+        return _Ritz(values, mixes, residuals, wanted, [], True)
+    floor = last - goal.rivalry * last * (1 - last) - min(3 * goal.tie, 0.03 * last)
+    # A Ritz value's error goes as its residual squared, with a first-order part as the map is not normal.
+    threats = [i for i in rest if moduli[i] + residuals[i] * (0.1 + residuals[i] / last) >= floor]
+    settled = all(residuals[i] <= max(_RIVAL_RESIDUAL, goal.tolerance) * last for i in threats)
+    return _Ritz(values, mixes, residuals, wanted, threats[:_MOST_RIVALS], settled)
+
+
+def _next_look(history: list[tuple[int, float, float]], tolerance: float, block: int) -> int:
+    """The step at which the residual should reach the tolerance, at its present rate of fall."""
+    steps, _, residual = history[-1]
+    earlier_steps, _, earlier = history[-2] if len(history) > 1 else (0, 0.0, 1.0)
+    rate = math.log(max(earlier, 1e-300) / max(residual, 1e-300)) / (steps - earlier_steps)
+    needed = 0.8 * math.log(max(residual / tolerance, 1)) / max(rate, 1e-9)
+    return steps + math.ceil(min(max(needed, block, steps / 8), max(6, steps / 2)))
+
+
+def _extend(basis: Array, count: int, overlaps: Array) -> None:
+    """Orthonormalise the new vector; if nothing is left of it, go on in a fresh direction."""
+    if orthonormalise(basis, count, overlaps) < 20 * np.finfo(basis.dtype).eps:
+        overlaps[count] = 0
+        basis[count] = np.random.default_rng(count).standard_normal(basis.shape[1]) * (count < basis.shape[1])
+        orthonormalise(basis, count, np.zeros_like(overlaps))
+
+
+def arnoldi(operator: Operator, starts: Array, goal: Goal) -> Eigenpairs:
+    """The leading eigenpairs. A multiple eigenvalue is found as often as there are ``starts``, at most."""
+    block, shape = len(starts), starts.shape[1:]
+    most = min(basis_size(goal.count), starts[0].size)
+    basis = np.empty((most + block, starts[0].size), starts.dtype)
+    vectors = basis.reshape(-1, *shape)
+    # Row k holds the image of vector k in the basis, so this is the projected matrix transposed.
+    images = np.zeros((most, most + block), complex)
+    likeness = np.zeros(most + block, complex)  # the first start vector's overlap with each basis vector
+    likeness[0] = 1
+    vectors[:block] = starts
+    for index in range(block):
+        _extend(basis, index, np.zeros(block, complex))
+
+    size, look, history = 0, _FIRST_LOOK * block, []
+    for step in range(1, goal.most_steps + 1):
+        image = vectors[size + block]
+        image[:] = vectors[size]
+        operator(image)
+        _extend(basis, size + block, images[size])
+        size += 1
+        if step < min(look, goal.most_steps) and size < most:
+            continue
+        ritz = _examine(images.T, size, block, likeness, goal)
+        residual = max(ritz.residuals[i] / max(abs(ritz.values[i]), 1e-12) for i in ritz.wanted)
+        history.append((step, float(abs(ritz.values[ritz.wanted[0]])), residual))
+        converged = residual <= goal.tolerance and ritz.settled
+        if converged or step == goal.most_steps:
+            break
+        look = _next_look(history, goal.tolerance, block)
+        if size == most:
+            size = _restart(basis, images, likeness, ritz, block)
+            look = step + most - size
+
+    listed = ritz.wanted + ritz.rivals
+    values, others = ritz.values[listed], np.append(np.delete(ritz.values, listed), 0)
+    found = ritz.mixes[:, listed].T.astype(basis.dtype) @ basis[:size]
+    gaps = np.abs(values[:, None] - others).min(axis=1)
+    return Eigenpairs(values, found.reshape(-1, *shape), gaps, residual, converged, history)
+
+
+def _restart(basis: Array, images: Array, likeness: Array, ritz: _Ritz, block: int) -> int:
+    """Shrink the basis to its most promising Ritz vectors, and return their number."""
+    size = len(ritz.values)
+    order = dict.fromkeys([*ritz.wanted, *np.argsort(-np.abs(ritz.values)).tolist()])
+    kept = max(size // 2, len(ritz.wanted))
+    mix = np.linalg.qr(ritz.mixes[:, list(order)[:kept]])[0]
+    projected, tail = mix.conj().T @ images.T[:size] @ mix, images.T[size:] @ mix
+    basis[:kept] = mix.T.astype(basis.dtype) @ basis[:size]
+    basis[kept : kept + block] = basis[size:]
+    likeness[:kept], likeness[kept:] = likeness[:size] @ mix, 0
+    images[:] = 0
+    images.T[:kept, :kept], images.T[kept : kept + block, :kept] = projected, tail
+    return kept

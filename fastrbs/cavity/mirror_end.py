@@ -1,0 +1,48 @@
+"""A plain mirror as the end of a cavity."""
+
+import math
+from typing import NamedTuple
+
+from fastrbs.cavity.end import Extent, Optics, Port
+from fastrbs.cavity.parts import Mirror
+from fastrbs.kernels.elementwise import multiply
+from fastrbs.kernels.fft import Transform
+from fastrbs.kernels.masks import multiply_outer
+from fastrbs.kernels.threads import bind, run
+from fastrbs.waves.edges import EDGE_PIXELS, band_limited_edge, strip
+from fastrbs.waves.grid import Quadratic
+
+
+class MirrorEnd(NamedTuple):
+    """A thin mirror that faces +z (``facing`` 1) or -z (-1)."""
+
+    mirror: Mirror
+    wavelength: float
+    facing: int
+
+    @property
+    def reach(self) -> float:
+        return self.mirror.radius
+
+    @property
+    def slope(self) -> float:
+        tilt = math.hypot(self.mirror.tilt_x, self.mirror.tilt_y)
+        return 2 * (self.mirror.radius / abs(self.mirror.curvature_radius) + tilt) / self.wavelength
+
+    def least_frequency(self, band: float) -> float:
+        return 0.6 * self.slope + 1.2 * band
+
+    def margins(self, fineness: float, band: float) -> tuple[float, float]:
+        return self.reach, self.reach
+
+    def plan(self, port: Port, extent: Extent, transform: Transform) -> Optics:
+        mirror, lattice, x = self.mirror, port.lattice, port.lattice.coordinates
+        focusing, turning = -1 / (self.wavelength * mirror.curvature_radius), 2 * self.facing / self.wavelength
+        figure = Quadratic(focusing, 0.0, focusing, turning * mirror.tilt_y, -turning * mirror.tilt_x)
+        mask = figure.plus(port.phase, 2).table(x, x, transform.buffer.dtype)
+        if mirror.shape == "square":
+            side = strip(abs(x), mirror.radius, lattice.pitch)
+            run(multiply_outer, mask, side, side)
+        else:
+            lattice.clip(mask, (0.0, 0.0), mirror.radius, EDGE_PIXELS * lattice.pitch, band_limited_edge())
+        return Optics([bind(multiply, transform.buffer, mask)], mask, {})

@@ -1,0 +1,70 @@
+"""The result of a solve."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from fastrbs.cavity.link import Cavity
+from fastrbs.cavity.planes import Solution, field_on
+from fastrbs.kernels.jit import Array
+from fastrbs.waves.field import Field
+
+
+class History(NamedTuple):
+    """The solver's progress: arrays with an entry for each time that it tested for convergence."""
+
+    round_trips: Array
+    gamma: Array
+    residual: Array
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Mode:
+    """A self-reproducing field of a cavity. ``solve`` and ``modes`` make these.
+
+    cavity: what was solved.
+    gamma: the share of the amplitude that a round trip keeps; diffraction, times any reflector's reflectance.
+    error: a measured estimate of the error in gamma.
+    round_trips: how many were computed, on all grids.
+    residual: the field's relative change in a round trip when the solver stopped.
+    converged: whether that met ``tol``.
+    history: how gamma and the residual got there.
+    method, samples, hops: the channel, the points across the finest grid, and the hops each way; 0 if unused.
+    path: "direct", "reflector", or the name of a reflector in a ``Room``; "none" if no path in the room has light.
+    """
+
+    cavity: Cavity
+    gamma: float
+    error: float
+    round_trips: int
+    residual: float
+    converged: bool
+    history: History
+    method: str
+    samples: int
+    hops: int
+    path: str
+    _solution: Solution | None = None
+
+    @property
+    def loss(self) -> float:
+        """The share of the power that a round trip loses: 1 - gamma²."""
+        return 1 - self.gamma**2
+
+    def field(self, plane: str = "gain") -> Field:
+        """The mode on "gain", "l1", "m1", "l2" or "m2"; a ``Resonator`` has only "m1" and "m2".
+
+        Coordinates are metres from the part's axis, along its own x and y. On "gain" it is the light that leaves for
+        the room, scaled to 1 W; elsewhere it is that same light as it next arrives, within the aperture. Each plane's
+        overall phase is arbitrary. Where gamma is 0 the field is dark.
+        """
+        return field_on(self.cavity, self._solution, plane)
+
+    def __repr__(self) -> str:
+        if self._solution is None:
+            return "<Mode: gamma 0, loss 100%; the beam is blocked or outside the field of view>"
+        verdict = "converged" if self.converged else "NOT converged"
+        return (
+            f"<Mode: gamma {self.gamma:.6g} ± {self.error:.1g}, loss {self.loss * 100:.4g}% per round trip, "
+            f"path {self.path!r}; {verdict} in {self.round_trips} round trips, method {self.method!r}, "
+            f"{self.samples}² points>"
+        )

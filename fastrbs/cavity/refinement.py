@@ -1,0 +1,167 @@
+"""Climb the ladder of resolutions until gamma stops changing.
+
+The mode is found on the coarsest level. Each finer level costs one round trip per mode, unless that trip shows the
+mode to have changed; then it is found again there. The error is the last change, plus what the method leaves out.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fastrbs.cavity.direct import model_error
+from fastrbs.cavity.eigen import Goal
+from fastrbs.cavity.fox_li import fox_li
+from fastrbs.cavity.krylov import arnoldi, basis_size
+from fastrbs.cavity.layout import Layout
+from fastrbs.cavity.options import Options
+from fastrbs.cavity.probe import Estimate, arriving_fields, probe
+from fastrbs.cavity.resolution import Resolution, choose_resolution
+from fastrbs.cavity.round_trip import RoundTrip, state_side
+from fastrbs.cavity.starts import start_states
+from fastrbs.errors import LimitError
+from fastrbs.kernels.jit import Array
+from fastrbs.resources import require_memory
+
+_ACCEPTED_CHANGE = 0.5  # of the accuracy, between two levels
+_ACCEPTED_DOUBT = 0.25  # of the accuracy, in a one-trip estimate
+_TIE = 0.05  # of the accuracy
+_RIVALRY = 0.03  # the coarsest level's error, at worst, as a share of γ (1 - γ)
+_MOST_LEVELS = 8
+_FRESH_SHARE = 0.1  # of a warm start, so that a mode the coarser level missed can still show
+
+
+class Outcome(NamedTuple):
+    """The modes, by falling gamma. ``obstacle`` says why the ladder stopped early, if it did."""
+
+    trip: RoundTrip
+    gammas: list[float]
+    errors: list[float]
+    states: Array
+    obstacle: str | None
+
+
+class Ladder:
+    """One climb. It counts the round trips, and keeps the solver's history and its last verdict."""
+
+    def __init__(self, layout: Layout, options: Options, method: str, count: int) -> None:
+        self._layout, self._options, self._method, self._count = layout, options, method, count
+        tolerance = options.tol if options.tol > Options.tol else min(options.tol, options.accuracy)
+        self._goal = Goal(count, tolerance, options.max_round_trips, _TIE * options.accuracy, _RIVALRY)
+        self.round_trips, self.residual, self.converged = 0, math.inf, False
+        self.history: list[tuple[int, float, float]] = []
+
+    def climb(self) -> Outcome:
+        """Solve to the accuracy asked for, or on the grid that ``samples`` fixes."""
+        if self._options.samples is not None:
+            return self._measure_fixed_grid(self._options.samples)
+        first = max(int(1.3 * math.log10(Options.accuracy / self._options.accuracy) + 1e-9), 0)
+        coarse, fine = self._resolution(first), self._resolution(first + 1)
+        known = self._solve(RoundTrip(self._layout, coarse), None)
+        errors, obstacle = np.ones(len(known.values)), None
+        while self.converged:
+            estimate, changes = self._step(known, fine)
+            known, errors = estimate, changes + estimate.doubts
+            if changes[self._leaders(known)].max() <= _ACCEPTED_CHANGE * self._options.accuracy:
+                break
+            try:
+                if fine.level - first >= _MOST_LEVELS:
+                    raise LimitError(f"{_MOST_LEVELS} refinements of the grid did not settle it; ask for less accuracy")
+                fine = self._resolution(fine.level + 1)
+            except LimitError as error:
+                obstacle = str(error)
+                break
+        return self._outcome(known, errors, obstacle)
+
+    def _measure_fixed_grid(self, samples: int) -> Outcome:
+        level, size = 0, lambda level: max(extent.size for extent in self._unchecked(level).extents)
+        while size(level + 1) <= samples:
+            level += 1
+        finer = next(higher for higher in range(level + 1, level + 4) if size(higher) >= 1.2 * samples)
+        fixed, fine = self._resolution(level, samples), self._resolution(finer)
+        known = self._solve(RoundTrip(self._layout, fixed), None)
+        errors = np.ones(len(known.values))
+        if self.converged:
+            known = self._probe(known.trip, known)
+            check = self._probe(RoundTrip(self._layout, fine), known)
+            # The finer grid's own error is not measured, so allow for it.
+            errors = 1.5 * np.abs(check.values - known.values) + check.doubts
+        obstacle = f"samples={samples} is too few; leave samples out, or give at least {size(finer)}"
+        return self._outcome(known, errors, obstacle)
+
+    def _step(self, known: Estimate, resolution: Resolution) -> tuple[Estimate, Array]:
+        """The modes on a finer level, and how far each eigenvalue has moved."""
+        trip = RoundTrip(self._layout, resolution)
+        estimate = self._probe(trip, known)
+        if estimate.doubts[self._leaders(estimate)].max() <= _ACCEPTED_DOUBT * self._options.accuracy:
+            return estimate, np.abs(estimate.values - known.values)
+        estimate = self._solve(trip, estimate)
+        if self.converged:
+            estimate = self._probe(trip, estimate)
+        return estimate, np.abs(estimate.values[:, None] - known.values).min(axis=1)
+
+    def _solve(self, trip: RoundTrip, warm: Estimate | None) -> Estimate:
+        starts = start_states(trip, self._layout.ends[0].reach, self._count)
+        if warm is not None:
+            starts *= (_FRESH_SHARE / np.linalg.norm(starts, axis=(1, 2)))[:, None, None]
+            for rank, index in enumerate(self._ranked(warm)):
+                weight = 1.0 if rank < self._count else 0.5
+                starts[rank % self._count] += warm.states[index] * (weight / (np.linalg.norm(warm.states[index]) or 1))
+        goal = self._goal._replace(most_steps=max(self._goal.most_steps - self.round_trips, self._count))
+        if self._options.solver == "krylov":
+            found = arnoldi(trip, starts, goal)
+            states = found.vectors
+        else:
+            found = fox_li(trip.carry, arriving_fields(starts, trip, trip.transmitter.port)[0], goal)
+            states = trip.carried[None].copy()
+        self.history += [(self.round_trips + step, gamma, residual) for step, gamma, residual in found.history]
+        self.round_trips, self.residual, self.converged = self.history[-1][0], found.residual, found.converged
+        return Estimate(trip, found.values, states, found.gaps, np.zeros(len(found.values)))
+
+    def _probe(self, trip: RoundTrip, known: Estimate) -> Estimate:
+        self.round_trips += len(known.values)
+        return probe(trip, known)
+
+    def _ranked(self, estimate: Estimate) -> list[int]:
+        """Indices by falling gamma; the solver's choice among equals stands."""
+        moduli = np.abs(estimate.values).tolist()
+        scores = [min(value, 1) + 2 * self._goal.tie * (index < self._count) for index, value in enumerate(moduli)]
+        return sorted(range(len(scores)), key=scores.__getitem__, reverse=True)
+
+    def _leaders(self, estimate: Estimate) -> list[int]:
+        return self._ranked(estimate)[: self._count]
+
+    def _outcome(self, known: Estimate, errors: Array, obstacle: str | None) -> Outcome:
+        resolution = known.trip.resolution
+        if not self.converged:
+            recent = [gamma for _, gamma, _ in self.history[len(self.history) // 2 :]]
+            errors = np.full(len(known.values), max(self.residual, np.ptp(recent)))
+        elif self._method in ("cubic", "linear") and not np.array_equal(self._layout.turn, np.eye(3)):
+            exact = self._probe(RoundTrip(self._layout, resolution._replace(method="nufft")), known)
+            errors = errors + np.abs(np.abs(exact.values) - np.abs(known.values))
+            obstacle = obstacle or f"method={self._method!r} interpolates too roughly; use method='nufft'"
+        leaders = sorted(self._leaders(known), key=lambda index: -abs(known.values[index]))
+        gammas = [min(float(abs(known.values[index])), 1.0) for index in leaders]
+        rounding = 16 * float(np.finfo(resolution.dtype).eps)
+        totals = [
+            min(float(errors[index]) + rounding + (model_error(self._layout, gamma) if self._method == "direct" else 0), 1)
+            for index, gamma in zip(leaders, gammas, strict=True)
+        ]
+        return Outcome(known.trip, gammas, totals, known.states[leaders], obstacle)
+
+    def _unchecked(self, level: int, samples: int | None = None) -> Resolution:
+        options = self._options
+        return choose_resolution(self._layout, level, self._method, options.hops, options.accuracy, options.dtype, samples)
+
+    def _resolution(self, level: int, samples: int | None = None) -> Resolution:
+        """A level that fits in memory."""
+        resolution = self._unchecked(level, samples)
+        sizes, side = [extent.size for extent in resolution.extents], state_side(self._layout, resolution)
+        # Tables and work arrays of this level and the one before it, then the Krylov basis and the room's own.
+        points = (15 + 3 * self._count) * sum(size**2 for size in sizes) + (basis_size(self._count) + 30) * side**2
+        require_memory(
+            points * resolution.dtype.itemsize,
+            f"a grid of {max(sizes)}² points, with {side}² across the room,",
+            "give fewer samples" if samples else "use a smaller radius, a longer focal length or a looser accuracy",
+        )
+        return resolution

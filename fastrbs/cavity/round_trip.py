@@ -1,0 +1,92 @@
+"""One round trip of the cavity, planned once."""
+
+from functools import partial
+
+import numpy as np
+
+from fastrbs.cavity.direct import DirectChannel
+from fastrbs.cavity.end import Channel, End, Extent, Port
+from fastrbs.cavity.hopping import HoppingChannel, room_window
+from fastrbs.cavity.layout import Layout
+from fastrbs.cavity.resolution import Resolution
+from fastrbs.kernels.fft import shared_transform
+from fastrbs.kernels.jit import Array
+
+
+class Terminal:
+    """One end with its port: it turns an arriving state into the departing one. ``buffer`` holds the field between."""
+
+    def __init__(self, end: End, port: Port, extent: Extent, dtype: np.dtype) -> None:
+        transform = shared_transform(extent.size, dtype)
+        self.port, self.buffer = port, transform.buffer
+        self.optics = end.plan(port, extent, transform)
+        real = np.finfo(dtype).dtype
+        # The basis is real, so on the large side complex numbers are multiplied as pairs of reals, at half the cost.
+        basis, self._basis, self._half = port.basis.astype(real), port.basis.astype(dtype), np.empty(port.basis.shape, dtype)
+        self._spread = partial(np.dot, basis.T, self._half.view(real), self.buffer.view(real))
+        self._collect = partial(np.dot, basis, self.buffer.view(real), self._half.view(real))
+        self._transposed = self._basis.T
+
+    def receive(self, state: Array) -> None:
+        """Fill the buffer with the arriving field, less the port's phase."""
+        np.dot(state, self._basis, self._half)
+        self._spread()
+
+    def reflect(self) -> None:
+        """Reflect the field in the buffer."""
+        for step in self.optics.steps:
+            step()
+
+    def send(self, state: Array) -> None:
+        """Make the state of the field in the buffer."""
+        self._collect()
+        np.dot(self._half, self._transposed, state)
+
+    def __call__(self, state: Array) -> None:
+        self.receive(state)
+        self.reflect()
+        self.send(state)
+
+
+class RoundTrip:
+    """The cavity's round trip on one resolution. It belongs to the thread that made it, and allocates no arrays."""
+
+    def __init__(self, layout: Layout, resolution: Resolution) -> None:
+        self.resolution = resolution
+        self.channel: Channel = (DirectChannel if resolution.method == "direct" else HoppingChannel)(layout, resolution)
+        self.transmitter, self.receiver = (
+            Terminal(*parts, resolution.dtype)
+            for parts in zip(layout.ends, self.channel.ports, resolution.extents, strict=True)
+        )
+        self.shape = (len(self.transmitter.port.basis),) * 2
+        self.carried = np.empty(self.shape, resolution.dtype)
+
+    def __call__(self, state: Array) -> None:
+        """Carry a state once round the cavity, in place, starting as it arrives at the gain medium."""
+        for element in (self.transmitter, self.channel.outbound, self.receiver, self.channel.inbound):
+            element(state)
+
+    def cross(self, state: Array) -> None:
+        """Carry a state that leaves the transmitter across the room and back."""
+        for element in (self.channel.outbound, self.receiver, self.channel.inbound):
+            element(state)
+
+    def carry(self, field: Array) -> None:
+        """The same round trip for the field on the gain medium, in place. Its state is left in ``carried``."""
+        transmitter = self.transmitter
+        transmitter.buffer[:] = field
+        transmitter.reflect()
+        transmitter.send(self.carried)
+        self.cross(self.carried)
+        transmitter.receive(self.carried)
+        field[:] = transmitter.buffer
+
+
+def state_side(layout: Layout, resolution: Resolution) -> int:
+    """About how many rows a state has, known before anything is planned."""
+    if resolution.method != "direct":
+        return room_window(layout, resolution)[0].size(0)
+    near, far = (extent.support for extent in resolution.extents)
+    if resolution.full:
+        return round(4.5 * near * far / layout.fresnel**2 + 16)
+    return round(2 * resolution.top * (near + far + resolution.top * layout.fresnel**2 + 3 * layout.fresnel))

@@ -1,0 +1,126 @@
+"""``solve`` and ``modes``: from a cavity to its modes."""
+
+import numpy as np
+
+from fastrbs import checks
+from fastrbs.cavity.direct import model_error
+from fastrbs.cavity.layout import Layout, lay_out
+from fastrbs.cavity.link import Cavity, Link, Resonator
+from fastrbs.cavity.mode import History, Mode
+from fastrbs.cavity.options import Options
+from fastrbs.cavity.planes import Solution
+from fastrbs.cavity.refinement import Ladder
+from fastrbs.errors import ConvergenceWarning, FastrbsWarning, SamplingWarning, warn
+from fastrbs.kernels.threads import serial_blas
+
+_MODEL_SHARE = 0.3  # of the accuracy, that the one-step channel's dropped terms may take
+_MOST_MODES = 64
+Notice = tuple[str, type[FastrbsWarning]]
+
+
+def solve(
+    cavity: Cavity,
+    method: str = Options.method,
+    solver: str = Options.solver,
+    tol: float = Options.tol,
+    accuracy: float = Options.accuracy,
+    samples: int | None = None,
+    hops: int | None = None,
+    max_round_trips: int = Options.max_round_trips,
+) -> Mode:
+    """The mode of least loss of a ``Link`` or ``Resonator``.
+
+    method: how the beam crosses the room. "direct" takes one step; "nufft", "cubic" and "linear" are the paper's
+        sliding window with that spectral remap; "auto" takes the fastest that meets ``accuracy``.
+    solver: "krylov", or the paper's plain "fox-li".
+    tol: the field has reproduced itself when a round trip changes it by less than this share.
+    accuracy: the error allowed in gamma. It sets the grids and the precision.
+    samples: points across each end's grid, if you want to fix them; an odd number is rounded up.
+    hops: hops of the sliding window each way, if you want to fix them.
+    max_round_trips: when the solver gives up.
+
+    A result that is unconverged, or whose error exceeds ``accuracy``, comes with a warning.
+    """
+    options = Options(method, solver, tol, accuracy, samples, hops, max_round_trips)
+    return announced(*find_modes(cavity, options, 1))[0]
+
+
+def modes(
+    cavity: Cavity,
+    count: int = 3,
+    method: str = Options.method,
+    tol: float = Options.tol,
+    accuracy: float = Options.accuracy,
+    samples: int | None = None,
+    hops: int | None = None,
+    max_round_trips: int = Options.max_round_trips,
+) -> list[Mode]:
+    """The ``count`` leading modes, by falling gamma. A degenerate mode is listed as often as it occurs.
+
+    The other arguments are those of ``solve``.
+    """
+    if checks.count("count", count) > _MOST_MODES:
+        raise ValueError(f"count must be at most {_MOST_MODES}, not {count}")
+    options = Options(method, "krylov", tol, accuracy, samples, hops, max_round_trips)
+    return announced(*find_modes(cavity, options, int(count)))
+
+
+def announced(found: list[Mode], notices: list[Notice]) -> list[Mode]:
+    """The modes, once their warnings are given."""
+    for message, category in notices:
+        warn(message, category)
+    return found
+
+
+def find_modes(cavity: Cavity, options: Options, count: int) -> tuple[list[Mode], list[Notice]]:
+    """The modes, and the warnings that they call for."""
+    layout = lay_out(checks.instance("cavity", cavity, Link, Resonator))
+    path = "reflector" if isinstance(cavity, Link) and cavity.reflector is not None else "direct"
+    if layout is None:
+        return [dark_mode(cavity, path)] * count, []
+    method = _choose_method(layout, options)
+    with serial_blas():
+        ladder = Ladder(layout, options, method, count)
+        outcome = ladder.climb()
+        too_rough = method == "direct" and (
+            max(model_error(layout, gamma) for gamma in outcome.gammas) > _MODEL_SHARE * options.accuracy
+        )
+        if too_rough and options.method == "auto":
+            method, too_rough = "nufft", False
+            ladder = Ladder(layout, options, method, count)
+            outcome = ladder.climb()
+
+    resolution, history = outcome.trip.resolution, History(*map(np.array, zip(*ladder.history, strict=True)))
+    shared = (ladder.round_trips, ladder.residual, ladder.converged, history, method)
+    grids = (max(extent.size for extent in resolution.extents), outcome.trip.channel.hops, path)
+    found = [
+        Mode(cavity, gamma * layout.reflectance, error * layout.reflectance, *shared, *grids, Solution(layout, resolution, state))
+        for gamma, error, state in zip(outcome.gammas, outcome.errors, outcome.states, strict=True)
+    ]
+    error = max(mode.error for mode in found)
+    if not ladder.converged:
+        remedy = "use solver='krylov' or raise max_round_trips" if options.solver == "fox-li" else "raise max_round_trips"
+        message = f"the mode did not converge in {ladder.round_trips} round trips (residual {ladder.residual:.2g})"
+        return found, [(f"{message}; {remedy}", ConvergenceWarning)]
+    if error > options.accuracy:
+        cause = "method='direct' is too rough for this link; use method='auto'" if too_rough else outcome.obstacle
+        message = f"gamma is uncertain by {error:.2g}, more than accuracy={options.accuracy:g}"
+        return found, [(f"{message}: {cause or 'lower tol'}", SamplingWarning)]
+    return found, []
+
+
+def dark_mode(cavity: Cavity, path: str) -> Mode:
+    """The answer when no light returns."""
+    return Mode(cavity, 0.0, 0.0, 0, 0.0, True, History(np.zeros(0, int), np.zeros(0), np.zeros(0)), "none", 0, 0, path)
+
+
+def _choose_method(layout: Layout, options: Options) -> str:
+    if options.method == "direct" and layout.silhouettes:
+        raise ValueError(
+            "method='direct' cannot carry the beam past an obstacle or a mirror's edge; use method='auto' or 'nufft'"
+        )
+    if options.method != "auto":
+        return options.method
+    # The one-step channel's error depends on gamma, so where in doubt it is tried first and judged after.
+    hopeless = model_error(layout, 0.999) > _MODEL_SHARE * options.accuracy
+    return "nufft" if layout.silhouettes or options.hops is not None or hopeless else "direct"

@@ -1,0 +1,27 @@
+"""Fields to start an eigen-solver from."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from fastrbs.cavity.round_trip import RoundTrip
+from fastrbs.kernels.jit import Array
+
+
+@lru_cache(maxsize=16)
+def _mixtures(count: int) -> Array:
+    """Real polynomial coefficients with no symmetry. The first is mostly flat, and so most like a fundamental mode."""
+    terms = 4 + count // 2
+    mixtures = np.random.default_rng(1).standard_normal((count, terms, terms))
+    mixtures[0] = 0
+    mixtures[0, :4, :4] = [[1, 0.7, -0.3, 0.3], [0.45, 0.8, 0.5, -0.4], [0.35, -0.6, 0.3, 0.2], [-0.3, 0.3, 0.2, 0.1]]
+    return mixtures
+
+
+def start_states(trip: RoundTrip, reach: float, count: int) -> Array:
+    """States of smooth fields that fill a radius ``reach`` at the transmitter, with a plane wavefront."""
+    port, mixtures = trip.transmitter.port, _mixtures(count)
+    x = port.lattice.coordinates
+    envelope = np.exp(-(2 / reach**2 + 2j * np.pi * port.phase.xx) * x**2)
+    profiles = port.basis @ (np.vander(x / reach, mixtures.shape[1], increasing=True) * envelope[:, None])
+    return (profiles @ mixtures @ profiles.T).astype(trip.resolution.dtype)

@@ -1,0 +1,149 @@
+"""Argument checks. Each returns the clean value, or raises an error that names the argument and the remedy."""
+
+import math
+import numbers
+from collections.abc import Callable, Collection
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+T = TypeVar("T")
+
+
+def number(name: str, value: Any) -> float:
+    """A finite real number."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        single = np.asarray(value) if getattr(value, "shape", None) == () else None
+        if single is None or single.dtype.kind not in "iuf":
+            raise TypeError(f"{name} must be one real number, not {value!r}")
+    if not math.isfinite(value):
+        raise ValueError(f"{name} must be finite, not {value}")
+    return float(value)
+
+
+def positive(name: str, value: Any) -> float:
+    """A finite number above zero."""
+    clean = number(name, value)
+    if clean <= 0:
+        raise ValueError(f"{name} must be above zero, not {clean:g}")
+    return clean
+
+
+def within(name: str, value: Any, low: float, high: float) -> float:
+    """A number from low to high, both included."""
+    clean = number(name, value)
+    if not low <= clean <= high:
+        raise ValueError(f"{name} must be from {low:g} to {high:g}, not {clean:g}")
+    return clean
+
+
+def fraction(name: str, value: Any) -> float:
+    """A share above 0 and up to 1."""
+    clean = positive(name, value)
+    if clean > 1:
+        raise ValueError(f"{name} must be a fraction up to 1, not {clean:g}; for {clean:g}% write {clean / 100:g}")
+    return clean
+
+
+def count(name: str, value: Any, least: int = 1) -> int:
+    """A whole number, no smaller than ``least``."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise TypeError(f"{name} must be a whole number, not {value!r}")
+    if int(value) < least:
+        raise ValueError(f"{name} must be at least {least}, not {value}")
+    return int(value)
+
+
+def size(name: str, value: Any, largest: float = 0.25) -> float:
+    """The size of a part in metres; beyond ``largest`` it was probably typed in millimetres."""
+    clean = positive(name, value)
+    if clean > largest:
+        raise ValueError(
+            f"{name}={clean:g} is in metres, and over {largest:g} m is likely a unit slip; "
+            f"for millimetres write {clean:g} * mm (from fastrbs.units)"
+        )
+    return clean
+
+
+def wavelength(name: str, value: Any) -> float:
+    """A wavelength in metres."""
+    clean = positive(name, value)
+    if clean > 0.01:
+        unit = "nanometres write {:g} * nm" if clean >= 100 else "micrometres write {:g} * um"
+        raise ValueError(
+            f"{name}={clean:g} is in metres, so this is likely a unit slip; "
+            f"for {unit.format(clean)} (from fastrbs.units)"
+        )
+    if clean < 1e-8:
+        raise ValueError(f"{name}={clean:g} m is under 10 nm, likely a unit slip; for 1064 nm write 1064 * nm")
+    return clean
+
+
+def angle(name: str, value: Any, largest: float = math.pi) -> float:
+    """An angle in radians; a large one was probably typed in degrees."""
+    clean = number(name, value)
+    # Nobody turns a part past a right angle by a round number of radians.
+    if abs(clean) > largest or (abs(clean) > math.pi / 2 and round(clean, 1) == clean):
+        raise ValueError(
+            f"{name}={clean:g} is in radians ({math.degrees(clean):.0f} degrees), so this is likely a unit slip; "
+            f"for degrees write {clean:g} * deg (from fastrbs.units)"
+        )
+    return clean
+
+
+def choice(name: str, value: Any, options: Collection[str]) -> str:
+    """One of a few names."""
+    if not isinstance(value, str) or value not in options:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}")
+    return value
+
+
+def instance(name: str, value: T, *kinds: type) -> T:
+    """An object of one of the given classes."""
+    if not isinstance(value, kinds):
+        wanted = " or ".join(kind.__name__ for kind in kinds)
+        raise TypeError(f"{name} must be a {wanted}, not a {type(value).__name__}")
+    return value
+
+
+def sequence(name: str, value: Any, length: int | None = None) -> tuple[Any, ...]:
+    """The items of a list, tuple or array."""
+    wanted = "a list" if length is None else f"a sequence of {length}"
+    if isinstance(value, str | bytes) or not np.iterable(value):
+        raise TypeError(f"{name} must be {wanted}, not {value!r}")
+    items = tuple(value)
+    if length is not None and len(items) != length:
+        raise ValueError(f"{name} must be {wanted}, not of {len(items)}")
+    return items
+
+
+def pair(name: str, value: Any, check: Callable[[str, Any], float] = number) -> tuple[float, float]:
+    """Two numbers (x, y)."""
+    x, y = sequence(name, value, 2)
+    return check(name, x), check(name, y)
+
+
+def triple(name: str, value: Any) -> tuple[float, float, float]:
+    """Three numbers (x, y, z)."""
+    x, y, z = sequence(name, value, 3)
+    return number(name, x), number(name, y), number(name, z)
+
+
+def real_array(name: str, value: Any) -> NDArray[np.float64]:
+    """Finite real numbers of any shape."""
+    try:
+        array = np.asarray(value)
+    except ValueError as error:
+        raise ValueError(f"{name} must be a regular array of numbers") from error
+    if array.dtype.kind not in "iuf":
+        raise TypeError(f"{name} must hold real numbers, not {array.dtype} values")
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} must be finite; remove its NaN or infinite values")
+    return array.astype(np.float64)
+
+
+def fields(frozen: object, **checks: Callable[[str, Any], Any]) -> None:
+    """Check the named fields of a frozen dataclass, and store their clean values."""
+    for name, check in checks.items():
+        object.__setattr__(frozen, name, check(name, getattr(frozen, name)))

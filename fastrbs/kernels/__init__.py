@@ -1,0 +1,1 @@
+"""All Numba code and FFT plans: arrays and numbers in, buffers written."""

@@ -1,0 +1,79 @@
+"""Products, flips and window shifts."""
+
+from fastrbs.kernels.jit import Array, kernel
+
+
+@kernel
+def multiply(start: int, stop: int, out: Array, table: Array) -> None:
+    """out *= table."""
+    values, factors = out[start:stop].reshape(-1), table[start:stop].reshape(-1)
+    for index in range(values.size):
+        values[index] *= factors[index]
+
+
+@kernel
+def multiply_add(start: int, stop: int, out: Array, table: Array, addend: Array) -> None:
+    """out = out * table + addend."""
+    values, factors = out[start:stop].reshape(-1), table[start:stop].reshape(-1)
+    terms = addend[start:stop].reshape(-1)
+    for index in range(values.size):
+        values[index] = values[index] * factors[index] + terms[index]
+
+
+@kernel
+def multiply_flipped(start: int, stop: int, out: Array, source: Array, table: Array) -> None:
+    """out(x) = source(-x) * table(x), on an even grid centred at index n // 2."""
+    rows, columns = out.shape
+    for row in range(start, stop):
+        line = source[(rows - row) % rows]
+        out[row, 0] = line[0] * table[row, 0]
+        for column in range(1, columns):
+            out[row, column] = line[columns - column] * table[row, column]
+
+
+@kernel
+def shift_window(start: int, stop: int, out: Array, source: Array, down: int, right: int) -> None:
+    """out[j, i] = source[j + down, i + right], and zero where the source has no such point."""
+    first = min(max(-right, 0), out.shape[1])
+    last = max(min(source.shape[1] - right, out.shape[1]), first)
+    for row in range(start, stop):
+        line = out[row]
+        if 0 <= row + down < source.shape[0]:
+            inside, values = line[first:last], source[row + down, first + right :]
+            for column in range(last - first):
+                inside[column] = values[column]
+            line[:first] = 0
+            line[last:] = 0
+        else:
+            line[:] = 0
+
+
+@kernel
+def roll_window(start: int, stop: int, out: Array, source: Array, down: int, right: int) -> None:
+    """out[j, i] = source[j + down, i + right] on a periodic window; both shifts are from 0 to its size."""
+    rows, columns = source.shape
+    for row in range(start, stop):
+        line = source[(row + down) % rows]
+        head, tail, wrapped = out[row], out[row, columns - right :], line[right:]
+        for column in range(columns - right):
+            head[column] = wrapped[column]
+        for column in range(right):
+            tail[column] = line[column]
+
+
+@kernel
+def scatter_columns(work: Array, block: Array, columns: Array, first: int, count: int) -> None:
+    """work[k, first + j] = block[j, columns[k]] for the block's first ``count`` rows."""
+    for index in range(columns.size):
+        line, column = work[index, first:], columns[index]
+        for row in range(count):
+            line[row] = block[row, column]
+
+
+@kernel
+def gather_columns(block: Array, work: Array, columns: Array, first: int, count: int) -> None:
+    """The reverse of ``scatter_columns``; the block's other columns are left alone."""
+    for index in range(columns.size):
+        line, column = work[index, first:], columns[index]
+        for row in range(count):
+            block[row, column] = line[row]

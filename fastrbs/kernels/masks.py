@@ -1,0 +1,121 @@
+"""Apertures, absorbing rims and band limits."""
+
+import math
+
+from fastrbs.kernels.jit import Array, helper, kernel
+
+
+@helper
+def _edge(profile: Array, depth: float) -> float:
+    """A profile that is tabulated from depth -1 (outside) to +1 (inside)."""
+    position = (min(max(depth, -1.0), 1.0) + 1) * 0.5 * (profile.size - 1)
+    index = min(int(position), profile.size - 2)
+    return profile[index] + (position - index) * (profile[index + 1] - profile[index])
+
+
+@helper
+def _chord(square: float, linear: float, constant: float, size: int) -> tuple[int, int]:
+    """The range of whole i in [0, size) where square i² + 2 linear i + constant < 0."""
+    discriminant = linear * linear - square * constant
+    if discriminant <= 0:
+        return 0, 0
+    root = math.sqrt(discriminant)
+    first = math.ceil(min(max((-linear - root) / square, 0.0), size))
+    return first, max(math.ceil(min(max((root - linear) / square, 0.0), size)), first)
+
+
+@kernel
+def clip_disc(
+    start: int, stop: int, out: Array, axes: tuple, corner: tuple, radius: float, blur: float, profile: Array
+) -> None:
+    """Multiply by a disc whose edge follows ``profile`` from ``blur`` outside it to ``blur`` inside.
+
+    out[j, i] lies at corner + i * axes[:2] + j * axes[2:] from the disc's centre. Only the rim costs any arithmetic.
+    """
+    size = out.shape[1]
+    square = axes[0] ** 2 + axes[1] ** 2
+    for row in range(start, stop):
+        line, x, y = out[row], corner[0] + row * axes[2], corner[1] + row * axes[3]
+        linear, constant = x * axes[0] + y * axes[1], x * x + y * y
+        first, last = _chord(square, linear, constant - (radius + blur) ** 2, size)
+        clear_first, clear_last = _chord(square, linear, constant - max(radius - blur, 0.0) ** 2, size)
+        if clear_first == clear_last:
+            clear_first = clear_last = last
+        line[:first] = 0
+        line[last:] = 0
+        for low, high in ((first, clear_first), (clear_last, last)):
+            for column in range(low, high):
+                distance = math.sqrt((x + column * axes[0]) ** 2 + (y + column * axes[1]) ** 2)
+                line[column] *= _edge(profile, (radius - distance) / blur)
+
+
+@kernel
+def multiply_outer(start: int, stop: int, out: Array, across: Array, down: Array) -> None:
+    """out[j, i] *= down[j] * across[i]: a square aperture or an absorbing rim."""
+    for row in range(start, stop):
+        line = out[row]
+        for column in range(across.size):
+            factor = across[column] * down[row]
+            line[column] = complex(line[column].real * factor, line[column].imag * factor)
+
+
+@kernel
+def limit_band(
+    start: int, stop: int, out: Array, u: Array, v: Array, step: tuple, walks: tuple, blur: float, profile: Array
+) -> None:
+    """Fade out the plane waves that walk too far across a moving window.
+
+    ``u`` and ``v`` are direction cosines, and ``step`` is the window's move (x, y, z). The profile is centred on
+    ``walks`` (x, y) and reaches ``blur`` either side.
+    """
+    for row in range(start, stop):
+        line = out[row]
+        for column in range(u.size):
+            path = step[2] / math.sqrt(max(1 - u[column] ** 2 - v[row] ** 2, 1e-30))
+            depth_x = (walks[0] - abs(path * u[column] - step[0])) / blur
+            depth_y = (walks[1] - abs(path * v[row] - step[1])) / blur
+            if min(depth_x, depth_y) < 1:
+                line[column] *= _edge(profile, depth_x) * _edge(profile, depth_y)
+
+
+@helper
+def _clearance(x: float, y: float, radius: float, lens: tuple) -> float:
+    """How far outwards from the point at ``radius`` along the unit vector (x, y) the lens (x, y, radius) ends."""
+    along = x * lens[0] + y * lens[1]
+    return along + math.sqrt(max(lens[2] ** 2 - lens[0] ** 2 - lens[1] ** 2 + along**2, 0.0)) - radius
+
+
+@kernel
+def lost_edge_waves(
+    start: int,
+    stop: int,
+    out: Array,
+    x: Array,
+    radius: float,
+    slip: tuple,
+    lens: tuple,
+    walk: float,
+    blur: float,
+    profile: Array,
+) -> None:
+    """Multiply by what a sampled disc lacks when it is imaged on itself, displaced by twice ``slip``.
+
+    The product of two band-limited edges falls short of the band-limited product by the edge waves too steep for the
+    grid. They count only if they clear the ``lens`` (x, y, radius) on both passes; the flattest walks ``walk``.
+    """
+    for row in range(start, stop):
+        for column in range(x.size):
+            square = x[column] ** 2 + x[row] ** 2
+            if not max(radius - blur, 0.0) ** 2 < square < (radius + blur) ** 2:
+                out[row, column] = 0
+                continue
+            distance = math.sqrt(square)
+            normal_x, normal_y = x[column] / distance, x[row] / distance
+            depth, offset = (radius - distance) / blur, abs(normal_x * slip[0] + normal_y * slip[1]) / blur
+            lack = _edge(profile, depth - offset) * (1 - _edge(profile, depth + offset))
+            near, far = _clearance(normal_x, normal_y, radius, lens), _clearance(-normal_x, -normal_y, radius, lens)
+            passing = 0.0
+            for ahead, behind in ((near, far), (far, near)):
+                # An edge wave's power falls as 1 / walk², so the share between two walks is a difference of inverses.
+                passing += 0.5 * max(walk / max(walk, -behind) - walk / max(walk, ahead), 0.0)
+            out[row, column] *= lack * passing

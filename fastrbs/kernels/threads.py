@@ -1,0 +1,92 @@
+"""Run kernels on several cores.
+
+A kernel takes ``(start, stop, out, ...)`` and writes those rows of ``out``. The rows are shared among plain Python
+threads. Numba's own pools are avoided: one aborts when two threads call it, and another kills forked children.
+"""
+
+import os
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from functools import cache, partial
+from typing import Any
+
+from threadpoolctl import ThreadpoolController
+
+from fastrbs.kernels.jit import Array, Kernel, Step
+from fastrbs.resources import limits
+
+PARALLEL_SIZE = 2**18  # elements; below this, waking a thread costs more than it saves
+
+
+@cache
+def _pool() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(os.cpu_count(), thread_name_prefix="fastrbs")
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_pool.cache_clear)
+
+
+def workers_for(size: int) -> int:
+    """Threads worth using on an array of this many elements."""
+    return max(1, min(limits.cores, 2 * size // PARALLEL_SIZE))
+
+
+def share(task: Callable[[int, int, int], object], length: int, workers: int) -> None:
+    """Call ``task(worker, start, stop)`` for equal shares of ``range(length)``, side by side."""
+    edges = [length * worker // workers for worker in range(workers + 1)]
+    others = [_pool().submit(task, worker, edges[worker], edges[worker + 1]) for worker in range(1, workers)]
+    try:
+        task(0, 0, edges[1])
+    finally:
+        if others:
+            wait(others)
+    for other in others:
+        other.result()
+
+
+def bind(kernel: Kernel, out: Array, *arguments: Any) -> Step:
+    """A call without arguments that runs the kernel over all rows of ``out``."""
+    if out.size < PARALLEL_SIZE:
+        return partial(kernel, 0, len(out), out, *arguments)
+    return partial(share, lambda _, start, stop: kernel(start, stop, out, *arguments), len(out), workers_for(out.size))
+
+
+def run(kernel: Kernel, out: Array, *arguments: Any) -> Array:
+    """Run the kernel over all rows of ``out``, and return ``out``."""
+    bind(kernel, out, *arguments)()
+    return out
+
+
+class _SerialBlas:
+    """Holds BLAS to one thread while any caller is inside; its pool only spins on matrices as small as ours."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._users = 0
+        self._libraries: list[Any] | None = None
+        self._saved: list[tuple[Any, int]] = []
+
+    @contextmanager
+    def __call__(self) -> Iterator[None]:
+        with self._lock:
+            if self._users == 0:
+                if self._libraries is None:
+                    self._libraries = ThreadpoolController().select(user_api="blas").lib_controllers
+                self._saved = [(library, library.get_num_threads()) for library in self._libraries]
+                for library in self._libraries:
+                    library.set_num_threads(1)
+            self._users += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._users -= 1
+                if self._users == 0:
+                    for library, threads in self._saved:
+                        library.set_num_threads(threads)
+
+
+serial_blas = _SerialBlas()

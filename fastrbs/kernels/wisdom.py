@@ -1,0 +1,45 @@
+"""FFTW's measured plans, kept in the user's cache folder. Losing them costs time, never a result."""
+
+import contextlib
+import hashlib
+import os
+import platform
+import tempfile
+from pathlib import Path
+
+import pyfftw
+
+
+def path() -> Path:
+    """The wisdom file of this machine; FASTRBS_CACHE_DIR moves its folder."""
+    import platformdirs
+
+    folder = os.environ.get("FASTRBS_CACHE_DIR") or platformdirs.user_cache_dir("fastrbs")
+    # Cluster nodes share a home folder but not a processor.
+    machine = hashlib.sha256(f"{platform.node()} {platform.machine()} {pyfftw.__version__}".encode()).hexdigest()
+    return Path(folder) / f"wisdom-1-{machine[:12]}"
+
+
+def _digest(content: bytes) -> bytes:
+    return hashlib.sha256(content).hexdigest().encode()
+
+
+def load() -> None:
+    """Import the stored wisdom, unless it is missing or fails its checksum."""
+    with contextlib.suppress(OSError):
+        digest, _, content = path().read_bytes().partition(b"\n")
+        if digest == _digest(content):
+            pyfftw.import_wisdom(tuple(content.split(b"\0")))
+
+
+def save() -> None:
+    """Store the wisdom atomically, together with whatever other processes have stored meanwhile."""
+    load()
+    content = b"\0".join(pyfftw.export_wisdom())
+    with contextlib.suppress(OSError):
+        target = path()
+        target.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=target.parent) as folder:
+            draft = Path(folder) / target.name
+            draft.write_bytes(_digest(content) + b"\n" + content)
+            draft.replace(target)

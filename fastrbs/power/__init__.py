@@ -1,0 +1,1 @@
+"""From gamma to watts and bits: laser, photovoltaic panel and photodiode."""

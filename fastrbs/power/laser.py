@@ -1,0 +1,20 @@
+"""The laser's output, after Hodgson and Weber's model as the paper gives it."""
+
+import numpy as np
+
+from fastrbs.kernels.jit import Array
+
+
+def threshold_pump(
+    gamma: Array, reflectivity: Array, radius: Array, saturation: Array, excitation: Array, transmission: Array
+) -> Array:
+    """The pump power at which lasing starts, C / η_excit, in watts; infinite if no light returns."""
+    with np.errstate(divide="ignore"):
+        return np.pi * radius**2 * saturation * np.abs(np.log(np.sqrt(reflectivity) * transmission * gamma)) / excitation
+
+
+def extraction_efficiency(gamma: Array, reflectivity: Array, overlap: Array, transmission: Array) -> Array:
+    """η_extr, the share of the power stored above threshold that leaves through M2."""
+    useful = overlap * (1 - reflectivity) * gamma
+    lost = 1 - reflectivity * gamma**2 + np.sqrt(reflectivity) * (1 / transmission - transmission * gamma)
+    return useful / np.where(lost > 0, lost, 1.0)

@@ -1,0 +1,1 @@
+"""Fields, grids and sampling rules; parallel, shifted, tilted and sliding-window propagation."""

@@ -1,0 +1,203 @@
+"""A sampled scalar light field."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fastrbs import checks
+from fastrbs.errors import SamplingWarning, warn
+from fastrbs.kernels.elementwise import multiply
+from fastrbs.kernels.jit import Array
+from fastrbs.kernels.masks import clip_disc
+from fastrbs.kernels.threads import run
+from fastrbs.waves.edges import RAMP
+from fastrbs.waves.grid import Pair, Quadratic, Window, chirp, direction
+from fastrbs.waves.sampling import lens_pitch
+
+_DARK = 1e-4  # the share of the power that a sampling check may overlook
+
+
+def _clean_values(values: ArrayLike) -> Array:
+    array = np.asarray(values)
+    if array.dtype.kind not in "biufc":
+        raise TypeError(f"values must hold numbers, not {array.dtype} items")
+    if array.ndim != 2 or min(array.shape) < 2:
+        raise ValueError(f"values must be a two-dimensional array [y, x] of at least 2 × 2, not of shape {array.shape}")
+    if np.ma.is_masked(values) or not np.isfinite(array).all():
+        raise ValueError("values must be finite; replace its NaN, infinite or masked points, with 0 for darkness")
+    single = array.dtype.char in "efF"
+    return np.array(array, dtype=np.complex64 if single else np.complex128, order="C")
+
+
+def _clean_carrier(carrier: Any) -> Pair:
+    clean = checks.pair("carrier", carrier)
+    if math.hypot(*clean) >= 1:
+        raise ValueError(f"carrier must be direction cosines of length under 1, such as sin(angle), not {clean}")
+    return clean
+
+
+class Field:
+    """The field U(x, y) = values[y, x] exp(ik carrier · ((x, y) - center)), for waves that go as exp(+ikz).
+
+    values: complex amplitudes in √W/m, copied. Single precision stays single; all else becomes double.
+    pitch: metres between points, one number or (x, y).
+    wavelength: metres.
+    center: where the point at index n // 2 lies, in metres.
+    carrier: the direction cosines (x, y) of a plane wave that is kept out of ``values`` and so needs no samples.
+    """
+
+    __slots__ = ("_center", "_values", "_window")
+
+    def __init__(
+        self,
+        values: ArrayLike,
+        pitch: float | Pair,
+        wavelength: float,
+        center: Pair = (0.0, 0.0),
+        carrier: Pair = (0.0, 0.0),
+    ) -> None:
+        pitches = checks.pair("pitch", pitch if np.iterable(pitch) else (pitch, pitch), checks.positive)
+        if max(pitches) > 0.25:
+            raise ValueError(f"pitch={max(pitches):g} is in metres, likely a unit slip; for 10 µm write 10 * um")
+        self._center = checks.pair("center", center)
+        self._values = _clean_values(values)
+        rows, columns = self._values.shape
+        wavelength = checks.wavelength("wavelength", wavelength)
+        self._window = Window((rows, columns), pitches, wavelength, _clean_carrier(carrier))
+
+    @property
+    def values(self) -> Array:
+        """The envelope [y, x], in √W/m."""
+        return self._values
+
+    @property
+    def pitch(self) -> Pair:
+        """Metres between points, (x, y)."""
+        return self._window.pitch
+
+    @property
+    def wavelength(self) -> float:
+        """Metres."""
+        return self._window.wavelength
+
+    @property
+    def center(self) -> Pair:
+        """The window's centre (x, y), in metres."""
+        return self._center
+
+    @property
+    def carrier(self) -> Pair:
+        """Direction cosines (x, y) of the plane wave that is kept out of ``values``."""
+        return self._window.carrier
+
+    @property
+    def x(self) -> Array:
+        """Each column's position, in metres."""
+        return self._center[0] + self._window.offsets(0)
+
+    @property
+    def y(self) -> Array:
+        """Each row's position, in metres."""
+        return self._center[1] + self._window.offsets(1)
+
+    @property
+    def intensity(self) -> Array:
+        """|U|² [y, x], in W/m²."""
+        return self._values.real**2 + self._values.imag**2
+
+    @property
+    def power(self) -> float:
+        """Watts through the window: the integral of |U|², times the cosine of the carrier's incidence."""
+        return float(self.intensity.sum(dtype=float) * math.prod(self.pitch) * direction(self.carrier)[2])
+
+    def full_values(self) -> Array:
+        """U itself at each point, carrier included, in √W/m. It may turn too fast to propagate or interpolate."""
+        return self._times(self._ramp(self.carrier))
+
+    def with_carrier(self, carrier: Pair) -> "Field":
+        """The same light about another carrier; (0, 0) samples the whole tilt."""
+        carrier = _clean_carrier(carrier)
+        change = (self.carrier[0] - carrier[0], self.carrier[1] - carrier[1])
+        self._check_pitch("the change of carrier", [self.wavelength / (2 * abs(part) or 1e-300) for part in change])
+        return assemble(self._times(self._ramp(change)), self._window._replace(carrier=carrier), self._center)
+
+    def lens(self, focal_length: float, center: Pair = (0.0, 0.0)) -> "Field":
+        """The field behind a thin parabolic lens; a positive ``focal_length`` (m) converges.
+
+        If the lens's ``center`` (m) is not the window's, the prism that results goes into the carrier.
+        """
+        focal_length = checks.number("focal_length", focal_length)
+        if focal_length == 0:
+            raise ValueError("focal_length must not be zero; leave the lens out instead")
+        x, y = self._offset(center)
+        carrier = (self.carrier[0] - x / focal_length, self.carrier[1] - y / focal_length)
+        if math.hypot(*carrier) >= 1:
+            raise ValueError(f"center={center} lies more than a focal length from the beam; move the lens to the beam")
+        self._check_pitch("the lens", [lens_pitch(self.wavelength, focal_length, r) for r in self._lit_reach()])
+        rate = -1 / (2 * self.wavelength * focal_length)
+        values = self._times(chirp(rate))
+        if x or y:
+            values *= np.exp(2j * np.pi * (rate * (x * x + y * y) % 1))
+        return assemble(values, self._window._replace(carrier=carrier), self._center)
+
+    def aperture(self, radius: float, center: Pair = (0.0, 0.0)) -> "Field":
+        """The field behind a round hole of ``radius`` (m) at ``center`` (m). Rim pixels pass their open share."""
+        radius = checks.size("radius", radius)
+        x, y = self._offset(center)
+        self._check_pitch("the aperture", [radius / 2] * 2)
+        corner = (x + self._window.offsets(0)[0], y + self._window.offsets(1)[0])
+        axes = (self.pitch[0], 0.0, 0.0, self.pitch[1])
+        values = run(clip_disc, self._values.copy(), axes, corner, radius, sum(self.pitch) / 4, RAMP)
+        return assemble(values, self._window, self._center)
+
+    def __repr__(self) -> str:
+        rows, columns = self._window.shape
+        return (
+            f"<Field: {columns} × {rows} points (x × y) of {self.pitch[0] * 1e6:.4g} × {self.pitch[1] * 1e6:.4g} µm, "
+            f"{self.wavelength * 1e9:.5g} nm, centre ({self._center[0] * 1e3:.4g}, {self._center[1] * 1e3:.4g}) mm, "
+            f"carrier ({self.carrier[0]:.4g}, {self.carrier[1]:.4g}), {self._values.dtype}>"
+        )
+
+    def _offset(self, center: Pair) -> Pair:
+        x, y = checks.pair("center", center)
+        return self._center[0] - x, self._center[1] - y
+
+    def _ramp(self, cosines: Pair) -> Quadratic:
+        return Quadratic(x=cosines[0] / self.wavelength, y=cosines[1] / self.wavelength)
+
+    def _times(self, phase: Quadratic) -> Array:
+        table = phase.table(self._window.offsets(0), self._window.offsets(1), self._values.dtype)
+        return run(multiply, table, self._values)
+
+    def _lit_reach(self) -> list[float]:
+        """How far from the window's centre the light reaches, along x and y."""
+        intensity, reaches = self.intensity, []
+        for axis in (0, 1):
+            power = np.cumsum(intensity.sum(axis=axis, dtype=float))
+            ends = np.searchsorted(power, [_DARK * power[-1], (1 - _DARK) * power[-1]]) if power[-1] > 0 else []
+            reaches.append(float(np.abs(self._window.offsets(axis)[ends]).max(initial=self.pitch[axis])))
+        return reaches
+
+    def _check_pitch(self, what: str, needed: list[float]) -> None:
+        for name, pitch, most in zip("xy", self.pitch, needed, strict=True):
+            if pitch > most:
+                warn(
+                    f"{what} is undersampled along {name}: the pitch is {pitch * 1e6:.3g} µm, "
+                    f"and {most * 1e6:.3g} µm or less is needed",
+                    SamplingWarning,
+                )
+                return
+
+
+def assemble(values: Array, window: Window, center: Pair, into: Field | None = None) -> Field:
+    """A Field around an array that the package has made, neither checked nor copied."""
+    field = object.__new__(Field) if into is None else into
+    field._values, field._window, field._center = values, window, center
+    return field
+
+
+def window_of(field: Field) -> Window:
+    """The field's grid."""
+    return field._window
