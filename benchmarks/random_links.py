@@ -18,7 +18,9 @@ def _log_uniform(generator: np.random.Generator, low: float, high: float) -> flo
 def _eye(generator: np.random.Generator, radius: float, wavelength: float) -> rbs.CatsEye:
     focal_length = radius * _log_uniform(generator, 2, 20)
     # Half of the eyes are defocused, by up to 10 rad at the rim either way.
-    defocus = generator.uniform(-10, 10) * generator.integers(2) * wavelength / (2 * np.pi) * (focal_length / radius) ** 2
+    defocus = (
+        generator.uniform(-10, 10) * generator.integers(2) * wavelength / (2 * np.pi) * (focal_length / radius) ** 2
+    )
     lens = "ideal" if generator.random() < 0.2 else "parabolic"
     return rbs.CatsEye(radius, focal_length, focal_length + defocus, lens)
 

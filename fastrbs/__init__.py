@@ -12,8 +12,50 @@ from fastrbs.cavity.scenery import Ball, Reflector, Rod
 from fastrbs.cavity.solver import modes, solve
 from fastrbs.power.budget import PowerBudget, power_budget
 from fastrbs.resources import limits
+from fastrbs.studies.design import Optimum, optimize, required_pump, trade_off
+from fastrbs.studies.sweeps import sweep
+from fastrbs.studies.working_range import working_limit
 from fastrbs.waves import sampling
 from fastrbs.waves.field import Field
 from fastrbs.waves.propagator import Propagator, propagate
 
+if TYPE_CHECKING:
+    from fastrbs import plot as plot
+
 __version__ = "0.1.0"
+__all__ = [
+    "Ball",
+    "CatsEye",
+    "Field",
+    "GainMedium",
+    "Link",
+    "Mirror",
+    "Mode",
+    "Optimum",
+    "Pose",
+    "PowerBudget",
+    "Propagator",
+    "Reflector",
+    "Resonator",
+    "Rod",
+    "Room",
+    "errors",
+    "limits",
+    "modes",
+    "optimize",
+    "power_budget",
+    "propagate",
+    "required_pump",
+    "sampling",
+    "solve",
+    "sweep",
+    "trade_off",
+    "units",
+    "working_limit",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "plot":  # matplotlib is slow to import, so it waits until it is wanted
+        return import_module("fastrbs.plot")
+    raise AttributeError(f"module 'fastrbs' has no attribute {name!r}")

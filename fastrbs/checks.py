@@ -8,6 +8,8 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from fastrbs.errors import UnitError
+
 T = TypeVar("T")
 
 
@@ -59,7 +61,7 @@ def size(name: str, value: Any, largest: float = 0.25) -> float:
     """The size of a part in metres; beyond ``largest`` it was probably typed in millimetres."""
     clean = positive(name, value)
     if clean > largest:
-        raise ValueError(
+        raise UnitError(
             f"{name}={clean:g} is in metres, and over {largest:g} m is likely a unit slip; "
             f"for millimetres write {clean:g} * mm (from fastrbs.units)"
         )
@@ -71,12 +73,12 @@ def wavelength(name: str, value: Any) -> float:
     clean = positive(name, value)
     if clean > 0.01:
         unit = "nanometres write {:g} * nm" if clean >= 100 else "micrometres write {:g} * um"
-        raise ValueError(
+        raise UnitError(
             f"{name}={clean:g} is in metres, so this is likely a unit slip; "
             f"for {unit.format(clean)} (from fastrbs.units)"
         )
     if clean < 1e-8:
-        raise ValueError(f"{name}={clean:g} m is under 10 nm, likely a unit slip; for 1064 nm write 1064 * nm")
+        raise UnitError(f"{name}={clean:g} m is under 10 nm, likely a unit slip; for 1064 nm write 1064 * nm")
     return clean
 
 
@@ -85,7 +87,7 @@ def angle(name: str, value: Any, largest: float = math.pi) -> float:
     clean = number(name, value)
     # Nobody turns a part past a right angle by a round number of radians.
     if abs(clean) > largest or (abs(clean) > math.pi / 2 and round(clean, 1) == clean):
-        raise ValueError(
+        raise UnitError(
             f"{name}={clean:g} is in radians ({math.degrees(clean):.0f} degrees), so this is likely a unit slip; "
             f"for degrees write {clean:g} * deg (from fastrbs.units)"
         )

@@ -20,6 +20,10 @@ class ConvergenceWarning(FastrbsWarning):
     """An iteration stopped before it met its tolerance."""
 
 
+class UnitError(ValueError):
+    """A value that was probably given in other units than SI and radians."""
+
+
 class LimitError(ValueError):
     """A problem is larger than ``fastrbs.limits`` allows."""
 

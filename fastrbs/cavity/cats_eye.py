@@ -12,10 +12,11 @@ import numpy as np
 
 from fastrbs.cavity.end import Extent, Optics, Port
 from fastrbs.cavity.parts import CatsEye
+from fastrbs.cavity.rim import returning_share
 from fastrbs.kernels.elementwise import multiply, multiply_add, multiply_flipped
 from fastrbs.kernels.fft import Transform
 from fastrbs.kernels.jit import Array, Step
-from fastrbs.kernels.masks import lost_edge_waves
+from fastrbs.kernels.masks import weigh_rim
 from fastrbs.kernels.phases import pupil_phase, transfer_function
 from fastrbs.kernels.threads import bind, run
 from fastrbs.waves.edges import EDGE_PIXELS, band_limited_edge, effective_cutoff, soft_edge
@@ -48,9 +49,16 @@ class EyeEnd:
         return self.gain_radius or self.eye.radius + math.hypot(*self.lens_center)
 
     @cached_property
+    def _slip(self) -> float:
+        """How far the beam overshoots its window between gain medium and lens: f tan θ against f sin θ."""
+        sine = 0.0 if self.gain_radius is None else math.hypot(*self.carrier)
+        return self.eye.focal_length * sine * (1 / math.sqrt(1 - sine**2) - 1)
+
+    @cached_property
     def reach(self) -> float:
         """Only the overlap of the lens with its own flipped image returns light."""
-        return min(math.sqrt(max(self.eye.radius**2 - math.hypot(*self.lens_center) ** 2, 1e-18)), self._opening)
+        overlap = math.sqrt(max(self.eye.radius**2 - math.hypot(*self.lens_center) ** 2, 1e-18))
+        return min(overlap + self._slip, self._opening)
 
     @cached_property
     def slope(self) -> float:
@@ -63,9 +71,14 @@ class EyeEnd:
     def least_frequency(self, band: float) -> float:
         return max(_EDGE_FREQUENCY / math.sqrt(self._area), 0.5 * self.slope + band)
 
-    def margins(self, fineness: float, band: float) -> tuple[float, float]:
-        guard = _GUARD * math.sqrt(self._area * fineness) + self._area * (band + self.slope / 2)
-        return self.reach + guard, min(self._opening, self.reach + guard)
+    def margins(self, fineness: float, band: float, frequency: float) -> tuple[float, float]:
+        half_width = self.reach + _GUARD * math.sqrt(self._area * fineness) + self._area * (band + self.slope / 2)
+        if self._opening > half_width:
+            return half_width + self._slip, half_width
+        if self.gain_radius is not None:
+            # The rim's edge waves come back into focus, so they must not get round the window and past the lens.
+            half_width = max(half_width, self._opening + self._slip + min(self._area * frequency, self.eye.radius))
+        return half_width, self._opening
 
     @property
     def _area(self) -> float:
@@ -85,12 +98,15 @@ class EyeEnd:
         edge = (EDGE_PIXELS * lattice.pixel, band_limited_edge())
 
         entrance = port.phase.table(x, x, dtype)
-        if self._opening + edge[0] > extent.half_width:
+        if self._opening + edge[0] > extent.support:
             # The window crops light that cannot return. A hard crop would diffract some of it back.
-            blur = 0.35 * (extent.half_width - self.reach)
-            lattice.clip(entrance, (0.0, 0.0), extent.half_width - blur, blur, soft_edge(1.0))
+            blur = 0.35 * (extent.support - self.reach)
+            lattice.clip(entrance, (0.0, 0.0), extent.support - blur, blur, soft_edge(1.0))
         screen = self.pupil_screen(lattice, dtype)
-        enter, step_back = bind(multiply, buffer, entrance), bind(multiply, buffer, lattice.fresnel_step(-self._area, dtype))
+        enter, step_back = (
+            bind(multiply, buffer, entrance),
+            bind(multiply, buffer, lattice.fresnel_step(-self._area, dtype)),
+        )
         # Two forward transforms in a row flip the field, at no cost.
         eye: list[Step] = [forward, step_back, inverse, bind(multiply, buffer, screen), forward, step_back, forward]
         if self.gain_radius is None:
@@ -117,14 +133,10 @@ class EyeEnd:
         return run(transfer_function, table, cosines, cosines, self.carrier, step, 0.0, lattice.size**-2.0)
 
     def _lost_edge_waves(self, port: Port, screen: Array, radius: float) -> Array:
-        """The cat's eye images the gain medium's rim on itself, so edge waves too steep for any grid still return.
-
-        Left out, they make an error of first order in the pitch. This table adds them by geometrical optics.
-        """
+        """The table that turns the flipped arriving field into the edge waves that the grid lacks."""
         lattice, x = port.lattice, port.lattice.coordinates
         even = port.phase._replace(x=0.0, y=0.0)
         table = run(multiply, even.plus(even).table(x, x, screen.dtype), screen)
-        overshoot = self.eye.focal_length * (1 / math.sqrt(1 - math.hypot(*self.carrier) ** 2) - 1)
-        slip, lens = (overshoot * self.carrier[0], overshoot * self.carrier[1]), (*self.lens_center, self.eye.radius)
-        walk, blur = self._area * effective_cutoff() / lattice.pitch, EDGE_PIXELS * lattice.pitch
-        return run(lost_edge_waves, table, x, radius, slip, lens, walk, blur, band_limited_edge())
+        cutoff = self.wavelength * effective_cutoff() / lattice.pitch
+        shares = returning_share(radius, self.eye.radius, self.eye.focal_length, self.wavelength, self.carrier, cutoff)
+        return run(weigh_rim, table, x, radius, EDGE_PIXELS * lattice.pitch, band_limited_edge(), shares)

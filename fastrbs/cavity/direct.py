@@ -26,20 +26,23 @@ def model_error(layout: Layout, gamma: float) -> float:
 
     Third order: a tilted aperture is nearer at one side, by r sin θ, and the Fresnel phase changes in proportion.
     Fourth order: the paraxial phase is short by a quarter of the squared angle. Both act only through diffraction, and
-    so in proportion to γ (1 - γ).
+    so in proportion to γ (1 - γ). The factor is empirical: it covers the differences from the exact channel on the
+    links of the accuracy survey.
     """
     x, y, _ = (layout.span @ layout.turn).tolist()
     near, far = layout.ends
     depth = (near.reach * math.hypot(*layout.span[:2].tolist()) + far.reach * math.hypot(x, y)) / layout.length
     frequency = min(max(near.slope, far.slope) / 2 + 1 / layout.fresnel, layout.apart / layout.fresnel**2)
     fourth = math.pi * (layout.fresnel * frequency) ** 2 * (layout.wavelength * frequency) ** 2 / 4
-    return (depth / layout.length + fourth) * gamma * (1 - gamma)
+    return (depth / layout.length + fourth) * gamma * (1 - gamma) / 3
 
 
 def _screen(wavelength: float, length: float, axis: list[float], ramp: list[float]) -> Quadratic:
     """xᵀ(I - eeᵀ)x / 2λD + ramp · x / λ, for the axis e as one end sees it."""
     rate, (x, y, _) = 1 / (2 * wavelength * length), axis
-    return Quadratic(rate * (1 - x * x), -2 * rate * x * y, rate * (1 - y * y), ramp[0] / wavelength, ramp[1] / wavelength)
+    return Quadratic(
+        rate * (1 - x * x), -2 * rate * x * y, rate * (1 - y * y), ramp[0] / wavelength, ramp[1] / wavelength
+    )
 
 
 class DirectChannel:

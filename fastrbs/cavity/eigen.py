@@ -11,13 +11,13 @@ Operator = Callable[[Array], object]  # applies a linear map to an array, in pla
 class Goal(NamedTuple):
     """When a solver may stop.
 
-    count: eigenpairs wanted, by falling modulus. No modulus exceeds 1.
+    wanted: how many eigenpairs, by falling modulus. No modulus exceeds 1.
     tolerance: on the relative change of an eigenvector in one application.
     tie: moduli this close count as equal, and the eigenvector most like the start wins.
     rivalry: other eigenvalues within rivalry * γ (1 - γ) + 3 * tie of the last one wanted are returned too.
     """
 
-    count: int
+    wanted: int
     tolerance: float
     most_steps: int
     tie: float

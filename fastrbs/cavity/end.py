@@ -70,8 +70,11 @@ class End(Protocol):
     def least_frequency(self, band: float) -> float:
         """The Nyquist frequency of the coarsest useful grid, when the room brings frequencies up to ``band``."""
 
-    def margins(self, fineness: float, band: float) -> tuple[float, float]:
-        """The half-width that the window needs, and the radius beyond which no light need enter."""
+    def margins(self, fineness: float, band: float, frequency: float) -> tuple[float, float]:
+        """The half-width that the window needs, and the radius beyond which no light need enter.
+
+        ``frequency`` is the Nyquist frequency of the grid, which is ``fineness`` times finer than the coarsest.
+        """
 
     def plan(self, port: Port, extent: Extent, transform: Transform) -> Optics:
         """Tables and steps that work on the transform's buffer."""

@@ -1,6 +1,5 @@
 """Crossing the room as the paper does: sliding-window hops, then one spectral remap onto the receiver's plane."""
 
-import itertools
 import math
 from functools import partial
 
@@ -70,25 +69,28 @@ class HoppingChannel:
         lit = [(np.arange(size), np.arange(size))] * 2
 
         screens = self._screens()
-        stops = sorted({0.0, 1.0, *screens})
-        for first, last in itertools.pairwise([None, *stops]):
-            if first is not None:
-                slides = self._slides(back, last - first, bool(screens))
+        reached = 0.0
+        for stop in sorted({1.0, *screens}):
+            if stop > reached:
+                slides = self._slides(back, stop - reached, bool(screens))
                 self._outbound.append(partial(_in_place, slides[0]))
                 self._inbound.insert(0, partial(_in_place, slides[1]))
                 if not screens:
                     lit = [(slide.rows, slide.columns) for slide in slides]
-            if last in screens:
-                screen = partial(_apply, screens[last].astype(resolution.dtype))
+            if stop in screens:
+                screen = partial(_apply, screens[stop].astype(resolution.dtype))
                 self._outbound.append(screen)
                 self._inbound.insert(0, screen)
+            reached = stop
 
         shear = NO_SHEAR
         if not np.array_equal(layout.turn, np.eye(3)):
             # On this lattice the remap is the identity to first order, so little is left to interpolate.
             (a, b), (c, d) = footprint(window.carrier, layout.turn).tolist()
             shear = inverse((a, b, c, d))
-            remap = partial(plan_remap, method=resolution.method, tolerance=resolution.accuracy / 100, dtype=resolution.dtype)
+            remap = partial(
+                plan_remap, method=resolution.method, tolerance=resolution.accuracy / 100, dtype=resolution.dtype
+            )
             self._outbound.append(remap(Tilt(window, layout.turn, *lit[0], shear), onto=True))
             # The returning light is described in a frame whose z runs the other way.
             self._inbound.insert(0, remap(Tilt(back, _MIRROR_Z @ layout.turn @ _MIRROR_Z, *lit[1], shear), onto=False))

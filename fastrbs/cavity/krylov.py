@@ -34,7 +34,7 @@ def _examine(projected: Array, size: int, block: int, likeness: Array, goal: Goa
     moduli = np.minimum(np.abs(values), 1).tolist()
     weights = np.abs(likeness[:size] @ mixes).tolist()
     rest, wanted = sorted(range(size), key=moduli.__getitem__, reverse=True), []
-    for _ in range(min(goal.count, size)):
+    for _ in range(min(goal.wanted, size)):
         wanted.append(max((i for i in rest if moduli[i] >= moduli[rest[0]] - goal.tie), key=weights.__getitem__))
         rest.remove(wanted[-1])
     last = max(moduli[wanted[-1]], 1e-30)
@@ -67,7 +67,7 @@ def _extend(basis: Array, count: int, overlaps: Array) -> None:
 def arnoldi(operator: Operator, starts: Array, goal: Goal) -> Eigenpairs:
     """The leading eigenpairs. A multiple eigenvalue is found as often as there are ``starts``, at most."""
     block, shape = len(starts), starts.shape[1:]
-    most = min(basis_size(goal.count), starts[0].size)
+    most = min(basis_size(goal.wanted), starts[0].size)
     basis = np.empty((most + block, starts[0].size), starts.dtype)
     vectors = basis.reshape(-1, *shape)
     # Row k holds the image of vector k in the basis, so this is the projected matrix transposed.

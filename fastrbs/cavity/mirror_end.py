@@ -32,7 +32,7 @@ class MirrorEnd(NamedTuple):
     def least_frequency(self, band: float) -> float:
         return 0.6 * self.slope + 1.2 * band
 
-    def margins(self, fineness: float, band: float) -> tuple[float, float]:
+    def margins(self, fineness: float, band: float, frequency: float) -> tuple[float, float]:
         return self.reach, self.reach
 
     def plan(self, port: Port, extent: Extent, transform: Transform) -> Optics:

@@ -23,7 +23,7 @@ class CatsEye:
 
     radius: float
     focal_length: float
-    mirror_distance: float = AtFocus()  # noqa: RUF009
+    mirror_distance: float = AtFocus()
     lens: str = "parabolic"
 
     def __post_init__(self) -> None:
@@ -130,7 +130,9 @@ class Mirror:
     def __post_init__(self) -> None:
         tilt = partial(checks.angle, largest=0.05)
         shape = partial(checks.choice, options=("circle", "square"))
-        checks.fields(self, radius=checks.size, curvature_radius=_curvature_radius, shape=shape, tilt_x=tilt, tilt_y=tilt)
+        checks.fields(
+            self, radius=checks.size, curvature_radius=_curvature_radius, shape=shape, tilt_x=tilt, tilt_y=tilt
+        )
 
     def __str__(self) -> str:
         figure = "plane" if math.isinf(self.curvature_radius) else f"curvature radius {self.curvature_radius:g} m"

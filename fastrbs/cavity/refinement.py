@@ -144,14 +144,19 @@ class Ladder:
         gammas = [min(float(abs(known.values[index])), 1.0) for index in leaders]
         rounding = 16 * float(np.finfo(resolution.dtype).eps)
         totals = [
-            min(float(errors[index]) + rounding + (model_error(self._layout, gamma) if self._method == "direct" else 0), 1)
+            min(
+                float(errors[index]) + rounding + (model_error(self._layout, gamma) if self._method == "direct" else 0),
+                1,
+            )
             for index, gamma in zip(leaders, gammas, strict=True)
         ]
         return Outcome(known.trip, gammas, totals, known.states[leaders], obstacle)
 
     def _unchecked(self, level: int, samples: int | None = None) -> Resolution:
         options = self._options
-        return choose_resolution(self._layout, level, self._method, options.hops, options.accuracy, options.dtype, samples)
+        return choose_resolution(
+            self._layout, level, self._method, options.hops, options.accuracy, options.dtype, samples
+        )
 
     def _resolution(self, level: int, samples: int | None = None) -> Resolution:
         """A level that fits in memory."""

@@ -12,7 +12,7 @@ from fastrbs.waves.edges import EDGE_PIXELS
 from fastrbs.waves.grid import Lattice, Shear, inverse
 
 GROWTH = 1.45  # of the finest frequency, from level to level
-_POINTS_PER_REACH = 9.0  # on the coarsest grid
+_POINTS_PER_REACH = 12.0  # on the coarsest grid
 _MODE_BAND = 1.5  # cycles per Fresnel length: a low-order mode with its nearest edge waves
 
 
@@ -64,13 +64,13 @@ def choose_resolution(
 
 def _extent(end: End, level: int, band: float, top: float, stretch: float, samples: int | None) -> Extent:
     fineness = GROWTH**level
-    half_width, support = end.margins(fineness, band)
-    frequency = max(end.least_frequency(band), _POINTS_PER_REACH / (2 * max(end.reach, half_width / 2))) * fineness
+    radius = max(end.reach, end.margins(1.0, band, 0.0)[0] / 2)
+    frequency = max(end.least_frequency(band), _POINTS_PER_REACH / (2 * radius)) * fineness
     frequency = max(frequency, 1.1 * top) * stretch
+    half_width, support = end.margins(fineness, band, frequency)
     size = samples or ladder_size(0.93 * max(4 * frequency * half_width, 4 * frequency * support + 2 * EDGE_PIXELS))
     tail = 2 * (EDGE_PIXELS * stretch + 0.5) / size  # of the half-width
-    if support < half_width or support == end.reach:
-        half_width = max(half_width, support / (1 - min(tail, 0.75)))
+    half_width = max(half_width, support / (1 - min(tail, 0.75)))
     return Extent(size, half_width, min(support + tail * half_width, half_width))
 
 

@@ -22,7 +22,11 @@ class Terminal:
         self.optics = end.plan(port, extent, transform)
         real = np.finfo(dtype).dtype
         # The basis is real, so on the large side complex numbers are multiplied as pairs of reals, at half the cost.
-        basis, self._basis, self._half = port.basis.astype(real), port.basis.astype(dtype), np.empty(port.basis.shape, dtype)
+        basis, self._basis, self._half = (
+            port.basis.astype(real),
+            port.basis.astype(dtype),
+            np.empty(port.basis.shape, dtype),
+        )
         self._spread = partial(np.dot, basis.T, self._half.view(real), self.buffer.view(real))
         self._collect = partial(np.dot, basis, self.buffer.view(real), self._half.view(real))
         self._transposed = self._basis.T

@@ -67,7 +67,8 @@ class Reflector:
         extent = "endless" if self.radius is None else f"radius {self.radius:g} m"
         if self.size is not None:
             extent = f"{self.size[0]:g} × {self.size[1]:g} m"
-        return f"mirror at {_point(self.point)} m, normal {_point(self.normal)}, {extent}, reflectance {self.reflectance:g}"
+        plane = f"at {_point(self.point)} m, normal {_point(self.normal)}"
+        return f"mirror {plane}, {extent}, reflectance {self.reflectance:g}"
 
 
 @dataclass(frozen=True)

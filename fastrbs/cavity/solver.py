@@ -94,12 +94,21 @@ def find_modes(cavity: Cavity, options: Options, count: int) -> tuple[list[Mode]
     shared = (ladder.round_trips, ladder.residual, ladder.converged, history, method)
     grids = (max(extent.size for extent in resolution.extents), outcome.trip.channel.hops, path)
     found = [
-        Mode(cavity, gamma * layout.reflectance, error * layout.reflectance, *shared, *grids, Solution(layout, resolution, state))
+        Mode(
+            cavity,
+            gamma * layout.reflectance,
+            error * layout.reflectance,
+            *shared,
+            *grids,
+            Solution(layout, resolution, state),
+        )
         for gamma, error, state in zip(outcome.gammas, outcome.errors, outcome.states, strict=True)
     ]
     error = max(mode.error for mode in found)
     if not ladder.converged:
-        remedy = "use solver='krylov' or raise max_round_trips" if options.solver == "fox-li" else "raise max_round_trips"
+        remedy = (
+            "use solver='krylov' or raise max_round_trips" if options.solver == "fox-li" else "raise max_round_trips"
+        )
         message = f"the mode did not converge in {ladder.round_trips} round trips (residual {ladder.residual:.2g})"
         return found, [(f"{message}; {remedy}", ConvergenceWarning)]
     if error > options.accuracy:

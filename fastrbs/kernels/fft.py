@@ -72,7 +72,9 @@ class _BlockedTransform(Transform):
             share(partial(self._execute_lines, direction, lines, blocks), len(lines), len(blocks))
 
     @staticmethod
-    def _execute_lines(direction: str, lines: Array, blocks: list[Transform], worker: int, start: int, stop: int) -> None:
+    def _execute_lines(
+        direction: str, lines: Array, blocks: list[Transform], worker: int, start: int, stop: int
+    ) -> None:
         block = blocks[worker]
         for first in range(start, stop, len(block.buffer)):
             part = lines[first : min(first + len(block.buffer), stop)]

@@ -78,44 +78,18 @@ def limit_band(
                 line[column] *= _edge(profile, depth_x) * _edge(profile, depth_y)
 
 
-@helper
-def _clearance(x: float, y: float, radius: float, lens: tuple) -> float:
-    """How far outwards from the point at ``radius`` along the unit vector (x, y) the lens (x, y, radius) ends."""
-    along = x * lens[0] + y * lens[1]
-    return along + math.sqrt(max(lens[2] ** 2 - lens[0] ** 2 - lens[1] ** 2 + along**2, 0.0)) - radius
-
-
 @kernel
-def lost_edge_waves(
-    start: int,
-    stop: int,
-    out: Array,
-    x: Array,
-    radius: float,
-    slip: tuple,
-    lens: tuple,
-    walk: float,
-    blur: float,
-    profile: Array,
+def weigh_rim(
+    start: int, stop: int, out: Array, x: Array, radius: float, blur: float, profile: Array, shares: Array
 ) -> None:
-    """Multiply by what a sampled disc lacks when it is imaged on itself, displaced by twice ``slip``.
-
-    The product of two band-limited edges falls short of the band-limited product by the edge waves too steep for the
-    grid. They count only if they clear the ``lens`` (x, y, radius) on both passes; the flattest walks ``walk``.
-    """
+    """Multiply by p (1 - p), where p is a centred disc with this edge, and by ``shares`` at equal steps round it."""
     for row in range(start, stop):
         for column in range(x.size):
             square = x[column] ** 2 + x[row] ** 2
-            if not max(radius - blur, 0.0) ** 2 < square < (radius + blur) ** 2:
+            if max(radius - blur, 0.0) ** 2 < square < (radius + blur) ** 2:
+                disc = _edge(profile, (radius - math.sqrt(square)) / blur)
+                position = (math.atan2(x[row], x[column]) / (2 * math.pi) + 1) * shares.size
+                before, after = shares[int(position) % shares.size], shares[(int(position) + 1) % shares.size]
+                out[row, column] *= disc * (1 - disc) * (before + position % 1 * (after - before))
+            else:
                 out[row, column] = 0
-                continue
-            distance = math.sqrt(square)
-            normal_x, normal_y = x[column] / distance, x[row] / distance
-            depth, offset = (radius - distance) / blur, abs(normal_x * slip[0] + normal_y * slip[1]) / blur
-            lack = _edge(profile, depth - offset) * (1 - _edge(profile, depth + offset))
-            near, far = _clearance(normal_x, normal_y, radius, lens), _clearance(-normal_x, -normal_y, radius, lens)
-            passing = 0.0
-            for ahead, behind in ((near, far), (far, near)):
-                # An edge wave's power falls as 1 / walk², so the share between two walks is a difference of inverses.
-                passing += 0.5 * max(walk / max(walk, -behind) - walk / max(walk, ahead), 0.0)
-            out[row, column] *= lack * passing

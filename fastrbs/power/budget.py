@@ -87,7 +87,9 @@ def clean_parameter(name: str, value: Any) -> Array:
     """One of ``power_budget``'s numeric arguments, checked."""
     array = checks.real_array(name, value)
     if (array < 0).any() or (name not in _MAY_BE_ZERO and not array.all()):
-        raise ValueError(f"{name} must be {'zero or more' if name in _MAY_BE_ZERO else 'above zero'}, not {array.min():g}")
+        raise ValueError(
+            f"{name} must be {'zero or more' if name in _MAY_BE_ZERO else 'above zero'}, not {array.min():g}"
+        )
     if name in _SHARES and (array > 1).any():
         raise ValueError(f"{name} must be a fraction from 0 to 1, not {array.max():g}; for 70% write 0.7")
     return array
@@ -97,7 +99,9 @@ def evaluate(given: Mapping[str, Array], medium: Mapping[str, Any]) -> PowerBudg
     """The budget for checked arguments and the gain medium's fields, any of which may be arrays."""
     gamma, reflectivity, transmission = given["gamma"], given["output_reflectivity"], medium["internal_transmission"]
     excitation, split = medium["excitation_efficiency"], given["splitting_factor"]
-    threshold = threshold_pump(gamma, reflectivity, medium["radius"], medium["saturation_intensity"], excitation, transmission)
+    threshold = threshold_pump(
+        gamma, reflectivity, medium["radius"], medium["saturation_intensity"], excitation, transmission
+    )
     extraction = extraction_efficiency(gamma, reflectivity, medium["overlap_efficiency"], transmission)
     output = extraction * excitation * np.maximum(given["pump_power"] - threshold, 0)
     current = load_current(

@@ -10,7 +10,9 @@ def threshold_pump(
 ) -> Array:
     """The pump power at which lasing starts, C / η_excit, in watts; infinite if no light returns."""
     with np.errstate(divide="ignore"):
-        return np.pi * radius**2 * saturation * np.abs(np.log(np.sqrt(reflectivity) * transmission * gamma)) / excitation
+        return (
+            np.pi * radius**2 * saturation * np.abs(np.log(np.sqrt(reflectivity) * transmission * gamma)) / excitation
+        )
 
 
 def extraction_efficiency(gamma: Array, reflectivity: Array, overlap: Array, transmission: Array) -> Array:

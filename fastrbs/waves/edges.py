@@ -40,10 +40,12 @@ def transmission(profile: Array, depth: Array) -> Array:
     return np.interp(depth, _DEPTHS, profile)
 
 
-def strip(distance: Array, half_width: float, pixel: float) -> Array:
+def strip(distance: Array, half_width: float | Array, pixel: float) -> Array:
     """A band-limited strip, at distances from its middle line. It is right even if narrower than a pixel."""
     profile, blur = band_limited_edge(), EDGE_PIXELS * pixel
-    return transmission(profile, (half_width - distance) / blur) - transmission(profile, (-half_width - distance) / blur)
+    return transmission(profile, (half_width - distance) / blur) - transmission(
+        profile, (-half_width - distance) / blur
+    )
 
 
 @cache

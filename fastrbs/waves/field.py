@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastrbs import checks
-from fastrbs.errors import SamplingWarning, warn
+from fastrbs.errors import SamplingWarning, UnitError, warn
 from fastrbs.kernels.elementwise import multiply
 from fastrbs.kernels.jit import Array
 from fastrbs.kernels.masks import clip_disc
@@ -60,7 +60,7 @@ class Field:
     ) -> None:
         pitches = checks.pair("pitch", pitch if np.iterable(pitch) else (pitch, pitch), checks.positive)
         if max(pitches) > 0.25:
-            raise ValueError(f"pitch={max(pitches):g} is in metres, likely a unit slip; for 10 µm write 10 * um")
+            raise UnitError(f"pitch={max(pitches):g} is in metres, likely a unit slip; for 10 µm write 10 * um")
         self._center = checks.pair("center", center)
         self._values = _clean_values(values)
         rows, columns = self._values.shape
@@ -176,8 +176,9 @@ class Field:
         intensity, reaches = self.intensity, []
         for axis in (0, 1):
             power = np.cumsum(intensity.sum(axis=axis, dtype=float))
-            ends = np.searchsorted(power, [_DARK * power[-1], (1 - _DARK) * power[-1]]) if power[-1] > 0 else []
-            reaches.append(float(np.abs(self._window.offsets(axis)[ends]).max(initial=self.pitch[axis])))
+            ends = np.searchsorted(power, [_DARK * power[-1], (1 - _DARK) * power[-1]])
+            reach = float(np.abs(self._window.offsets(axis)[ends]).max()) if power[-1] > 0 else 0.0
+            reaches.append(max(reach, self.pitch[axis]))
         return reaches
 
     def _check_pitch(self, what: str, needed: list[float]) -> None:

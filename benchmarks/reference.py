@@ -1,0 +1,44 @@
+"""The tables in tests/reference, as cavities and expected values."""
+
+import csv
+import math
+from pathlib import Path
+
+import fastrbs as rbs
+from fastrbs.units import deg, mm, nm
+
+FOLDER = Path(__file__).parents[1] / "tests" / "reference"
+
+
+def rows(table: str) -> list[dict]:
+    """A table's rows, with numbers as floats."""
+    with (FOLDER / f"{table}.csv").open() as file:
+        return [
+            {key: text if text.isalpha() else float(text) for key, text in row.items()} for row in csv.DictReader(file)
+        ]
+
+
+def paper_link(radius: float = 2 * mm, z: float = 2.0, **pose: float) -> rbs.Link:
+    """One of the paper's links: all three radii equal, and f = 5 r."""
+    eye = rbs.CatsEye(radius, 5 * radius)
+    return rbs.Link(eye, eye, rbs.GainMedium(radius), rbs.Pose(z=z, **pose))
+
+
+def link_of(row: dict) -> rbs.Link:
+    """The link of a row of links.csv."""
+    eye = rbs.CatsEye(row["radius_mm"] * mm, row["focal_length_mm"] * mm, row["mirror_distance_mm"] * mm)
+    pose = rbs.Pose(
+        x=row["x_m"], y=row["y_m"], z=row["z_m"], tilt_x=row["tilt_x_deg"] * deg, tilt_y=row["tilt_y_deg"] * deg
+    )
+    return rbs.Link(eye, eye, rbs.GainMedium(row["gain_radius_mm"] * mm), pose, row["wavelength_nm"] * nm)
+
+
+def resonator(fresnel_number: float, g: float, aperture: str = "circle") -> rbs.Resonator:
+    """The symmetric resonator with N = a² / λL and g = 1 - L / R, one metre long."""
+    mirror = rbs.Mirror(math.sqrt(fresnel_number * 1064 * nm), math.inf if g == 1 else 1 / (1 - g), aperture)
+    return rbs.Resonator((mirror, mirror), 1.0, 1064 * nm)
+
+
+def edge_rod(edge: float) -> rbs.Rod:
+    """The rod that blocks all x beyond ``edge`` in edge.csv."""
+    return rbs.Rod((edge + 8 * mm, -1, 1.005), (edge + 8 * mm, 1, 1.005), 8 * mm)

@@ -1,0 +1,1 @@
+"""Many solves: sweeps, working limits and design searches."""

@@ -1,0 +1,127 @@
+"""Obstacles, finite mirrors and rooms."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import fastrbs as rbs
+from benchmarks.reference import edge_rod, paper_link, rows
+from fastrbs.units import deg, mm
+
+CLEAR = paper_link()
+WALL = rbs.Reflector((0.1, 0, 1), (-1, 0, 0))
+FOLDED = replace(CLEAR, reflector=WALL)
+HEAD = rbs.Ball((0, 0, 1), 0.05)
+
+
+def gamma(link, *obstacles, **changes):
+    return rbs.solve(replace(link, obstacles=obstacles, **changes)).gamma
+
+
+@pytest.mark.parametrize("row", rows("edge"), ids=lambda row: str(row["edge_mm"]))
+def test_edge(row):
+    assert gamma(CLEAR, edge_rod(row["edge_mm"] * mm)) == pytest.approx(row["gamma"], abs=3e-3)
+
+
+def test_large_ball_panel_and_turned_rod_act_as_the_same_edge():
+    turned = np.array([np.cos(0.6), np.sin(0.6), 0])
+    middle, along = turned * 8.5 * mm + (0, 0, 1.005), np.cross(turned, (0, 0, 1))
+    panel = rbs.Reflector((50.5 * mm, 0, 1.005), (0, 0, 1), size=(0.1, 0.3))
+    for obstacle in (rbs.Ball((0.9005, 0, 1.005), 0.9), panel, rbs.Rod(middle - along, middle + along, 8 * mm)):
+        assert gamma(CLEAR, obstacle) == pytest.approx(0.7045, abs=3e-3)
+
+
+@pytest.mark.parametrize(
+    "obstacle",
+    [rbs.Ball((0.2, 0, 1), 0.1), rbs.Ball((0, 0, 2.2), 0.1), rbs.Rod((0, 0, -1), (0, 0, -0.02), 0.01), WALL],
+    ids=["aside", "beyond", "behind", "wall"],
+)
+def test_distant_obstacle_costs_nothing(obstacle):
+    mode, clear = rbs.solve(replace(CLEAR, obstacles=[obstacle])), rbs.solve(CLEAR)
+    assert (mode.gamma, mode.method, mode.round_trips) == (clear.gamma, "direct", clear.round_trips)
+
+
+@pytest.mark.parametrize(
+    "link",
+    [
+        replace(CLEAR, obstacles=[HEAD]),
+        replace(CLEAR, obstacles=[rbs.Rod((0, 0, 0.5), (0, 0, 0.9), 0.02)]),
+        replace(CLEAR, obstacles=[rbs.Reflector((0, 0, 1), (0, 1, 1))]),
+        replace(FOLDED, obstacles=[rbs.Ball((0.05, 0, 1.5), 0.02)]),
+        replace(FOLDED, reflector=replace(WALL, point=(0.1, 0, 1.5), size=(0.2, 0.2))),
+    ],
+    ids=["head", "lengthwise", "wall", "second leg", "missed mirror"],
+)
+def test_covered_beam_is_dark_at_once(link):
+    mode = rbs.solve(link)
+    assert (mode.gamma, mode.round_trips) == (0, 0)
+
+
+def test_only_the_real_path_can_be_blocked():
+    behind_the_wall = rbs.Ball((0.15, 0, 1.5), 0.02)
+    assert gamma(FOLDED, HEAD, behind_the_wall) == rbs.solve(FOLDED).gamma
+
+
+def test_obstacle_on_the_second_leg_acts_as_its_image():
+    real, image = (rbs.Ball((x, 0.2 * mm, 1.5), 2 * mm) for x in (0.05 + 2.6 * mm, 0.15 - 2.6 * mm))
+    expected = gamma(paper_link(x=0.2), image)
+    assert expected < 0.8
+    assert gamma(FOLDED, real) == pytest.approx(expected, abs=1e-5)
+
+
+def test_thin_wire_takes_loss_in_proportion_to_its_width():
+    link = paper_link(1 * mm, 1)
+    clear = rbs.solve(link, "nufft", accuracy=1e-4).gamma
+    drops = [clear - gamma(link, rbs.Rod((0, -1, 0.5), (0, 1, 0.5), radius)) for radius in (4e-6, 8e-6)]
+    assert drops[0] > 5e-3
+    assert drops[1] == pytest.approx(2 * drops[0], rel=0.05)
+
+
+def test_square_stop_at_the_gain_medium_lies_between_two_round_ones():
+    # A mirror at 45° just in front of the gain medium, as wide as its projection needs for a square stop.
+    link = replace(paper_link(1 * mm, 1e-3, x=1, tilt_y=90 * deg), reflector=rbs.Reflector((0, 0, 1e-3), (1, 0, -1)))
+    inner, outer = (gamma(link, gain=rbs.GainMedium(radius)) for radius in (0.6 * mm, 0.85 * mm))
+    assert inner < gamma(link, reflector=replace(link.reflector, size=(1.2 * mm * 2**0.5, 1.2 * mm))) < outer
+
+
+def test_finite_mirror_clips_at_its_oblique_projection():
+    sine = 0.1 / np.hypot(0.1, 1)
+    grazing = gamma(FOLDED, reflector=replace(WALL, size=(1.6 * mm / sine, 0.3)))
+    across = np.array([np.sqrt(1 - sine**2), 0, -sine])
+    rods = [(0.1, 0, 1) + side * 8.8 * mm * across for side in (-1, 1)]
+    slit = gamma(paper_link(x=0.2), *(rbs.Rod(at - (0, 1, 0), at + (0, 1, 0), 8 * mm) for at in rods))
+    assert grazing == pytest.approx(slit, abs=1e-3)
+    assert grazing < 0.8
+    assert gamma(FOLDED, reflector=replace(WALL, size=(0.3, 0.1))) == rbs.solve(FOLDED).gamma
+
+
+def test_round_mirror_lies_between_its_inner_and_outer_squares():
+    link = replace(paper_link(z=1, x=1, tilt_y=90 * deg), reflector=rbs.Reflector((0, 0, 1), (1, 0, -1)))
+    inner, disc, outer = (
+        gamma(link, reflector=replace(link.reflector, **extent))
+        for extent in ({"size": (1.41 * mm,) * 2}, {"radius": 1 * mm}, {"size": (2 * mm,) * 2})
+    )
+    assert inner + 0.02 < disc < outer - 0.02
+
+
+def test_one_step_channel_refuses_an_obstacle():
+    with pytest.raises(ValueError, match="method='direct' cannot"):
+        rbs.solve(replace(CLEAR, obstacles=[edge_rod(0)]), method="direct")
+
+
+def test_room_names_the_best_path():
+    mirrors = {"far": rbs.Reflector((-0.14, 0, 1), (1, 0, 0)), "near": replace(WALL, reflectance=0.95)}
+    assert rbs.Room(mirrors).solve(CLEAR).path == "direct"
+    mode = rbs.Room(mirrors, [HEAD]).solve(CLEAR)
+    assert (mode.path, mode.cavity.reflector) == ("near", mirrors["near"])
+    assert mode.gamma == pytest.approx(0.95 * 0.8409, abs=5e-4)
+    assert rbs.Room([*mirrors.values()], [HEAD, rbs.Ball((0.05, 0, 0.5), 0.02)]).solve(CLEAR).path == "reflector 0"
+    assert rbs.Room(obstacles=[HEAD]).solve(CLEAR).path == "none"
+
+
+def test_one_mirror_shadows_another():
+    mirrors = {"wall": WALL, "screen": rbs.Reflector((0.05, 0, 0.5), (0, 0, 1), size=(0.04, 0.04))}
+    assert rbs.Room(mirrors, [HEAD]).solve(CLEAR).path == "none"
+    side_by_side = [replace(WALL, point=(0.1, 0, z), size=(0.5, 0.5)) for z in (0.5, 1.0)]
+    assert rbs.Room(side_by_side, [HEAD]).solve(CLEAR).path == "reflector 1"

@@ -1,0 +1,169 @@
+"""Wrap-around, undersampling, ownership of memory, and bad input."""
+
+import pickle
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+import fastrbs as rbs
+from fastrbs.errors import LimitError, SamplingWarning
+from fastrbs.units import deg, mm, um
+from tests.support import gaussian, misfit, noise
+
+
+def leaving(sine, at=250 * um):
+    return gaussian(50 * um, (128, 256), 4 * um, at=(at, 0), carrier=(sine, 0)).with_carrier((0, 0))
+
+
+@pytest.mark.parametrize("hops", [None, 4])
+@pytest.mark.parametrize("distance", [10 * mm, 25 * mm, -25 * mm])
+def test_light_that_leaves_does_not_return(distance, hops):
+    field = leaving(0.05 * np.sign(distance))
+    result = rbs.propagate(field, distance, hops=hops)
+    assert result.intensity[:, result.x < 0].sum() < 1e-8 * field.intensity.sum()
+
+
+def test_light_that_crosses_the_whole_window_is_kept():
+    field = leaving(-0.06, at=300 * um)
+    assert rbs.propagate(field, 10 * mm).power == pytest.approx(field.power, rel=1e-6)
+
+
+def test_contained_beam_is_not_padded():
+    assert rbs.Propagator(gaussian(60 * um), 5 * mm).padding == (1, 1)
+
+
+def test_plan_announces_a_later_field_that_would_wrap():
+    step = rbs.Propagator(leaving(0, at=0), 10 * mm)
+    faint = leaving(0, at=0)
+    faint.values[:] += 0.02 * leaving(0.045).values
+    for field in (leaving(0.045), faint):
+        with pytest.warns(SamplingWarning, match="leaves the window"):
+            step(field)
+
+
+def test_fixed_window_gets_enough_hops_to_absorb_what_leaves():
+    field = leaving(0.05, at=0)
+    step = rbs.Propagator(field, 20 * mm, padding=1)
+    assert step.hops > 1
+    assert step(field).power < 1e-6 * field.power
+
+
+def test_undersampled_field_names_a_pitch():
+    with pytest.warns(SamplingWarning, match="undersampled along x.*4 µm or less"):
+        rbs.propagate(gaussian(6 * um), 0.1 * mm)
+
+
+def test_tilt_that_crowds_the_grid_is_announced():
+    field = gaussian(14 * um, carrier=(np.sin(65 * deg), 0))
+    with pytest.warns(SamplingWarning, match="undersampled along x"):
+        rbs.propagate(field, 0, tilt=(0, 65 * deg))
+
+
+def test_undersampled_lens_names_the_pitch():
+    with pytest.warns(SamplingWarning, match=r"lens is undersampled.* 4\.88 µm or less"):
+        rbs.Field(np.ones((128, 128)), 8 * um, 1 * um).lens(5 * mm)
+
+
+def test_undersampled_carrier_names_the_pitch():
+    with pytest.warns(SamplingWarning, match="5 µm or less"):
+        gaussian(80 * um, carrier=(0.1, 0)).with_carrier((0, 0))
+
+
+def test_rough_interpolation_is_announced():
+    with pytest.warns(SamplingWarning, match="method='linear' may be off"):
+        rbs.propagate(gaussian(60 * um, at=(330 * um, 0)), 0, tilt=(0, 0.3), method="linear")
+
+
+@pytest.mark.parametrize("options", [{}, {"hops": 3}, {"tilt": (0, 0.1)}, {"tilt": (0.1, 0), "method": "cubic"}])
+def test_inputs_are_kept_and_results_are_separate(options):
+    field = gaussian(80 * um)
+    before, step = field.values.copy(), rbs.Propagator(field, 1 * mm, **options)
+    first, second = step(field), step(field)
+    assert_array_equal(field.values, before)
+    assert misfit(first.values, second.values) < 1e-14
+    assert not np.shares_memory(first.values, second.values)
+    assert step(field, out=field) is field
+    assert misfit(field.values, first.values) < 1e-14
+    assert field.carrier == first.carrier
+
+
+def test_field_copies_its_values():
+    values = noise((8, 8))
+    field = rbs.Field(values, 1e-5, 1e-6)
+    assert not np.shares_memory(values, field.values)
+    assert_array_equal(pickle.loads(pickle.dumps(field)).values, values)
+
+
+def test_awkward_arrays_give_the_clean_result():
+    clean = np.round(1000 * gaussian(80 * um, (96, 128), at=(30 * um, 0)).values.real)
+    read_only = clean.copy()
+    read_only.flags.writeable = False
+    forms = [
+        clean.astype(int),
+        clean.astype(">f8"),
+        read_only,
+        np.asfortranarray(clean),
+        np.repeat(clean, 2, 1)[:, ::2],
+    ]
+    expected = rbs.propagate(rbs.Field(clean.astype(complex), 8 * um, 1 * um), 2 * mm).values
+    for values in (*forms, clean.tolist()):
+        assert_array_equal(rbs.propagate(rbs.Field(values, 8 * um, 1 * um), 2 * mm).values, expected)
+
+
+def test_darkness_and_missed_windows_give_darkness():
+    assert rbs.propagate(rbs.Field(np.zeros((16, 16)), 1e-5, 1e-6).lens(0.1), 0.1, tilt=(0, 0.1)).power == 0
+    assert rbs.propagate(gaussian(80 * um), 0.01, shift=(5 * mm, 0), tilt=(0, 0.1)).power < 1e-20
+
+
+@pytest.mark.parametrize(
+    ("changes", "name"),
+    [
+        ({"values": np.full((4, 4), np.nan)}, "values"),
+        ({"values": np.ones(4)}, "values"),
+        ({"values": [["a", "b"]] * 2}, "values"),
+        ({"pitch": 0}, "pitch"),
+        ({"pitch": 10}, "pitch.*unit slip"),
+        ({"pitch": (1e-5,)}, "pitch"),
+        ({"wavelength": 1064}, "wavelength.*unit slip"),
+        ({"carrier": (1, 0)}, "carrier"),
+    ],
+)
+def test_bad_field(changes, name):
+    with pytest.raises((ValueError, TypeError), match=name):
+        rbs.Field(**{"values": np.ones((4, 4)), "pitch": 1e-5, "wavelength": 1e-6} | changes)
+
+
+@pytest.mark.parametrize(
+    ("changes", "name"),
+    [
+        ({"distance": np.inf}, "distance"),
+        ({"shift": 1e-3}, "shift"),
+        ({"tilt": (5, 0)}, "tilt.*degrees"),
+        ({"tilt": (0, np.pi / 2)}, "tilt.*edge-on"),
+        ({"method": "spline"}, "method"),
+        ({"hops": 0}, "hops"),
+        ({"hops": 10**6}, "hops"),
+        ({"padding": 0.5}, "padding"),
+        ({"out": np.ones((128, 128))}, "out"),
+    ],
+)
+def test_bad_propagation(changes, name):
+    with pytest.raises((ValueError, TypeError), match=name):
+        rbs.propagate(gaussian(80 * um), **{"distance": 0.01} | changes)
+
+
+def test_plan_refuses_another_grid_and_later_nan():
+    field = gaussian(80 * um)
+    step = rbs.Propagator(field, 0.01)
+    with pytest.raises(ValueError, match="field must have the grid"):
+        step(gaussian(80 * um, pitch=9 * um))
+    field.values[3, 3] = np.nan
+    with pytest.raises(ValueError, match="finite"):
+        step(field)
+
+
+@pytest.mark.parametrize("distance", [1e4, 1e12])
+def test_huge_window_is_refused(distance):
+    with pytest.raises(LimitError, match="GiB.*shorter distance"):
+        rbs.propagate(gaussian(80 * um), distance)
