@@ -14,7 +14,8 @@ class Goal(NamedTuple):
     wanted: how many eigenpairs, by falling modulus. No modulus exceeds 1.
     tolerance: on the relative change of an eigenvector in one application.
     tie: moduli this close count as equal, and the eigenvector most like the start wins.
-    rivalry: other eigenvalues within rivalry * γ (1 - γ) + 3 * tie of the last one wanted are returned too.
+    rivalry: other eigenvalues within rivalry * γ (1 - γ) + tie of the last one wanted are returned too, unless that
+        one is within ``slack`` of 1.
     """
 
     wanted: int
@@ -22,6 +23,7 @@ class Goal(NamedTuple):
     most_steps: int
     tie: float
     rivalry: float
+    slack: float
 
 
 class Eigenpairs(NamedTuple):

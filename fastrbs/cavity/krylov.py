@@ -12,6 +12,7 @@ from fastrbs.kernels.krylov import orthonormalise
 _FIRST_LOOK = 7  # steps per start vector; a small eigenproblem costs as much as a round trip, so looks are spaced
 _RIVAL_RESIDUAL = 3e-3
 _MOST_RIVALS = 5
+_PATIENCE = 1.5  # times the steps that the wanted pairs took; in a crowded spectrum some Ritz value is always unsettled
 
 
 def basis_size(count: int) -> int:
@@ -35,16 +36,16 @@ def _examine(projected: Array, size: int, block: int, likeness: Array, goal: Goa
     weights = np.abs(likeness[:size] @ mixes).tolist()
     rest, wanted = sorted(range(size), key=moduli.__getitem__, reverse=True), []
     for _ in range(min(goal.wanted, size)):
-        wanted.append(max((i for i in rest if moduli[i] >= moduli[rest[0]] - goal.tie), key=weights.__getitem__))
+        wanted.append(max((i for i in rest if moduli[i] >= moduli[rest[0]] * (1 - goal.tie)), key=weights.__getitem__))
         rest.remove(wanted[-1])
     last = max(moduli[wanted[-1]], 1e-30)
-    if last >= 1 - 3 * goal.tie:  # nothing can beat it by enough to matter
+    if last >= 1 - goal.slack:  # nothing can beat it by enough to matter
         return _Ritz(values, mixes, residuals, wanted, [], True)
-    floor = last - goal.rivalry * last * (1 - last) - min(3 * goal.tie, 0.03 * last)
-    # A Ritz value's error goes as its residual squared, with a first-order part as the map is not normal.
-    threats = [i for i in rest if moduli[i] + residuals[i] * (0.1 + residuals[i] / last) >= floor]
-    settled = all(residuals[i] <= max(_RIVAL_RESIDUAL, goal.tolerance) * last for i in threats)
-    return _Ritz(values, mixes, residuals, wanted, threats[:_MOST_RIVALS], settled)
+    floor = last - goal.rivalry * last * (1 - last) - min(goal.tie, 0.03 * last)
+    # A Ritz vector's whole image shows how large its eigenvalue may yet grow; the map is not normal, so add a little.
+    threats = [i for i in rest if math.hypot(moduli[i], residuals[i]) + 0.1 * residuals[i] >= floor]
+    rivals = [i for i in threats if residuals[i] <= max(_RIVAL_RESIDUAL, goal.tolerance) * last]
+    return _Ritz(values, mixes, residuals, wanted, rivals[:_MOST_RIVALS], len(rivals) == len(threats))
 
 
 def _next_look(history: list[tuple[int, float, float]], tolerance: float, block: int) -> int:
@@ -58,7 +59,7 @@ def _next_look(history: list[tuple[int, float, float]], tolerance: float, block:
 
 def _extend(basis: Array, count: int, overlaps: Array) -> None:
     """Orthonormalise the new vector; if nothing is left of it, go on in a fresh direction."""
-    if orthonormalise(basis, count, overlaps) < 20 * np.finfo(basis.dtype).eps:
+    if orthonormalise(basis, count, overlaps) < (2e-6 if basis.itemsize == 8 else 4e-15):
         overlaps[count] = 0
         basis[count] = np.random.default_rng(count).standard_normal(basis.shape[1]) * (count < basis.shape[1])
         orthonormalise(basis, count, np.zeros_like(overlaps))
@@ -78,7 +79,7 @@ def arnoldi(operator: Operator, starts: Array, goal: Goal) -> Eigenpairs:
     for index in range(block):
         _extend(basis, index, np.zeros(block, complex))
 
-    size, look, history = 0, _FIRST_LOOK * block, []
+    size, look, history, deadline = 0, _FIRST_LOOK * block, [], math.inf
     for step in range(1, goal.most_steps + 1):
         image = vectors[size + block]
         image[:] = vectors[size]
@@ -90,8 +91,10 @@ def arnoldi(operator: Operator, starts: Array, goal: Goal) -> Eigenpairs:
         ritz = _examine(images.T, size, block, likeness, goal)
         residual = max(ritz.residuals[i] / max(abs(ritz.values[i]), 1e-12) for i in ritz.wanted)
         history.append((step, float(abs(ritz.values[ritz.wanted[0]])), residual))
-        converged = residual <= goal.tolerance and ritz.settled
-        if converged or step == goal.most_steps:
+        converged = residual <= goal.tolerance
+        if converged:
+            deadline = min(deadline, _PATIENCE * step + 4 * block)
+        if (converged and (ritz.settled or step >= deadline)) or step == goal.most_steps:
             break
         look = _next_look(history, goal.tolerance, block)
         if size == most:

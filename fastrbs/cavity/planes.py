@@ -66,7 +66,7 @@ def _replay(solution: Solution, plane: str) -> Field:
     center = end.eye.focal_length * carrier
     if plane.startswith("l"):
         return _field(values, lattice, layout.wavelength, axes, center, carrier)
-    values *= end.pupil_screen(lattice, values.dtype, share=0.5) * (1 - carrier @ carrier) ** 0.25
+    values *= end.pupil_screen(lattice, values.dtype, share=0.5)
     return _focus(values, lattice, layout.wavelength, end.eye.focal_length, axes, center)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from fastrbs.cavity.end import Port
 from fastrbs.cavity.round_trip import RoundTrip
+from fastrbs.kernels.basis import BasisMaps
 from fastrbs.kernels.jit import Array
 from fastrbs.kernels.krylov import masked_misfit
 
@@ -27,8 +28,9 @@ class Estimate(NamedTuple):
 def arriving_fields(states: Array, origin: RoundTrip, port: Port) -> Array:
     """The fields that states of one round trip bring to the transmitter, on another port's grid and less its phase."""
     dtype, x = states.dtype, port.lattice.coordinates
-    basis = origin.channel.near_basis(port.lattice).astype(np.finfo(dtype).dtype)
-    fields = (basis.T @ (states @ basis.astype(dtype)).view(basis.dtype)).view(dtype)
+    basis, fields = origin.channel.near_basis(port.lattice), np.empty((len(states), len(x), len(x)), dtype)
+    for state, field in zip(states, fields, strict=True):
+        BasisMaps(basis, field).expand(state)
     if origin.transmitter.port.phase != port.phase:
         fields *= origin.transmitter.port.phase.plus(port.phase, -1).table(x, x, dtype)
     return fields

@@ -25,9 +25,10 @@ from fastrbs.resources import require_memory
 
 _ACCEPTED_CHANGE = 0.5  # of the accuracy, between two levels
 _ACCEPTED_DOUBT = 0.25  # of the accuracy, in a one-trip estimate
-_TIE = 0.05  # of the accuracy
+_TIE = 1e-4  # in gamma; the coarsest level cannot tell modes this close apart
+_NEGLIGIBLE = 0.1  # of the accuracy, between two modes
 _RIVALRY = 0.03  # the coarsest level's error, at worst, as a share of γ (1 - γ)
-_MOST_LEVELS = 8
+_LAST_LEVEL = 10
 _FRESH_SHARE = 0.1  # of a warm start, so that a mode the coarser level missed can still show
 
 
@@ -47,26 +48,29 @@ class Ladder:
     def __init__(self, layout: Layout, options: Options, method: str, count: int) -> None:
         self._layout, self._options, self._method, self._count = layout, options, method, count
         tolerance = options.tol if options.tol > Options.tol else min(options.tol, options.accuracy)
-        self._goal = Goal(count, tolerance, options.max_round_trips, _TIE * options.accuracy, _RIVALRY)
+        self._goal = Goal(count, tolerance, options.max_round_trips, _TIE, _RIVALRY, _NEGLIGIBLE * options.accuracy)
         self.round_trips, self.residual, self.converged = 0, math.inf, False
+        self._last_solve = 0  # round trips
         self.history: list[tuple[int, float, float]] = []
 
     def climb(self) -> Outcome:
         """Solve to the accuracy asked for, or on the grid that ``samples`` fixes."""
         if self._options.samples is not None:
             return self._measure_fixed_grid(self._options.samples)
-        first = max(int(1.3 * math.log10(Options.accuracy / self._options.accuracy) + 1e-9), 0)
-        coarse, fine = self._resolution(first), self._resolution(first + 1)
+        # Two coarse levels can agree by chance, so finer work must reach a finer level.
+        least_level = 1 + int(math.log10(Options.accuracy / self._options.accuracy) + 1e-9)
+        coarse, fine = self._resolution(0), self._resolution(1)
         known = self._solve(RoundTrip(self._layout, coarse), None)
         errors, obstacle = np.ones(len(known.values)), None
         while self.converged:
             estimate, changes = self._step(known, fine)
             known, errors = estimate, changes + estimate.doubts
-            if changes[self._leaders(known)].max() <= _ACCEPTED_CHANGE * self._options.accuracy:
+            settled = changes[self._leaders(known)].max() <= _ACCEPTED_CHANGE * self._options.accuracy
+            if settled and fine.level >= least_level:
                 break
             try:
-                if fine.level - first >= _MOST_LEVELS:
-                    raise LimitError(f"{_MOST_LEVELS} refinements of the grid did not settle it; ask for less accuracy")
+                if fine.level == _LAST_LEVEL:
+                    raise LimitError(f"{_LAST_LEVEL} refinements of the grid did not settle it; ask for less accuracy")
                 fine = self._resolution(fine.level + 1)
             except LimitError as error:
                 obstacle = str(error)
@@ -93,12 +97,20 @@ class Ladder:
         """The modes on a finer level, and how far each eigenvalue has moved."""
         trip = RoundTrip(self._layout, resolution)
         estimate = self._probe(trip, known)
-        if estimate.doubts[self._leaders(estimate)].max() <= _ACCEPTED_DOUBT * self._options.accuracy:
+        # Often the doubt is only steep light that the coarser level lacked, which settles in a few more trips.
+        for _ in range(self._last_solve // (6 * len(known.values))):
+            if not self._in_doubt(estimate):
+                break
+            estimate = self._probe(trip, estimate)
+        if not self._in_doubt(estimate):
             return estimate, np.abs(estimate.values - known.values)
         estimate = self._solve(trip, estimate)
         if self.converged:
             estimate = self._probe(trip, estimate)
         return estimate, np.abs(estimate.values[:, None] - known.values).min(axis=1)
+
+    def _in_doubt(self, estimate: Estimate) -> bool:
+        return not estimate.doubts[self._leaders(estimate)].max() <= _ACCEPTED_DOUBT * self._options.accuracy
 
     def _solve(self, trip: RoundTrip, warm: Estimate | None) -> Estimate:
         starts = start_states(trip, self._layout.ends[0].reach, self._count)
@@ -114,6 +126,7 @@ class Ladder:
         else:
             found = fox_li(trip.carry, arriving_fields(starts, trip, trip.transmitter.port)[0], goal)
             states = trip.carried[None].copy()
+        self._last_solve = found.history[-1][0]
         self.history += [(self.round_trips + step, gamma, residual) for step, gamma, residual in found.history]
         self.round_trips, self.residual, self.converged = self.history[-1][0], found.residual, found.converged
         return Estimate(trip, found.values, states, found.gaps, np.zeros(len(found.values)))
@@ -125,7 +138,7 @@ class Ladder:
     def _ranked(self, estimate: Estimate) -> list[int]:
         """Indices by falling gamma; the solver's choice among equals stands."""
         moduli = np.abs(estimate.values).tolist()
-        scores = [min(value, 1) + 2 * self._goal.tie * (index < self._count) for index, value in enumerate(moduli)]
+        scores = [min(value, 1) + self._goal.slack * (index < self._count) for index, value in enumerate(moduli)]
         return sorted(range(len(scores)), key=scores.__getitem__, reverse=True)
 
     def _leaders(self, estimate: Estimate) -> list[int]:

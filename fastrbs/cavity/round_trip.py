@@ -1,7 +1,5 @@
 """One round trip of the cavity, planned once."""
 
-from functools import partial
-
 import numpy as np
 
 from fastrbs.cavity.direct import DirectChannel
@@ -9,6 +7,7 @@ from fastrbs.cavity.end import Channel, End, Extent, Port
 from fastrbs.cavity.hopping import HoppingChannel, room_window
 from fastrbs.cavity.layout import Layout
 from fastrbs.cavity.resolution import Resolution
+from fastrbs.kernels.basis import BasisMaps
 from fastrbs.kernels.fft import shared_transform
 from fastrbs.kernels.jit import Array
 
@@ -20,31 +19,14 @@ class Terminal:
         transform = shared_transform(extent.size, dtype)
         self.port, self.buffer = port, transform.buffer
         self.optics = end.plan(port, extent, transform)
-        real = np.finfo(dtype).dtype
-        # The basis is real, so on the large side complex numbers are multiplied as pairs of reals, at half the cost.
-        basis, self._basis, self._half = (
-            port.basis.astype(real),
-            port.basis.astype(dtype),
-            np.empty(port.basis.shape, dtype),
-        )
-        self._spread = partial(np.dot, basis.T, self._half.view(real), self.buffer.view(real))
-        self._collect = partial(np.dot, basis, self.buffer.view(real), self._half.view(real))
-        self._transposed = self._basis.T
-
-    def receive(self, state: Array) -> None:
-        """Fill the buffer with the arriving field, less the port's phase."""
-        np.dot(state, self._basis, self._half)
-        self._spread()
+        maps = BasisMaps(port.basis, self.buffer)
+        # Between a state and the field in the buffer, which lacks the port's phase.
+        self.receive, self.send = maps.expand, maps.project
 
     def reflect(self) -> None:
         """Reflect the field in the buffer."""
         for step in self.optics.steps:
             step()
-
-    def send(self, state: Array) -> None:
-        """Make the state of the field in the buffer."""
-        self._collect()
-        np.dot(self._half, self._transposed, state)
 
     def __call__(self, state: Array) -> None:
         self.receive(state)

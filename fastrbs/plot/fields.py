@@ -55,13 +55,14 @@ def _field(source: Mode | Field, plane: str | None) -> tuple[Field, str]:
 def _show(ax: Axes | None, field: Field, image: Array, title: str, label: str, **style: Any) -> Axes:
     ax, bright = given_or_new(ax), field.intensity
     lit = bright >= _FAINT * bright.max()
-    ranges = [x[lit.any(axis=axis)][[0, -1]] for axis, x in enumerate((field.x, field.y))]
-    half = 0.58 * max(np.ptp(ends) for ends in ranges) + max(field.pitch)
+    axes = (field.x, field.y)
+    middles = [np.average(x, weights=bright.sum(axis=axis) + 1e-300) for axis, x in enumerate(axes)]
+    half = 1.15 * max(abs(x[lit.any(axis=axis)] - middles[axis]).max() for axis, x in enumerate(axes)) + max(field.pitch)
     unit, scale = ("mm", 1e3) if half > 2e-4 else ("µm", 1e6)
-    edges = [(x[0] - pitch / 2, x[-1] + pitch / 2) for x, pitch in zip((field.x, field.y), field.pitch, strict=True)]
+    edges = [(x[0] - pitch / 2, x[-1] + pitch / 2) for x, pitch in zip(axes, field.pitch, strict=True)]
     shown = ax.imshow(image, origin="lower", extent=tuple(np.ravel(edges) * scale), **style)
     x, y = (
-        np.clip(ends.mean() + np.array([-half, half]), *edge) * scale for ends, edge in zip(ranges, edges, strict=True)
+        np.clip(middle + np.array([-half, half]), *edge) * scale for middle, edge in zip(middles, edges, strict=True)
     )
     ax.set(xlim=x, ylim=y, xlabel=f"x ({unit})", ylabel=f"y ({unit})", title=title)
     ax.ticklabel_format(useOffset=False)

@@ -108,7 +108,7 @@ class Store:
                 variable._Encoding = "utf-8"
             else:
                 variable = file.createVariable(name, stored, dimensions)
-            variable[:] = pending
+            variable[:] = b"\0" if kind is object else pending
             if units is not None:
                 variable.units = units
             if kind is np.bool_:

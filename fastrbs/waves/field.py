@@ -13,7 +13,7 @@ from fastrbs.kernels.jit import Array
 from fastrbs.kernels.masks import clip_disc
 from fastrbs.kernels.threads import run
 from fastrbs.waves.edges import RAMP
-from fastrbs.waves.grid import Pair, Quadratic, Window, chirp, direction
+from fastrbs.waves.grid import Pair, Quadratic, Window, chirp
 from fastrbs.waves.sampling import lens_pitch
 
 _DARK = 1e-4  # the share of the power that a sampling check may overlook
@@ -109,8 +109,10 @@ class Field:
 
     @property
     def power(self) -> float:
-        """Watts through the window: the integral of |U|², times the cosine of the carrier's incidence."""
-        return float(self.intensity.sum(dtype=float) * math.prod(self.pitch) * direction(self.carrier)[2])
+        """Watts through the window: the integral of |U|², each plane wave weighted by its cosine of incidence."""
+        u, v = (self._window.cosines(axis) + self.carrier[axis] for axis in (0, 1))
+        density = np.abs(np.fft.fft2(self._values, norm="ortho")) ** 2
+        return float(np.sum(density * np.sqrt(np.maximum(1 - u**2 - v[:, None] ** 2, 0))) * math.prod(self.pitch))
 
     def full_values(self) -> Array:
         """U itself at each point, carrier included, in √W/m. It may turn too fast to propagate or interpolate."""

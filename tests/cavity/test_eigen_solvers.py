@@ -20,7 +20,7 @@ def spiral(size, decay):
 
 
 def goal(wanted):
-    return Goal(wanted, 1e-8, 5000, 1e-9, 0.0)
+    return Goal(wanted, 1e-8, 5000, 1e-9, 0.0, 0.0)
 
 
 def test_both_find_the_dominant_eigenvalue_with_its_phase():

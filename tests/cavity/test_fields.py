@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.interpolate import RegularGridInterpolator
+from scipy.interpolate import RectBivariateSpline
 
 import fastrbs as rbs
 from benchmarks.reference import paper_link
@@ -23,7 +23,10 @@ def likeness(first, second, radius):
     x, y = np.meshgrid(first.x, first.y)
     inside = np.hypot(x - first.center[0], y - first.center[1]) < radius
     a = first.values[inside]
-    b = RegularGridInterpolator((second.y, second.x), second.values, "cubic")((y[inside], x[inside]))
+    real, imaginary = (
+        RectBivariateSpline(second.y, second.x, part) for part in (second.values.real, second.values.imag)
+    )
+    b = real.ev(y[inside], x[inside]) + 1j * imaginary.ev(y[inside], x[inside])
     return abs(np.vdot(a, b)) / np.linalg.norm(a) / np.linalg.norm(b), np.linalg.norm(b) / np.linalg.norm(a)
 
 
@@ -40,10 +43,12 @@ def test_spots_follow_the_receivers_direction(method):
 @pytest.mark.parametrize("method", ["direct", "nufft"])
 def test_power_falls_along_the_round_trip(method):
     mode = rbs.solve(LINK, method=method)
-    gain, l2, m2, l1, m1 = (mode.field(plane).power for plane in ("gain", "l2", "m2", "l1", "m1"))
+    gain, l2, l1 = (mode.field(plane).power for plane in ("gain", "l2", "l1"))
     assert gain == pytest.approx(1, abs=1e-5)
     assert gain > l2 > l1 > mode.gamma**2
-    assert (m2, m1) == pytest.approx((l2, l1), rel=2e-3)
+    for lens, mirror in (map(mode.field, planes) for planes in (("l1", "m1"), ("l2", "m2"))):
+        focused = mirror.intensity.sum() * mirror.pitch[0] ** 2
+        assert focused == pytest.approx(lens.intensity.sum() * lens.pitch[0] ** 2, rel=1e-3)
 
 
 @pytest.mark.parametrize("method", ["direct", "nufft"])
@@ -60,7 +65,7 @@ def test_field_on_m1_is_the_lens_field_focused():
     eye = rbs.CatsEye(0.5 * mm, 10 * mm, 10.05 * mm)
     mode = rbs.solve(rbs.Link(eye, eye, rbs.GainMedium(0.5 * mm), rbs.Pose(x=2 * mm, z=0.3)), samples=256)
     focused = rbs.propagate(mode.field("l1").with_carrier((0, 0)).lens(10 * mm).with_carrier((0, 0)), 10.05 * mm)
-    assert likeness(mode.field("m1"), focused, 40 * um) == pytest.approx((1, 1), abs=2e-3)
+    assert likeness(focused, mode.field("m1"), 60 * um) == pytest.approx((1, 1), abs=2e-3)
 
 
 def test_a_reflector_mirrors_the_receivers_field():

@@ -92,7 +92,7 @@ def test_finite_mirror_clips_at_its_oblique_projection():
     rods = [(0.1, 0, 1) + side * 8.8 * mm * across for side in (-1, 1)]
     slit = gamma(paper_link(x=0.2), *(rbs.Rod(at - (0, 1, 0), at + (0, 1, 0), 8 * mm) for at in rods))
     assert grazing == pytest.approx(slit, abs=1e-3)
-    assert grazing < 0.8
+    assert grazing < rbs.solve(FOLDED).gamma - 0.02
     assert gamma(FOLDED, reflector=replace(WALL, size=(0.3, 0.1))) == rbs.solve(FOLDED).gamma
 
 

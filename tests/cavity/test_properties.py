@@ -19,7 +19,7 @@ from fastrbs.waves.grid import rotation
 from tests.support import noise
 
 SEEDS = [seed for seed in range(40) if fresnel_number(random_link(seed)) < 6][:24]
-each_link = pytest.mark.parametrize("link", map(random_link, SEEDS), ids=SEEDS)
+each_link = pytest.mark.parametrize("link", [random_link(seed) for seed in SEEDS], ids=SEEDS)
 
 
 def pose_of(position, axis):

@@ -38,7 +38,7 @@ def test_degenerate_modes_are_listed_twice_and_differ():
 
 
 def test_unequal_stable_resonator_has_the_gaussian_mode():
-    radii, wavelength = (3.0, -4.0 + 9.0), 1064 * nm
+    radii, wavelength = (3.0, 5.0), 1064 * nm
     g = [1 - 1 / radius for radius in radii]
     mirrors = (rbs.Mirror(2.4 * mm, radii[0]), rbs.Mirror(2.2 * mm, radii[1], "square"))
     mode = rbs.solve(rbs.Resonator(mirrors, 1.0, wavelength), accuracy=1e-5)

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from fastrbs.kernels import wisdom
+from fastrbs.kernels.basis import BasisMaps
 from fastrbs.kernels.fft import ladder_size, plane_transform
 from fastrbs.kernels.filtering import SpectralFilter
 from fastrbs.kernels.nufft import NonuniformTransform
@@ -59,3 +60,12 @@ def test_only_whole_wisdom_is_imported(tmp_path, monkeypatch):
     wisdom.load()
     assert len(imported) == 1
     assert list(tmp_path.iterdir()) == [wisdom.path()]
+
+
+def test_basis_maps():
+    basis, state, field = noise((5, 12)).real, noise((5, 5)), np.empty((12, 12), complex)
+    maps = BasisMaps(basis, field)
+    maps.expand(state)
+    assert misfit(field, basis.T @ state @ basis) < 1e-14
+    maps.project(state)
+    assert misfit(state, basis @ field @ basis.T) < 1e-14

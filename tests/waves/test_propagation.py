@@ -71,17 +71,17 @@ def test_reversal_and_power(shift):
     field = lopsided()
     there = rbs.propagate(field, 0.4 * mm, shift)
     back = rbs.propagate(there, -0.4 * mm, (-shift[0], -shift[1]))
-    assert there.power == pytest.approx(field.power, rel=1e-8)
+    assert there.power == pytest.approx(field.power, rel=1e-8, abs=0)
     assert misfit(back.values, field.values) < 1e-4
     assert back.center == (0, 0)
 
 
-@pytest.mark.parametrize(("method", "tolerance"), [("nufft", 1e-4), ("cubic", 1e-3), ("linear", 2e-2)])
+@pytest.mark.parametrize(("method", "tolerance"), [("nufft", 1e-4), ("cubic", 1e-3), ("linear", 4e-2)])  # two remaps
 def test_back_from_a_tilted_plane(method, tolerance):
     field, tilt = lopsided(carrier=(0.1, -0.05)), (12 * deg, -20 * deg)
     there = rbs.propagate(field, 0.3 * mm, "beam", tilt, method)
     back = rbs.propagate(there, -0.3 * mm, "beam", method=method, source_tilt=tilt)
-    assert there.power == pytest.approx(field.power, rel=max(tolerance, 1e-4))
+    assert there.power == pytest.approx(field.power, rel=tolerance, abs=0)
     assert back.carrier == pytest.approx(field.carrier)
     assert misfit(back.values, field.values) < tolerance
 
@@ -92,14 +92,14 @@ def test_steep_beam_lands_with_all_its_power(sampled):
     field = field.with_carrier((0, 0)) if sampled else field
     result = rbs.propagate(field, 3 * mm)
     assert moments(result)[0] == pytest.approx([529 * um, 0], abs=0.1 * um)
-    assert result.power == pytest.approx(field.power, rel=1e-6)
+    assert result.power == pytest.approx(field.power, rel=1e-6, abs=0)
 
 
 def test_window_follows_a_steep_beam_on_a_coarse_grid():
     field = gaussian(1 * mm, pitch=100 * um, carrier=(0.5, -0.2))
     result = rbs.propagate(field, 1.0, "beam")
     assert moments(result)[0] == pytest.approx(np.array([0.5, -0.2]) / np.sqrt(0.71), abs=1 * um)
-    assert result.power == pytest.approx(field.power)
+    assert result.power == pytest.approx(field.power, rel=1e-6, abs=0)
 
 
 @pytest.mark.parametrize("hops", [None, 1, 9])

@@ -26,7 +26,7 @@ def test_light_that_leaves_does_not_return(distance, hops):
 
 def test_light_that_crosses_the_whole_window_is_kept():
     field = leaving(-0.06, at=300 * um)
-    assert rbs.propagate(field, 10 * mm).power == pytest.approx(field.power, rel=1e-6)
+    assert rbs.propagate(field, 10 * mm).power == pytest.approx(field.power, rel=1e-6, abs=0)
 
 
 def test_contained_beam_is_not_padded():
@@ -43,8 +43,8 @@ def test_plan_announces_a_later_field_that_would_wrap():
 
 
 def test_fixed_window_gets_enough_hops_to_absorb_what_leaves():
-    field = leaving(0.05, at=0)
-    step = rbs.Propagator(field, 20 * mm, padding=1)
+    field = gaussian(50 * um, (384, 256), 4 * um, at=(300 * um, 0), carrier=(0.05, 0))
+    step = rbs.Propagator(field, 9 * mm, padding=1)
     assert step.hops > 1
     assert step(field).power < 1e-6 * field.power
 

@@ -1,0 +1,40 @@
+# Each target makes the environment that it needs in .venv. PYTHON must be 3.11 or later.
+PYTHON ?= python3
+SCENARIO ?= paper
+BIN := .venv/bin
+
+.PHONY: demo test lint bench bench-full profile paper validation survey figures packaging
+
+demo: .venv/has-core
+	$(BIN)/python -m fastrbs $(ARGS)
+
+test: .venv/has-test
+	$(BIN)/python -m pytest -n 2 $(ARGS)
+
+lint: .venv/has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: .venv/has-bench
+	$(BIN)/python -m pytest benchmarks/speed $(ARGS)
+
+bench-full: .venv/has-bench
+	$(BIN)/python -m pytest benchmarks/speed --full $(ARGS)
+
+profile: .venv/has-bench
+	$(BIN)/python -m profiling $(SCENARIO) $(ARGS)
+
+paper validation survey figures: .venv/has-core
+	$(BIN)/python -m benchmarks.$@ $(ARGS)
+
+packaging: .venv/has-core
+	$(BIN)/python -m benchmarks.installs $(ARGS)
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "fastrbs needs Python 3.11 or later: run make with PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/has-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.$(if $(filter core,$*),,[$*])'
+	@touch $@

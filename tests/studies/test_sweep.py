@@ -1,0 +1,201 @@
+import multiprocessing
+import tracemalloc
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import xarray
+
+import fastrbs as rbs
+from benchmarks.reference import paper_link
+from fastrbs.errors import ConvergenceWarning, FastrbsWarning, LimitError
+from fastrbs.studies import batch
+from fastrbs.studies.parameters import value_of, with_values
+from fastrbs.units import deg, mm
+from tests.support import output_of, start_script
+
+LINK = paper_link()
+WALL = rbs.Reflector((0.1, 0, 1), (-1, 0, 0), size=(0.4, 0.3))
+XS, TILTS = np.linspace(-0.1, 0.45, 6), np.array([0, 2, 5, -3]) * deg
+
+
+@pytest.fixture(scope="module")
+def grid():
+    return rbs.sweep(LINK, x=XS, tilt_x=TILTS)
+
+
+@pytest.fixture
+def solves(monkeypatch, limits):
+    """Every link that is solved, all in this process."""
+    seen, find_modes, limits.cores = [], batch.find_modes, 1
+    monkeypatch.setattr(batch, "find_modes", lambda link, *rest: seen.append(link) or find_modes(link, *rest))
+    return seen
+
+
+def test_sweep_equals_single_solves(grid):
+    assert grid.gamma.dims == ("x", "tilt_x")
+    assert (grid.x.units, grid.tilt_x.units, grid.charging_power.units, grid.rate.units) == (
+        "m",
+        "rad",
+        "W",
+        "bit/s/Hz",
+    )
+    for x in XS:
+        for tilt in TILTS:
+            mode, point = rbs.solve(paper_link(x=x, tilt_x=tilt)), grid.sel(x=x, tilt_x=tilt)
+            assert (point.gamma, point.error) == pytest.approx((mode.gamma, mode.error), abs=1e-6)
+            assert point.charging_power == pytest.approx(
+                rbs.power_budget(mode.gamma, LINK.gain).charging_power, rel=1e-4
+            )
+    assert grid.converged.all()
+    assert not grid.failed.any()
+
+
+def test_order_does_not_matter(grid):
+    other = rbs.sweep(LINK, tilt_x=TILTS[::-1], x=XS[::-1])
+    assert abs(other.gamma - grid.gamma).max() < 1e-6
+
+
+@pytest.mark.parametrize("kind", ["threads", "processes", "dask"])
+def test_executors_agree(grid, kind):
+    if kind == "dask":
+        from distributed import Client, LocalCluster
+
+        cluster = LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
+        with cluster, Client(cluster) as client:
+            other = rbs.sweep(LINK, x=XS, tilt_x=TILTS, executor=client)
+    else:
+        spawn = multiprocessing.get_context("spawn")
+        with ThreadPoolExecutor(3) if kind == "threads" else ProcessPoolExecutor(1, spawn) as executor:
+            other = rbs.sweep(LINK, x=XS, tilt_x=TILTS, executor=executor)
+    xarray.testing.assert_allclose(other, grid, rtol=1e-4, atol=1e-6)
+
+
+def test_local_workers_need_no_main_guard_and_may_be_lost(tmp_path):
+    source = """
+        import multiprocessing, os, numpy as np, fastrbs as rbs
+        from benchmarks.reference import paper_link
+        from fastrbs.studies import runner
+        print("started once")
+        rbs.limits.cores, runner._WORKER_START_SECONDS, killed = 2, 0, []
+        finish = runner.Runner._finish
+        def finish_and_kill(self, *batch):
+            if not killed and multiprocessing.active_children():
+                killed.append(os.kill(multiprocessing.active_children()[0].pid, 9))
+            finish(self, *batch)
+        runner.Runner._finish = finish_and_kill
+        data = rbs.sweep(paper_link(), x=np.linspace(0, 0.2, 400))
+        print(len(killed), int(data.converged.sum()), round(float(data.gamma[-1]), 3))
+    """
+    assert output_of(start_script(tmp_path, source)) == "started once\n1 400 0.841\n"
+
+
+def test_power_parameters_share_one_solve(solves):
+    data = rbs.sweep(LINK, pump_power=[100, 200], x=[0, 0.2], internal_transmission=[0.9, 0.99], load_resistance=80)
+    assert len(solves) == 2
+    expected = rbs.power_budget(0.8409, replace(LINK.gain, internal_transmission=0.9), 200, load_resistance=80)
+    point = data.sel(pump_power=200, x=0.2, internal_transmission=0.9)
+    assert point.charging_power == pytest.approx(expected.charging_power, rel=1e-3)
+    assert point.load_resistance == 80
+
+
+def test_points_as_rows_or_columns(solves):
+    rows = [{"x": 0.2, "pump_power": 200}, {"x": 0.0, "pump_power": 200}, {"x": 0.2, "pump_power": 250}]
+    data = rbs.sweep(LINK, rows, z=[2.0])
+    assert len(solves) == 2
+    assert data.charging_power.values[[0, 2], 0] == pytest.approx([3.80954, 4.02956], rel=1e-3)
+    columns = {"x": [0.2, 0, 0.2], "pump_power": [200, 200, 250]}
+    xarray.testing.assert_identical(rbs.sweep(LINK, points=columns, z=[2.0]), data)
+
+
+def test_no_axes_give_one_point():
+    assert rbs.sweep(LINK, x=0.2).gamma == pytest.approx(0.8409, abs=5e-4)
+
+
+@pytest.mark.parametrize(
+    "name",
+    "x y z tilt_x tilt_y wavelength radius focal_length mirror_distance transmitter_radius receiver_focal_length "
+    "gain_radius reflectance reflector_distance reflector_x reflector_z reflector_normal_z reflector_width "
+    "reflector_height obstacle_x obstacle_radius obstacle1_y".split(),
+)
+def test_every_optical_parameter_can_be_set(name):
+    link = replace(LINK, reflector=WALL, obstacles=[rbs.Ball((0, 0, 1), 0.05), rbs.Rod((0, 1, 1), (1, 2, 1), 0.01)])
+    value = 0.9 * value_of(link, name) or 0.01
+    changed = with_values(link, {name: value})
+    assert value_of(changed, name) == pytest.approx(value)
+    assert changed != link
+
+
+def test_gain_radius_enters_the_budget_and_the_mirror_follows_the_focus():
+    point = rbs.sweep(LINK, gain_radius=[1.5 * mm], focal_length=[12 * mm]).squeeze()
+    eye, gain = rbs.CatsEye(2 * mm, 12 * mm), rbs.GainMedium(1.5 * mm)
+    mode = rbs.solve(rbs.Link(eye, eye, gain, LINK.pose))
+    assert point.output_power == pytest.approx(rbs.power_budget(mode.gamma, gain).output_power)
+
+
+def test_failed_point_is_recorded_and_the_rest_go_on():
+    with pytest.warns(FastrbsWarning, match="2 of 3 points failed.*far side"):
+        data = rbs.sweep(replace(LINK, reflector=WALL), points={"x": [0.3, 0, 0], "z": [2, 2, -1]})
+    assert data.failed.values.tolist() == np.isnan(data.charging_power.values).tolist() == [True, False, True]
+    assert "behind the transmitter" in data.reason.values[2]
+    assert data.gamma[1] == pytest.approx(0.8409, abs=5e-4)
+
+
+def test_unconverged_points_are_announced():
+    with pytest.warns(ConvergenceWarning, match="1 of 2 points did not converge"):
+        data = rbs.sweep(LINK, x=[0, 1], max_round_trips=3)
+    assert data.converged.values.tolist() == [False, True]
+
+
+def test_room_sweep_maps_the_shadow():
+    room = rbs.Room({"wall": WALL}, [rbs.Ball((0, 0, 1), 0.02)])
+    assert rbs.sweep(LINK, x=[-0.08, 0, 0.5], room=room).path.values.tolist() == ["direct", "wall", "none"]
+
+
+def test_progress_bar_shows_on_long_work(capsys, monkeypatch):
+    rbs.sweep(LINK, x=[1, 2])
+    assert capsys.readouterr().err == ""
+    monkeypatch.setattr("fastrbs.studies.sweeps._QUIET_SECONDS", 0)
+    rbs.sweep(LINK, x=[1, 2])
+    assert "2/2" in capsys.readouterr().err
+
+
+def test_memory_is_for_the_results(limits):
+    limits.cores = 1
+    tracemalloc.start()
+    data = rbs.sweep(LINK, x=np.linspace(1, 2, 60), y=np.linspace(1, 2, 60))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 2 * data.nbytes + 2**19
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"tilt": [0]}, "'tilt' is not a parameter.*tilt_"),
+        ({"tilt_x": np.linspace(0, 10, 11)}, "tilt_x.*degrees"),
+        ({"wavelength": [1064, 1550]}, "wavelength.*unit slip"),
+        ({"x": []}, "x is empty"),
+        ({"x": [0, np.nan]}, "x must be finite"),
+        ({"x": np.zeros((2, 2))}, "x must be a number or a flat list"),
+        ({"pump_power": [-1, 1]}, "pump_power"),
+        ({"reflectance": [1]}, "needs a link with a reflector"),
+        ({"obstacle_x": [1]}, "needs a Ball or Rod"),
+        ({"points": [{"x": 0}, {"y": 0}]}, "points"),
+        ({"points": [{"x": 0}], "x": [1]}, "give it once"),
+        ({"executor": 4}, "executor"),
+        ({"store": 4}, "store"),
+        ({"method": "fft"}, "method"),
+    ],
+)
+def test_bad_sweeps_are_refused_before_any_solve(settings, message, solves):
+    with pytest.raises((ValueError, TypeError), match=message):
+        rbs.sweep(LINK, **settings)
+    assert not solves
+
+
+def test_too_many_points_are_refused():
+    axis = np.linspace(0, 0.1, 3000)
+    with pytest.raises(LimitError, match=r"27,000,000,000 points.*limits\.points"):
+        rbs.sweep(LINK, x=axis, y=axis, tilt_x=axis)
