@@ -2,8 +2,9 @@
 PYTHON ?= python3
 SCENARIO ?= paper
 BIN := .venv/bin
+BENCH := $(BIN)/python -m pytest benchmarks/speed -q --benchmark-quiet --benchmark-json=results/bench-rounds.json
 
-.PHONY: demo test lint bench bench-full profile paper validation survey figures packaging
+.PHONY: demo test lint bench bench-full profile paper validation survey figures
 
 demo: .venv/has-core
 	$(BIN)/python -m fastrbs $(ARGS)
@@ -17,19 +18,18 @@ lint: .venv/has-lint
 	$(BIN)/mypy
 
 bench: .venv/has-bench
-	$(BIN)/python -m pytest benchmarks/speed $(ARGS)
+	@mkdir -p results
+	$(BENCH) $(ARGS)
 
 bench-full: .venv/has-bench
-	$(BIN)/python -m pytest benchmarks/speed --full $(ARGS)
+	@mkdir -p results
+	$(BENCH) --full $(ARGS)
 
 profile: .venv/has-bench
 	$(BIN)/python -m profiling $(SCENARIO) $(ARGS)
 
 paper validation survey figures: .venv/has-core
 	$(BIN)/python -m benchmarks.$@ $(ARGS)
-
-packaging: .venv/has-core
-	$(BIN)/python -m benchmarks.installs $(ARGS)
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "fastrbs needs Python 3.11 or later: run make with PYTHON=python3.11")'

@@ -72,7 +72,9 @@ class NumpyRoundTrip:
         if lit_source is not None:
             kept &= lit_source[tuple(np.rint(at).astype(int) % samples)]
         at, corner = at[:, kept], np.floor(at[:, kept].min(axis=1)).astype(int) - 8
-        box = np.ix_(*(np.arange(low, line.max() + 8).astype(int) % samples for low, line in zip(corner, at, strict=True)))
+        box = np.ix_(
+            *(np.arange(low, line.max() + 8).astype(int) % samples for low, line in zip(corner, at, strict=True))
+        )
         jacobian, where, at = (source[2] / target[2])[kept], (rows[kept], columns[kept]), at - corner[:, None]
 
         def remap(spectrum):
@@ -121,6 +123,8 @@ class NumpyRoundTrip:
         values = np.outer(waves[1], waves[0]) * self.gain
         if field is not None:
             x = scipy.fft.fftshift(self.x)
-            real, imaginary = (RectBivariateSpline(field.y, field.x, part)(x, x) for part in (field.values.real, field.values.imag))
+            real, imaginary = (
+                RectBivariateSpline(field.y, field.x, part)(x, x) for part in (field.values.real, field.values.imag)
+            )
             values *= scipy.fft.ifftshift(real + 1j * imaginary)
         return values.astype(self.dtype)

@@ -57,7 +57,9 @@ def _show(ax: Axes | None, field: Field, image: Array, title: str, label: str, *
     lit = bright >= _FAINT * bright.max()
     axes = (field.x, field.y)
     middles = [np.average(x, weights=bright.sum(axis=axis) + 1e-300) for axis, x in enumerate(axes)]
-    half = 1.15 * max(abs(x[lit.any(axis=axis)] - middles[axis]).max() for axis, x in enumerate(axes)) + max(field.pitch)
+    half = 1.15 * max(abs(x[lit.any(axis=axis)] - middles[axis]).max() for axis, x in enumerate(axes)) + max(
+        field.pitch
+    )
     unit, scale = ("mm", 1e3) if half > 2e-4 else ("µm", 1e6)
     edges = [(x[0] - pitch / 2, x[-1] + pitch / 2) for x, pitch in zip(axes, field.pitch, strict=True)]
     shown = ax.imshow(image, origin="lower", extent=tuple(np.ravel(edges) * scale), **style)

@@ -90,7 +90,7 @@ def test_finite_mirror_clips_at_its_oblique_projection():
     grazing = gamma(FOLDED, reflector=replace(WALL, size=(1.6 * mm / sine, 0.3)))
     across = np.array([np.sqrt(1 - sine**2), 0, -sine])
     rods = [(0.1, 0, 1) + side * 8.8 * mm * across for side in (-1, 1)]
-    slit = gamma(paper_link(x=0.2), *(rbs.Rod(at - (0, 1, 0), at + (0, 1, 0), 8 * mm) for at in rods))
+    slit = gamma(paper_link(x=0.2), *(rbs.Rod((x, -1, z), (x, 1, z), 8 * mm) for x, _, z in rods))
     assert grazing == pytest.approx(slit, abs=1e-3)
     assert grazing < rbs.solve(FOLDED).gamma - 0.02
     assert gamma(FOLDED, reflector=replace(WALL, size=(0.3, 0.1))) == rbs.solve(FOLDED).gamma

@@ -11,7 +11,7 @@ import fastrbs as rbs
 from benchmarks.reference import paper_link
 from fastrbs.errors import ConvergenceWarning, FastrbsWarning, LimitError
 from fastrbs.studies import batch
-from fastrbs.studies.parameters import value_of, with_values
+from fastrbs.studies.parameters import _UNITS, is_optical, value_of, with_values
 from fastrbs.units import deg, mm
 from tests.support import output_of, start_script
 
@@ -115,9 +115,7 @@ def test_no_axes_give_one_point():
 
 @pytest.mark.parametrize(
     "name",
-    "x y z tilt_x tilt_y wavelength radius focal_length mirror_distance transmitter_radius receiver_focal_length "
-    "gain_radius reflectance reflector_distance reflector_x reflector_z reflector_normal_z reflector_width "
-    "reflector_height obstacle_x obstacle_radius obstacle1_y".split(),
+    [name for name in (*_UNITS, "obstacle1_y") if is_optical(name) and name != "reflector_radius"],
 )
 def test_every_optical_parameter_can_be_set(name):
     link = replace(LINK, reflector=WALL, obstacles=[rbs.Ball((0, 0, 1), 0.05), rbs.Rod((0, 1, 1), (1, 2, 1), 0.01)])

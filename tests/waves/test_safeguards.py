@@ -165,5 +165,5 @@ def test_plan_refuses_another_grid_and_later_nan():
 
 @pytest.mark.parametrize("distance", [1e4, 1e12])
 def test_huge_window_is_refused(distance):
-    with pytest.raises(LimitError, match="GiB.*shorter distance"):
+    with pytest.raises(LimitError, match=r"GiB.*shorter distance"):
         rbs.propagate(gaussian(80 * um), distance)

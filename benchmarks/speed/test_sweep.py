@@ -1,0 +1,54 @@
+"""A coverage map against a plain loop."""
+
+import tracemalloc
+
+import numpy as np
+import pytest
+from loky import get_reusable_executor
+
+import fastrbs as rbs
+from benchmarks.reference import paper_link
+from fastrbs.studies import runner
+
+CONTEST, AXIS = "41 × 41 map", np.linspace(-0.25, 0.25, 41)
+LOOP = []
+
+
+def sweep(xs=AXIS):
+    return rbs.sweep(paper_link(), x=xs, y=AXIS, progress=False)
+
+
+def test_loop(timed):
+    def loop():
+        return [[rbs.solve(paper_link(x=x, y=y)).gamma for y in AXIS] for x in AXIS]
+
+    rbs.sweep(paper_link(), x=AXIS)  # loads the kernels, and the libraries that a sweep needs
+    LOOP[:], _ = timed(CONTEST, "loop over solve", loop, rounds=3)
+    assert LOOP[20][20] == pytest.approx(0.8777, abs=1.5e-3)
+
+
+@pytest.mark.parametrize("fresh", [True, False])
+def test_sweep(timed, fresh):
+    def call():
+        if fresh:
+            get_reusable_executor(reuse=True).shutdown(wait=False, kill_workers=True)
+            runner._pool_used = -np.inf
+        return sweep()
+
+    data, _ = timed(CONTEST, "sweep, starting its workers" if fresh else "sweep, workers running", call, rounds=3)
+    assert not LOOP or abs(data.gamma - LOOP).max() < 1e-6
+
+
+def test_ten_times_the_points(timed):
+    data, record = timed(CONTEST, "sweep, ten times the points", lambda: sweep(np.linspace(-0.25, 0.25, 410)), rounds=1)
+    assert data.converged.all()
+    peaks = []
+    for count in (41, 410):  # dark points, so that only the sweep's own memory shows
+        tracemalloc.start()
+        sweep(np.linspace(1, 2, count))
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    record.notes.update(
+        bytes_per_added_point=round((peaks[1] - peaks[0]) / (369 * 41)),
+        of_which_results=round(data.nbytes / data.gamma.size),
+    )

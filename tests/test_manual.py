@@ -1,0 +1,33 @@
+import re
+
+import pytest
+from matplotlib import pyplot
+
+import fastrbs as rbs
+from benchmarks.snippets import run_snippets
+from fastrbs.studies.parameters import _UNITS
+from tests.support import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if "```python" in page.read_text("utf-8")], ids=lambda page: page.name)
+def test_snippets_run_and_print_what_they_say(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    assert "rbs" in run_snippets(page)
+    pyplot.close("all")
+    printed = capsys.readouterr().out
+    for promised in re.findall(r"print\(.*\)  # (.+)", page.read_text("utf-8")):
+        assert promised in printed
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\(([^)#:]+)[#)]", page.read_text("utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_api_page_names_everything_public():
+    text = (ROOT / "docs" / "api.md").read_text("utf-8")
+    swept = [name.removeprefix("transmitter_").removeprefix("receiver_") for name in _UNITS]
+    assert [name for name in (*rbs.__all__, *rbs.plot.__all__, *rbs.sampling.__all__, *swept) if name not in text] == []
