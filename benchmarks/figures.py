@@ -30,7 +30,10 @@ def draw_geometry() -> Figure:
         ax.annotate("", end, start, arrowprops={"arrowstyle": style, "shrinkA": 0, "shrinkB": 0})
         ax.annotate(text, (np.add(start, end)) / 2 + offset, ha="center", va="center")
 
-    for center, axis, way, number in ((np.zeros(2), np.array([-1.0, 0]), -beam, 1), (pupil, np.array([np.cos(tilt), np.sin(tilt)]), beam, 2)):
+    for center, axis, way, number in (
+        (np.zeros(2), np.array([-1.0, 0]), -beam, 1),
+        (pupil, np.array([np.cos(tilt), np.sin(tilt)]), beam, 2),
+    ):
         side = 2 * number - 3
         part(center + axis, axis, 0.6, f"L{number}", "tab:blue", side)
         part(center + 2 * axis, axis, 0.6, f"M{number}", "0.3", side)

@@ -60,7 +60,11 @@ def nlos_rows():
                     link = replace(paper_link(z=z, **{f"tilt_{axis}": angle * deg}), reflector=wall)
                     gamma = rbs.solve(link).gamma
                     budget = rbs.power_budget(gamma, link.gain)
-                    results = {"gamma": gamma, "charging_power_w": budget.charging_power, "rate_bit_per_s_hz": budget.rate}
+                    results = {
+                        "gamma": gamma,
+                        "charging_power_w": budget.charging_power,
+                        "rate_bit_per_s_hz": budget.rate,
+                    }
                     row = {"z_m": z, "h_mm": offset, "axis": axis, "tilt_deg": angle}
                     yield row | {name: round(value, 4) for name, value in results.items()}
 
@@ -86,7 +90,9 @@ def draw_tilt(rows) -> Figure:
 
 def draw_translation(rows) -> Figure:
     figure = Figure((9, 3.4), layout="constrained")
-    for ax, name, label in zip(figure.subplots(1, 2), ("gamma", "round_trip_ms"), ("γ", "round trip (ms)"), strict=True):
+    for ax, name, label in zip(
+        figure.subplots(1, 2), ("gamma", "round_trip_ms"), ("γ", "round trip (ms)"), strict=True
+    ):
         for z, hops in HOPS.items():
             line(ax, rows, "translation_deg", name, "o-", f"{z} m, {hops} hops", z_m=z)
         ax.set(xlabel="translation angle (degrees)", ylabel=label, ylim=(0, None))

@@ -46,7 +46,9 @@ def examine(seed: int) -> dict:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--links", type=int, default=600)
-    parser.add_argument("--first-seed", type=int, default=10_000, help="the sampling rules were tuned on seeds under 1000")
+    parser.add_argument(
+        "--first-seed", type=int, default=10_000, help="the sampling rules were tuned on seeds under 1000"
+    )
     given = parser.parse_args()
     with ProcessPoolExecutor(rbs.limits.cores) as pool:
         seeds = range(given.first_seed, given.first_seed + given.links)
@@ -69,7 +71,11 @@ def main() -> None:
         ["off by over 3 × `accuracy` with no warning", str(silent), "0"],
         ["a lesser mode returned for the first", str(second), "0"],
         ["difference: median, largest", f"{np.median(off):.0e}, {off.max():.1e}", ""],
-        ["the fine solves' own error: median, largest", f"{np.median(column['fine_error']):.0e}, {column['fine_error'].max():.0e}", ""],
+        [
+            "the fine solves' own error: median, largest",
+            f"{np.median(column['fine_error']):.0e}, {column['fine_error'].max():.0e}",
+            "",
+        ],
         ["warnings", str(column["warned"].sum()), ""],
         ["links on which `auto` took `nufft`", str(np.sum(column["method"] == "nufft")), ""],
         ["ms per solve: 50th, 90th, 99th percentile", times, ""],

@@ -39,7 +39,9 @@ def gaussian() -> str:
     table = []
     for radii in ((1.5, 1.5), (3, 5), (math.inf, 2)):
         g = [1 - 1 / radius for radius in radii]
-        mode = rbs.solve(rbs.Resonator(tuple(rbs.Mirror(2.4 * mm, radius) for radius in radii), 1, WAVELENGTH), accuracy=1e-6)
+        mode = rbs.solve(
+            rbs.Resonator(tuple(rbs.Mirror(2.4 * mm, radius) for radius in radii), 1, WAVELENGTH), accuracy=1e-6
+        )
         for side in (0, 1):
             field = mode.field(f"m{side + 1}")
             ours = 2 * math.sqrt(np.average(field.x**2, weights=field.intensity.sum(axis=0)))
@@ -54,7 +56,9 @@ def quadrature() -> str:
         found = rbs.modes(resonator(row["fresnel_number"], row["g"], row["aperture"]), 3, accuracy=1e-5)
         losses = [1 - mode.gamma for mode in found]
         values = (row["loss_per_transit"], losses[0], row["next_loss_per_transit"], losses[1])
-        table.append([row["aperture"], f"{row['fresnel_number']:.3g}", f"{row['g']:g}", *(f"{value:.4e}" for value in values)])
+        table.append(
+            [row["aperture"], f"{row['fresnel_number']:.3g}", f"{row['g']:g}", *(f"{value:.4e}" for value in values)]
+        )
     return markdown_table(["mirrors", "N", "g", "loss", "ours", "next mode's loss", "ours"], table)
 
 

@@ -19,7 +19,20 @@ def flame_graph(scenario: str) -> str:
     if spy is None:
         return "No flame graph: py-spy is not installed; install the bench extra."
     target.unlink(missing_ok=True)
-    command = [spy, "record", "--rate", "200", "--output", target, "--", sys.executable, "-m", "profiling", scenario, "--repeat"]
+    command = [
+        spy,
+        "record",
+        "--rate",
+        "200",
+        "--output",
+        target,
+        "--",
+        sys.executable,
+        "-m",
+        "profiling",
+        scenario,
+        "--repeat",
+    ]
     finished = subprocess.run(command, capture_output=True, text=True, check=False)
     return f"Flame graph: {target}" if target.exists() else f"No flame graph; py-spy said: {finished.stderr.strip()}"
 
@@ -37,7 +50,10 @@ def main() -> None:
             call()
         return
     RESULTS.mkdir(exist_ok=True)
-    parts = [f"# {given.scenario}: {measures.best_time(call) * 1e3:.3g} ms\n\n{result}", measures.stages_and_kernels(call)]
+    parts = [
+        f"# {given.scenario}: {measures.best_time(call) * 1e3:.3g} ms\n\n{result}",
+        measures.stages_and_kernels(call),
+    ]
     if isinstance(result, rbs.Mode):
         parts.append(measures.round_trip(result))
     size = result.samples if isinstance(result, rbs.Mode) else len(result.values)

@@ -51,7 +51,11 @@ def stages_and_kernels(call: Callable[[], object]) -> str:
             kernels[f"{path.stem}.{function}"] += own
 
     def table(title, items):
-        rows = [[name, f"{seconds / repeats * 1e3:.3f}", f"{seconds / stats.total_tt:.0%}"] for name, seconds in items if seconds]
+        rows = [
+            [name, f"{seconds / repeats * 1e3:.3f}", f"{seconds / stats.total_tt:.0%}"]
+            for name, seconds in items
+            if seconds
+        ]
         return markdown_table([title, "ms per call", "share"], rows)
 
     return f"{table('stage', [(name, spent[key]) for name, key in _STAGES.items()])}\n\n{table('kernel', kernels.most_common(14))}"
@@ -80,7 +84,9 @@ def round_trip(mode: rbs.Mode) -> str:
         spent["across the room"] = best_time(lambda: (trip.channel.outbound(scratch), trip.channel.inbound(scratch)))
     rows = [[name, f"{seconds * 1e6:.1f}", f"{seconds / spent.total():.0%}"] for name, seconds in spent.most_common()]
     table = markdown_table([f"one round trip at {mode.samples}²", "µs", "share"], rows)
-    return f"{table}\n\nIt allocates {allocated} bytes at its peak; one field is {trip.transmitter.buffer.nbytes} bytes."
+    return (
+        f"{table}\n\nIt allocates {allocated} bytes at its peak; one field is {trip.transmitter.buffer.nbytes} bytes."
+    )
 
 
 def bandwidth(sizes: list[int]) -> str:

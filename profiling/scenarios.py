@@ -19,7 +19,7 @@ def _solve(cavity, **options):
 
 def _propagate(size, **options):
     def build():
-        line = np.exp(-np.linspace(-6, 6, size) ** 2)
+        line = np.exp(-(np.linspace(-6, 6, size) ** 2))
         field = rbs.Field(np.outer(line, line), 5e-6, 1e-6)
         return partial(rbs.Propagator(field, 0.02, **options), field)
 

@@ -29,6 +29,7 @@ _TIE = 1e-4  # in gamma; the coarsest level cannot tell modes this close apart
 _NEGLIGIBLE = 0.1  # of the accuracy, between two modes
 _RIVALRY = 0.03  # the coarsest level's error, at worst, as a share of γ (1 - γ)
 _LAST_LEVEL = 10
+_WIDE_BAND = 4.5  # cycles per Fresnel length
 _FRESH_SHARE = 0.1  # of a warm start, so that a mode the coarser level missed can still show
 
 
@@ -50,6 +51,7 @@ class Ladder:
         tolerance = options.tol if options.tol > Options.tol else min(options.tol, options.accuracy)
         self._goal = Goal(count, tolerance, options.max_round_trips, _TIE, _RIVALRY, _NEGLIGIBLE * options.accuracy)
         self.round_trips, self.residual, self.converged = 0, math.inf, False
+        self._narrow = False
         self._last_solve = 0  # round trips
         self.history: list[tuple[int, float, float]] = []
 
@@ -59,8 +61,9 @@ class Ladder:
             return self._measure_fixed_grid(self._options.samples)
         # Two coarse levels can agree by chance, so finer work must reach a finer level.
         least_level = 1 + int(math.log10(Options.accuracy / self._options.accuracy) + 1e-9)
-        coarse, fine = self._resolution(0), self._resolution(1)
-        known = self._solve(RoundTrip(self._layout, coarse), None)
+        known = self._solve_narrowly()
+        fine = self._resolution(1)
+        known = known or self._solve(self._plan(self._resolution(0)), None)
         errors, obstacle = np.ones(len(known.values)), None
         while self.converged:
             estimate, changes = self._step(known, fine)
@@ -77,17 +80,36 @@ class Ladder:
                 break
         return self._outcome(known, errors, obstacle)
 
+    def _solve_narrowly(self) -> Estimate | None:
+        """In a wide cavity, try a narrow band first. If its modes are all but lossless, no others can be better."""
+        wide = self._unchecked(0)
+        if (
+            wide.band * self._layout.fresnel < _WIDE_BAND
+            or self._layout.silhouettes
+            or self._options.solver != "krylov"
+        ):
+            return None
+        self._narrow = True
+        self._resolution(1)  # a problem that is too large is refused before any work
+        known = self._solve(self._plan(self._resolution(0)), None, self._goal.most_steps // 10)
+        least = np.abs(known.values[: self._count]).min()
+        self._narrow = self.converged and least > 1 - _ACCEPTED_CHANGE * self._options.accuracy
+        return known if self._narrow else None
+
+    def _plan(self, resolution: Resolution) -> RoundTrip:
+        return RoundTrip(self._layout, resolution)
+
     def _measure_fixed_grid(self, samples: int) -> Outcome:
         level, size = 0, lambda level: max(extent.size for extent in self._unchecked(level).extents)
         while size(level + 1) <= samples:
             level += 1
         finer = next(higher for higher in range(level + 1, level + 4) if size(higher) >= 1.2 * samples)
         fixed, fine = self._resolution(level, samples), self._resolution(finer)
-        known = self._solve(RoundTrip(self._layout, fixed), None)
+        known = self._solve(self._plan(fixed), None)
         errors = np.ones(len(known.values))
         if self.converged:
             known = self._probe(known.trip, known)
-            check = self._probe(RoundTrip(self._layout, fine), known)
+            check = self._probe(self._plan(fine), known)
             # The finer grid's own error is not measured, so allow for it.
             errors = 1.5 * np.abs(check.values - known.values) + check.doubts
         obstacle = f"samples={samples} is too few; leave samples out, or give at least {size(finer)}"
@@ -95,7 +117,7 @@ class Ladder:
 
     def _step(self, known: Estimate, resolution: Resolution) -> tuple[Estimate, Array]:
         """The modes on a finer level, and how far each eigenvalue has moved."""
-        trip = RoundTrip(self._layout, resolution)
+        trip = self._plan(resolution)
         estimate = self._probe(trip, known)
         # Often the doubt is only steep light that the coarser level lacked, which settles in a few more trips.
         for _ in range(self._last_solve // (6 * len(known.values))):
@@ -112,14 +134,14 @@ class Ladder:
     def _in_doubt(self, estimate: Estimate) -> bool:
         return not estimate.doubts[self._leaders(estimate)].max() <= _ACCEPTED_DOUBT * self._options.accuracy
 
-    def _solve(self, trip: RoundTrip, warm: Estimate | None) -> Estimate:
-        starts = start_states(trip, self._layout.ends[0].reach, self._count)
+    def _solve(self, trip: RoundTrip, warm: Estimate | None, most_steps: int | None = None) -> Estimate:
+        starts = start_states(trip, self._layout, self._count, confined=self._narrow)
         if warm is not None:
             starts *= (_FRESH_SHARE / np.linalg.norm(starts, axis=(1, 2)))[:, None, None]
             for rank, index in enumerate(self._ranked(warm)):
                 weight = 1.0 if rank < self._count else 0.5
                 starts[rank % self._count] += warm.states[index] * (weight / (np.linalg.norm(warm.states[index]) or 1))
-        goal = self._goal._replace(most_steps=max(self._goal.most_steps - self.round_trips, self._count))
+        goal = self._goal._replace(most_steps=max(most_steps or self._goal.most_steps - self.round_trips, self._count))
         if self._options.solver == "krylov":
             found = arnoldi(trip, starts, goal)
             states = found.vectors
@@ -150,7 +172,7 @@ class Ladder:
             recent = [gamma for _, gamma, _ in self.history[len(self.history) // 2 :]]
             errors = np.full(len(known.values), max(self.residual, np.ptp(recent)))
         elif self._method in ("cubic", "linear") and not np.array_equal(self._layout.turn, np.eye(3)):
-            exact = self._probe(RoundTrip(self._layout, resolution._replace(method="nufft")), known)
+            exact = self._probe(self._plan(resolution._replace(method="nufft")), known)
             errors = errors + np.abs(np.abs(exact.values) - np.abs(known.values))
             obstacle = obstacle or f"method={self._method!r} interpolates too roughly; use method='nufft'"
         leaders = sorted(self._leaders(known), key=lambda index: -abs(known.values[index]))
@@ -168,7 +190,7 @@ class Ladder:
     def _unchecked(self, level: int, samples: int | None = None) -> Resolution:
         options = self._options
         return choose_resolution(
-            self._layout, level, self._method, options.hops, options.accuracy, options.dtype, samples
+            self._layout, level, self._method, options.hops, options.accuracy, options.dtype, samples, self._narrow
         )
 
     def _resolution(self, level: int, samples: int | None = None) -> Resolution:

@@ -14,6 +14,7 @@ from fastrbs.waves.grid import Lattice, Shear, inverse
 GROWTH = 1.45  # of the finest frequency, from level to level
 _POINTS_PER_REACH = 12.0  # on the coarsest grid
 _MODE_BAND = 1.5  # cycles per Fresnel length: a low-order mode with its nearest edge waves
+_NARROW_BAND = 0.6  # a confined mode alone; higher modes become lossy, and so do not slow the solver
 
 
 class Resolution(NamedTuple):
@@ -38,15 +39,27 @@ class Resolution(NamedTuple):
 
 
 def choose_resolution(
-    layout: Layout, level: int, method: str, hops: int | None, accuracy: float, dtype: np.dtype, samples: int | None
+    layout: Layout,
+    level: int,
+    method: str,
+    hops: int | None,
+    accuracy: float,
+    dtype: np.dtype,
+    samples: int | None = None,
+    narrow: bool = False,
 ) -> Resolution:
-    """The sampling of one level; ``samples`` overrides the size of both ends' grids."""
+    """The sampling of one level; ``samples`` overrides the size of both ends' grids.
+
+    A ``narrow`` band holds only a fundamental mode that the ends confine.
+    """
     fineness, fresnel = GROWTH**level, layout.fresnel
     joining = layout.apart / fresnel**2
     # In a short cavity a mode uses few of the angles that join the apertures.
     band = _MODE_BAND * fineness / fresnel + max(end.slope for end in layout.ends) * fineness**0.25
+    if narrow:
+        band = _NARROW_BAND * fineness / fresnel
     margin, blur = 1.2 + 0.25 * min(level, 7), 1.4 + 0.1 * min(level, 7)
-    full = joining < (1.5 * (band + (margin + blur) / fresnel) if method == "direct" else band)
+    full = joining < (1.5 * (band + (margin + blur) / fresnel) if method == "direct" and not narrow else band)
     band = joining if full else band
     top = band if full and method == "direct" else band + (margin + blur) / fresnel
     for silhouette in layout.silhouettes:

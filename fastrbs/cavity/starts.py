@@ -1,9 +1,11 @@
 """Fields to start an eigen-solver from."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
 
+from fastrbs.cavity.layout import Layout
 from fastrbs.cavity.round_trip import RoundTrip
 from fastrbs.kernels.jit import Array
 
@@ -18,10 +20,15 @@ def _mixtures(count: int) -> Array:
     return mixtures
 
 
-def start_states(trip: RoundTrip, reach: float, count: int) -> Array:
-    """States of smooth fields that fill a radius ``reach`` at the transmitter, with a plane wavefront."""
+def start_states(trip: RoundTrip, layout: Layout, count: int, confined: bool) -> Array:
+    """States of smooth fields with a plane wavefront. They fill the transmitter, unless the mode is ``confined``."""
+    reach = layout.ends[0].reach
+    waist = reach / math.sqrt(2)
+    if confined:  # where diffraction balances a quartic phase with the ends' slope at their rims
+        steepness = sum(end.slope / end.reach**3 for end in layout.ends)
+        waist = min(waist, (layout.fresnel**2 / max(steepness, 1e-300)) ** (1 / 6))
     port, mixtures = trip.transmitter.port, _mixtures(count)
     x = port.lattice.coordinates
-    envelope = np.exp(-(2 / reach**2 + 2j * np.pi * port.phase.xx) * x**2)
+    envelope = np.exp(-(1 / waist**2 + 2j * np.pi * port.phase.xx) * x**2)
     profiles = port.basis @ (np.vander(x / reach, mixtures.shape[1], increasing=True) * envelope[:, None])
     return (profiles @ mixtures @ profiles.T).astype(trip.resolution.dtype)

@@ -33,9 +33,9 @@ def orthonormalise(basis: Array, count: int, overlaps: Array) -> float:
     if left == 0:
         return 0.0
     length = math.sqrt(left)
-    overlaps[count] = length
+    overlaps[count], scale = length, 1 / length
     for index in range(vector.size):
-        vector[index] = complex(vector[index].real / length, vector[index].imag / length)
+        vector[index] = complex(vector[index].real * scale, vector[index].imag * scale)
     return math.sqrt(left / (left + removed))
 
 

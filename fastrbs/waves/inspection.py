@@ -22,7 +22,7 @@ _INTERPOLATION_ERROR = 0.02
 
 @lru_cache(maxsize=8)
 def _weights(size: int, dtype: np.dtype) -> Array:
-    return np.exp(2j * np.pi * np.random.default_rng(0).random((2, size))).astype(dtype)
+    return np.random.default_rng(0).standard_normal((2, size)).astype(np.finfo(dtype).dtype)
 
 
 def sketches(values: Array) -> tuple[Array, Array]:
@@ -30,7 +30,8 @@ def sketches(values: Array) -> tuple[Array, Array]:
     rows, columns = values.shape
     workers, weights = workers_for(values.size), _weights(max(rows, columns), values.dtype)
     down, across = np.empty((rows, 2), values.dtype), np.zeros((workers, 2, columns), values.dtype)
-    share(lambda worker, start, stop: sketch(start, stop, down, across[worker], values, weights), rows, workers)
+    sums, pairs = across.view(weights.dtype), values.view(weights.dtype)
+    share(lambda worker, start, stop: sketch(start, stop, down, sums[worker], pairs, weights), rows, workers)
     if not np.isfinite(down).all():
         raise ValueError("field.values must be finite; replace its NaN or infinite points, with 0 for darkness")
     return across.sum(axis=0, dtype=complex), np.ascontiguousarray(down.T, dtype=complex)

@@ -179,7 +179,7 @@ def test_legendre_polynomials():
 
 
 def test_sketch():
-    values, weights = noise(SHAPE), noise((2, 37), seed=1)
+    values, weights = noise(SHAPE), noise((2, 37), seed=1).real.copy()
     across = np.zeros((2, 37), complex)
-    close(run(sketch, np.empty((22, 2), complex), across, values, weights), values @ weights.T)
+    close(run(sketch, np.empty((22, 2), complex), across.view(float), values.view(float), weights), values @ weights.T)
     close(across, weights[:, :22] @ values)
