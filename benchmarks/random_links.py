@@ -1,6 +1,7 @@
 """Seeded random links that span the range of real designs."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -64,3 +65,26 @@ def random_link(seed: int) -> rbs.Link:
         link = _draw(generator)
         if fresnel_number(link) <= MOST_FRESNEL_NUMBER and aberration(link) <= MOST_ABERRATION:
             return link
+
+
+def _obstacle(generator: np.random.Generator, link: rbs.Link) -> rbs.Ball | rbs.Rod:
+    """From a hair to a hand, anywhere along the beam, and from grazing it to covering it."""
+    position = np.array([link.pose.x, link.pose.y, link.pose.z])
+    across = np.cross(position, generator.standard_normal(3))
+    across /= np.linalg.norm(across)
+    radius = _log_uniform(generator, 0.05, 30) * mm
+    clearance = max(generator.uniform(-1.2, 1.2) * link.gain.radius, -radius)
+    center = position * generator.uniform(0.02, 0.98) + across * (radius + clearance)
+    if generator.random() < 0.5:
+        return rbs.Ball(center, radius)
+    along = np.cross(across, position / np.linalg.norm(position))
+    return rbs.Rod(center - 0.05 * along, center + 0.05 * along, radius)
+
+
+def random_obstructed_link(seed: int) -> rbs.Link:
+    """A link of room size with one or two obstacles in its beam."""
+    generator = np.random.default_rng(seed)
+    while True:
+        link = _draw(generator)
+        if link.pose.z > 0.5 and 0.5 <= fresnel_number(link) <= 5 and aberration(link) <= 30:
+            return replace(link, obstacles=[_obstacle(generator, link) for _ in range(1 + seed % 4 // 3)])

@@ -5,20 +5,22 @@ import csv
 import sys
 import time
 import warnings
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from multiprocessing import get_context
 
 import numpy as np
-from loky import ProcessPoolExecutor
 from tqdm import tqdm
 
 import fastrbs as rbs
 from benchmarks.machine import RESULTS, markdown_table
-from benchmarks.random_links import aberration, fresnel_number, random_link
+from benchmarks.random_links import aberration, fresnel_number, random_link, random_obstructed_link
 
 ACCURACY, FINE_ACCURACY = 1e-3, 3e-5
 
 
-def examine(seed: int) -> dict:
-    link, rbs.limits.cores = random_link(seed), 1
+def examine(obstacles: bool, seed: int) -> dict:
+    link, rbs.limits.cores = (random_obstructed_link if obstacles else random_link)(seed), 1
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         started = time.perf_counter()
@@ -49,12 +51,13 @@ def main() -> None:
     parser.add_argument(
         "--first-seed", type=int, default=10_000, help="the sampling rules were tuned on seeds under 1000"
     )
+    parser.add_argument("--obstacles", action="store_true", help="survey links that have obstacles in the beam")
     given = parser.parse_args()
-    with ProcessPoolExecutor(rbs.limits.cores) as pool:
+    with ProcessPoolExecutor(rbs.limits.cores, get_context("spawn")) as pool:
         seeds = range(given.first_seed, given.first_seed + given.links)
-        rows = list(tqdm(pool.map(examine, seeds), total=given.links, unit="link"))
+        rows = list(tqdm(pool.map(partial(examine, given.obstacles), seeds), total=given.links, unit="link"))
     RESULTS.mkdir(exist_ok=True)
-    with (RESULTS / "survey.csv").open("w", newline="") as file:
+    with (RESULTS / ("survey-obstacles.csv" if given.obstacles else "survey.csv")).open("w", newline="") as file:
         writer = csv.DictWriter(file, rows[0])
         writer.writeheader()
         writer.writerows(rows)

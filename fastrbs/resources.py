@@ -35,11 +35,15 @@ class Limits:
 limits = Limits()
 
 
+def _size(amount: float) -> str:
+    return f"{amount / 2**30:,.1f} GiB" if amount >= 2**30 else f"{amount / 2**20:.3g} MiB"
+
+
 def require_memory(needed: float, what: str, remedy: str) -> None:
     """Refuse work that needs more bytes than the limit."""
     if needed > limits.memory:
         raise LimitError(
-            f"{what} needs {needed / 2**30:.3g} GiB, over the limit of {limits.memory / 2**30:.3g} GiB; "
+            f"{what} needs {_size(needed)}, over the limit of {_size(limits.memory)}; "
             f"{remedy}, or raise fastrbs.limits.memory"
         )
 

@@ -58,7 +58,8 @@ def stages_and_kernels(call: Callable[[], object]) -> str:
         ]
         return markdown_table([title, "ms per call", "share"], rows)
 
-    return f"{table('stage', [(name, spent[key]) for name, key in _STAGES.items()])}\n\n{table('kernel', kernels.most_common(14))}"
+    stages = table("stage", [(name, spent[key]) for name, key in _STAGES.items()])
+    return f"{stages}\n\n{table('kernel', kernels.most_common(14))}"
 
 
 def round_trip(mode: rbs.Mode) -> str:

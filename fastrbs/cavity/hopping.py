@@ -15,11 +15,12 @@ from fastrbs.kernels.jit import Array
 from fastrbs.kernels.threads import run
 from fastrbs.resources import require_count
 from fastrbs.waves.edges import EDGE_PIXELS, soft_edge, transmission
-from fastrbs.waves.grid import NO_SHEAR, Lattice, Quadratic, Window, inverse, steps
+from fastrbs.waves.grid import NO_SHEAR, Lattice, Quadratic, Window, cycles, inverse, steps
 from fastrbs.waves.remap import Operator, Tilt, footprint, plan_remap
 from fastrbs.waves.sliding import Band, SlidingWindow, fewest_hops
 
 _MIRROR_Z = np.diag([1.0, 1.0, -1.0])
+_FLAT_BAND = 0.7  # of the window's Nyquist frequency
 _SAME_PLANE = 1e-4  # of the length; screens nearer to each other or to an end than this are merged with it
 
 
@@ -39,6 +40,12 @@ def _sinc_basis(room_size: int, room_pitch: float, x: Array, pitch: float) -> Ar
     """Each room point's periodic interpolating function at the positions x, normalised on a grid of that pitch."""
     angles = np.pi * (x / room_pitch - steps(room_size)[:, None]) + 1e-9
     return np.sin(angles) / np.tan(angles / room_size) * (math.sqrt(pitch / room_pitch) / room_size)
+
+
+def _roll_off(size: int) -> Array:
+    """The matrix that fades out a periodic line's highest frequencies."""
+    gains = np.cos(np.pi / 2 * np.clip((2 * np.abs(cycles(size)) - _FLAT_BAND) / (1 - _FLAT_BAND), 0, 1)) ** 2
+    return np.fft.ifft(gains).real[np.subtract.outer(*[np.arange(size)] * 2)]
 
 
 def _screen(silhouette: Silhouette, window: Window, frame: Array) -> Array:
@@ -109,7 +116,9 @@ class HoppingChannel:
         state *= self._piston
 
     def near_basis(self, lattice: Lattice) -> Array:
-        return _sinc_basis(self._window.size(0), self._window.pitch[0], lattice.coordinates, lattice.pitch)
+        basis = _sinc_basis(self._window.size(0), self._window.pitch[0], lattice.coordinates, lattice.pitch)
+        # A screen scatters light up to the band's end. Cut off sharply there, it would leak past and feign a mode.
+        return _roll_off(len(basis)) @ basis if self._layout.silhouettes else basis
 
     def _screens(self) -> dict[float, Array]:
         """The masks, by their share of the way across."""
@@ -139,7 +148,7 @@ class HoppingChannel:
             hops = math.ceil(resolution.hops * share)
         self.hops += hops
         require_count("hops", self.hops, "ask for less accuracy")
-        plan = partial(SlidingWindow, band=band, hops=hops, clear=clear, dtype=resolution.dtype)
+        plan = partial(SlidingWindow, band=band, hops=hops, clear=clear, dtype=resolution.dtype, measure=True)
         return plan(window, (x, y, z)), plan(back, (-x, -y, z))
 
 

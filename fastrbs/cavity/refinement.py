@@ -16,7 +16,7 @@ from fastrbs.cavity.krylov import arnoldi, basis_size
 from fastrbs.cavity.layout import Layout
 from fastrbs.cavity.options import Options
 from fastrbs.cavity.probe import Estimate, arriving_fields, probe
-from fastrbs.cavity.resolution import Resolution, choose_resolution
+from fastrbs.cavity.resolution import Resolution, choose_resolution, is_wide
 from fastrbs.cavity.round_trip import RoundTrip, state_side
 from fastrbs.cavity.starts import start_states
 from fastrbs.errors import LimitError
@@ -29,7 +29,6 @@ _TIE = 1e-4  # in gamma; the coarsest level cannot tell modes this close apart
 _NEGLIGIBLE = 0.1  # of the accuracy, between two modes
 _RIVALRY = 0.03  # the coarsest level's error, at worst, as a share of γ (1 - γ)
 _LAST_LEVEL = 10
-_WIDE_BAND = 4.5  # cycles per Fresnel length
 _FRESH_SHARE = 0.1  # of a warm start, so that a mode the coarser level missed can still show
 
 
@@ -82,12 +81,7 @@ class Ladder:
 
     def _solve_narrowly(self) -> Estimate | None:
         """In a wide cavity, try a narrow band first. If its modes are all but lossless, no others can be better."""
-        wide = self._unchecked(0)
-        if (
-            wide.band * self._layout.fresnel < _WIDE_BAND
-            or self._layout.silhouettes
-            or self._options.solver != "krylov"
-        ):
+        if self._options.solver != "krylov" or not is_wide(self._layout):
             return None
         self._narrow = True
         self._resolution(1)  # a problem that is too large is refused before any work

@@ -38,6 +38,12 @@ class Resolution(NamedTuple):
     extents: tuple[Extent, Extent]
 
 
+def is_wide(layout: Layout) -> bool:
+    """Whether the ends may confine a mode to a small part of their apertures, so that a narrow band holds it."""
+    span, slope = layout.apart / layout.fresnel, max(end.slope for end in layout.ends) * layout.fresnel
+    return not layout.silhouettes and ((span > 4.5 and slope > 3) or (span > 9 and slope > 0.5))
+
+
 def choose_resolution(
     layout: Layout,
     level: int,

@@ -1,6 +1,10 @@
 """Products, flips and window shifts."""
 
+import numpy as np
+
 from fastrbs.kernels.jit import Array, kernel
+
+_TILE = 256  # columns transposed together, whose cache lines stay in the first level from one row to the next
 
 
 @kernel
@@ -64,16 +68,20 @@ def roll_window(start: int, stop: int, out: Array, source: Array, down: int, rig
 @kernel
 def scatter_columns(work: Array, block: Array, columns: Array, first: int, count: int) -> None:
     """work[k, first + j] = block[j, columns[k]] for the block's first ``count`` rows."""
-    for index in range(columns.size):
-        line, column = work[index, first:], columns[index]
+    for tile in range(0, columns.size, _TILE):
+        part, places = work[tile : tile + _TILE, first:], columns[tile : tile + _TILE]
         for row in range(count):
-            line[row] = block[row, column]
+            line = block[row]
+            for index in range(places.size):
+                part[index, row] = line[np.uintp(places[index])]  # unsigned, to skip the test for a negative index
 
 
 @kernel
 def gather_columns(block: Array, work: Array, columns: Array, first: int, count: int) -> None:
     """The reverse of ``scatter_columns``; the block's other columns are left alone."""
-    for index in range(columns.size):
-        line, column = work[index, first:], columns[index]
+    for tile in range(0, columns.size, _TILE):
+        part, places = work[tile : tile + _TILE, first:], columns[tile : tile + _TILE]
         for row in range(count):
-            block[row, column] = line[row]
+            line = block[row]
+            for index in range(places.size):
+                line[np.uintp(places[index])] = part[index, row]

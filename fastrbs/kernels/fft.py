@@ -1,5 +1,6 @@
 """In-place FFTW plans on aligned buffers, made once per thread."""
 
+import contextlib
 import threading
 from collections import OrderedDict
 from functools import partial
@@ -14,7 +15,7 @@ from fastrbs.kernels.jit import Array, Step
 from fastrbs.kernels.threads import share, workers_for
 
 _LARGEST_MEASURED = 512 * 512  # elements; measuring more takes seconds
-_SHORTEST_MEASURED_ROW = 1024  # shorter rows gain too little
+_SHORTEST_MEASURED_ROW = 256  # shorter rows gain too little
 _KEPT_BYTES = 32 * 2**20  # of buffers per thread
 _BLOCK_BYTES = 2**19  # a block of rows that stays in the second-level cache
 
@@ -27,13 +28,13 @@ def _plan(buffer: Array, axes: tuple[int, ...], direction: str, measure: bool) -
     if not measure:
         return plan(flags=("FFTW_ESTIMATE",))
     with _planning:
-        wisdom.load()
-        try:
-            return plan(flags=("FFTW_MEASURE", "FFTW_WISDOM_ONLY"))
-        except RuntimeError:
-            measured = plan(flags=("FFTW_MEASURE",))
-            wisdom.save()
-            return measured
+        for _ in range(2):  # from this process's wisdom, then with what is on disk
+            with contextlib.suppress(RuntimeError):
+                return plan(flags=("FFTW_MEASURE", "FFTW_WISDOM_ONLY"))
+            wisdom.load()
+        measured = plan(flags=("FFTW_MEASURE",))
+        wisdom.save()
+        return measured
 
 
 class Transform:
