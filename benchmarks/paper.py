@@ -110,7 +110,7 @@ def draw_nlos(rows) -> Figure:
                     line(ax, rows, "tilt_deg", name, f"C{colour}{style}", label, z_m=z, h_mm=offset, axis=axis)
         top.set(title=f"r = 2 mm, {z} m", ylabel="charging power (W)")
         bottom.set(xlabel="tilt (degrees)", ylabel="rate (bit/s/Hz)")
-        bottom.legend(loc="lower center", fontsize="small")
+        bottom.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=2, fontsize="small")
     return figure
 
 

@@ -69,7 +69,8 @@ def probe(trip: RoundTrip, known: Estimate) -> Estimate:
         transmitter.receive(returned[index])
         misfit, length = masked_misfit(buffer, fields[index], transmitter.optics.entrance, values[index])
         condition = length * lengths[index] / norms[index]
-        doubts[index] = condition * (misfit / length) ** 2 / max(known.gaps[index], 1e-12)
+        stray = misfit / length
+        doubts[index] = condition * stray * min(stray / max(known.gaps[index], 1e-12), 1)
         returned[index] /= max(length * abs(values[index]), 1e-20)
     return Estimate(trip, values, returned, known.gaps, doubts)
 
