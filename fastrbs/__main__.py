@@ -5,6 +5,7 @@ import time
 from pathlib import Path
 
 import fastrbs as rbs
+from fastrbs import checks
 from fastrbs.units import deg, mm, nm
 
 # Flag, default, help.
@@ -22,10 +23,18 @@ _NUMBERS = [
 ]
 
 
+def _positive(text: str) -> float:
+    try:
+        return checks.positive("it", float(text))
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="python -m fastrbs", description=__doc__)
     for flag, default, text in _NUMBERS:
-        parser.add_argument(flag, type=float, default=default, metavar="N", help=f"{text} (default {default:g})")
+        kind = _positive if flag.endswith(("-mm", "-nm", "z-m")) else float
+        parser.add_argument(flag, type=kind, default=default, metavar="N", help=f"{text} (default {default:g})")
     parser.add_argument("--no-wall", action="store_true", help="go directly, with no mirror")
     parser.add_argument("--picture", type=Path, default=Path("mode.png"), metavar="FILE", help="default mode.png")
     parser.add_argument("--version", action="version", version=rbs.__version__)
@@ -36,6 +45,8 @@ def _link(given: argparse.Namespace) -> rbs.Link:
     eye = rbs.CatsEye(radius=given.radius_mm * mm, focal_length=given.focal_length_mm * mm)
     pose = rbs.Pose(x=given.x_m, y=given.y_m, z=given.z_m, tilt_x=given.tilt_x_deg * deg, tilt_y=given.tilt_y_deg * deg)
     wall = None if given.no_wall else rbs.Reflector(point=(given.wall_m, 0, given.z_m / 2), normal=(-1, 0, 0))
+    if wall is not None and given.x_m * given.wall_m >= given.wall_m**2:
+        raise ValueError(f"--x-m {given.x_m:g} is on the far side of the wall; move it with --wall-m, or use --no-wall")
     return rbs.Link(eye, eye, rbs.GainMedium(radius=eye.radius), pose, given.wavelength_nm * nm, wall)
 
 
@@ -67,8 +78,9 @@ def main(arguments: list[str] | None = None) -> None:
         print(f"loss            {mode.loss:.2%} per round trip" + " (outside the field of view)" * (mode.gamma == 0))
         print(rbs.power_budget(mode.gamma, link.gain, given.pump_w))
         print(f"solved in       {seconds * 1e3:.1f} ms, {mode.round_trips} round trips")
-        _save_picture(mode, given.picture)
-        print(f"picture         {given.picture}")
+        picture = given.picture if given.picture.suffix else given.picture.with_suffix(".png")
+        _save_picture(mode, picture)
+        print(f"picture         {picture}")
     except (ValueError, OSError) as error:
         parser.exit(2, f"{parser.prog}: error: {error}\n")
 

@@ -139,7 +139,8 @@ def real_array(name: str, value: Any) -> NDArray[np.float64]:
     except ValueError as error:
         raise ValueError(f"{name} must be a regular array of numbers") from error
     if array.dtype.kind not in "iuf":
-        raise TypeError(f"{name} must hold real numbers, not {array.dtype} values")
+        given = f"a {type(value).__name__}" if array.dtype == object else f"{array.dtype} values"
+        raise TypeError(f"{name} must hold real numbers, not {given}")
     if not np.isfinite(array).all():
         raise ValueError(f"{name} must be finite; remove its NaN or infinite values")
     return array.astype(np.float64)

@@ -16,8 +16,10 @@ def test_flags_carry_their_units(tmp_path, capsys):
     assert "gamma           0.476" in capsys.readouterr().out
 
 
-@pytest.mark.parametrize("flags", ["--radius-mm -1", "--x-m 0.3", "--pump-w nan"])
-def test_bad_flags_give_a_message_and_no_traceback(flags, capsys):
+@pytest.mark.parametrize(
+    ("flags", "message"), [("--radius-mm -1", "--radius-mm: it"), ("--x-m 0.3", "--no-wall"), ("--pump-w nan", "pump")]
+)
+def test_bad_flags_give_a_message_and_no_traceback(flags, message, capsys):
     with pytest.raises(SystemExit, match="2"):
         main(flags.split())
-    assert "error:" in capsys.readouterr().err
+    assert message in capsys.readouterr().err.partition("error:")[2]

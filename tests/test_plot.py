@@ -45,6 +45,11 @@ def test_curve_has_a_line_for_each_value_and_degrees(data, ax):
     assert ax.lines[1].get_xydata() == pytest.approx(np.column_stack([[0, 4, 8], data.charging_power[:, 1]]))
 
 
+def test_curve_sorts_its_axis(data, ax):
+    rbs.plot.curve(data.isel(tilt_x=[2, 0, 1]), ax=ax)
+    assert ax.lines[0].get_xydata() == pytest.approx(np.column_stack([[0, 4, 8], data.charging_power[:, 0]]))
+
+
 def test_curve_of_one_result_against_another(ax):
     rbs.plot.curve(rbs.trade_off(paper_link()), "rate", against="charging_power", ax=ax)
     assert (ax.get_xlabel(), ax.get_ylabel()) == ("charging power (W)", "rate (bit/s/Hz)")

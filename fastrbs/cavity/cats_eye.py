@@ -20,7 +20,7 @@ from fastrbs.kernels.masks import weigh_rim
 from fastrbs.kernels.phases import pupil_phase, transfer_function
 from fastrbs.kernels.threads import bind, run
 from fastrbs.waves.edges import EDGE_PIXELS, band_limited_edge, effective_cutoff, soft_edge
-from fastrbs.waves.grid import Lattice, Pair, chirp, cycles
+from fastrbs.waves.grid import Lattice, Pair, Quadratic, chirp, cycles
 
 _GUARD = 2.5  # Fresnel lengths sqrt(λf) round the useful light, on the coarsest grid
 _EDGE_FREQUENCY = 0.7  # cycles per Fresnel length that resolve an edge's fringes between lens and pupil
@@ -68,6 +68,15 @@ class EyeEnd:
             slopes.append(2 * sine * abs(1 - mirror / (focal * cosine)) / self.wavelength)
         return max(slopes)
 
+    @property
+    def figure(self) -> Quadratic:
+        focal = self.eye.focal_length
+        return chirp((focal - self.eye.mirror_distance) / (self._area * focal))
+
+    @property
+    def setback(self) -> float:
+        return self.eye.focal_length if self.gain_radius is None else 0.0
+
     def least_frequency(self, band: float) -> float:
         return max(_EDGE_FREQUENCY / math.sqrt(self._area), 0.5 * self.slope + band)
 
@@ -88,7 +97,7 @@ class EyeEnd:
         """S, or with ``share`` 0.5 its part for the way to the mirror."""
         focal, mirror, x = self.eye.focal_length, self.eye.mirror_distance, lattice.coordinates
         if self.eye.lens == "ideal":
-            return chirp(share * (focal - mirror) / (self._area * focal)).sheared(lattice.shear).table(x, x, dtype)
+            return chirp(share * self.figure.xx).sheared(lattice.shear).table(x, x, dtype)
         metric, waves = chirp(focal**-2).sheared(lattice.shear)[:3], share / self.wavelength
         return run(pupil_phase, np.empty((len(x), len(x)), dtype), x, metric, focal * waves, mirror * waves)
 

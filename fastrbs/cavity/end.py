@@ -67,6 +67,14 @@ class End(Protocol):
     def slope(self) -> float:
         """The greatest change of frequency that reflection makes within the reach, in cycles per metre."""
 
+    @property
+    def figure(self) -> Quadratic:
+        """The paraxial phase that reflection adds, as if at a thin mirror."""
+
+    @property
+    def setback(self) -> float:
+        """How far into the room that mirror lies from the plane where light enters, in metres."""
+
     def least_frequency(self, band: float) -> float:
         """The Nyquist frequency of the coarsest useful grid, when the room brings frequencies up to ``band``."""
 

@@ -12,6 +12,7 @@ from fastrbs.kernels.krylov import orthonormalise
 _FIRST_LOOK = 7  # steps per start vector; a small eigenproblem costs as much as a round trip, so looks are spaced
 _RIVAL_RESIDUAL = 3e-3
 _MOST_RIVALS = 5
+_LONG_RUN = 500  # steps
 _PATIENCE = 1.5  # times the steps that the wanted pairs took; in a crowded spectrum some Ritz value is always unsettled
 
 
@@ -33,10 +34,11 @@ def _examine(projected: Array, size: int, block: int, likeness: Array, goal: Goa
     values, mixes = np.linalg.eig(projected[:size, :size])
     residuals = np.linalg.norm(projected[size : size + block, :size] @ mixes, axis=0).tolist()
     moduli = np.minimum(np.abs(values), 1).tolist()
-    weights = np.abs(likeness[:size] @ mixes).tolist()
+    weights = np.abs(likeness[:, :size] @ mixes).tolist()
     rest, wanted = sorted(range(size), key=moduli.__getitem__, reverse=True), []
-    for _ in range(min(goal.wanted, size)):
-        wanted.append(max((i for i in rest if moduli[i] >= moduli[rest[0]] * (1 - goal.tie)), key=weights.__getitem__))
+    for rank in range(min(goal.wanted, size)):
+        tied = [i for i in rest if moduli[i] >= moduli[rest[0]] * (1 - goal.tie)]
+        wanted.append(max(tied, key=weights[rank % block].__getitem__))
         rest.remove(wanted[-1])
     last = max(moduli[wanted[-1]], 1e-30)
     if last >= 1 - goal.slack:  # nothing can beat it by enough to matter
@@ -57,6 +59,15 @@ def _next_look(history: list[tuple[int, float, float]], tolerance: float, block:
     return steps + math.ceil(min(max(needed, block, steps / 8), max(6, steps / 2)))
 
 
+def _stalled(history: list[tuple[int, float, float]], slack: float) -> bool:
+    """Whether the modulus is all but 1, and the second half of a long run has done little for the residual."""
+    steps, modulus, _ = history[-1]
+    if steps < _LONG_RUN or modulus < 1 - slack:
+        return False
+    early, late = (min((row[2] for row in history if (2 * row[0] > steps) == half), default=1) for half in (0, 1))
+    return late > early / 4
+
+
 def _extend(basis: Array, count: int, overlaps: Array) -> None:
     """Orthonormalise the new vector; if nothing is left of it, go on in a fresh direction."""
     if orthonormalise(basis, count, overlaps) < (2e-6 if basis.itemsize == 8 else 4e-15):
@@ -73,8 +84,7 @@ def arnoldi(operator: Operator, starts: Array, goal: Goal) -> Eigenpairs:
     vectors = basis.reshape(-1, *shape)
     # Row k holds the image of vector k in the basis, so this is the projected matrix transposed.
     images = np.zeros((most, most + block), complex)
-    likeness = np.zeros(most + block, complex)  # the first start vector's overlap with each basis vector
-    likeness[0] = 1
+    likeness = np.eye(block, most + block, dtype=complex)  # each start vector's overlap with each basis vector
     vectors[:block] = starts
     for index in range(block):
         _extend(basis, index, np.zeros(block, complex))
@@ -94,7 +104,8 @@ def arnoldi(operator: Operator, starts: Array, goal: Goal) -> Eigenpairs:
         converged = residual <= goal.tolerance
         if converged:
             deadline = min(deadline, _PATIENCE * step + 4 * block)
-        if (converged and (ritz.settled or step >= deadline)) or step == goal.most_steps:
+        finished = ritz.settled or step >= deadline if converged else _stalled(history, goal.slack)
+        if finished or step == goal.most_steps:
             break
         look = _next_look(history, goal.tolerance, block)
         if size == most:
@@ -117,7 +128,7 @@ def _restart(basis: Array, images: Array, likeness: Array, ritz: _Ritz, block: i
     projected, tail = mix.conj().T @ images.T[:size] @ mix, images.T[size:] @ mix
     basis[:kept] = mix.T.astype(basis.dtype) @ basis[:size]
     basis[kept : kept + block] = basis[size:]
-    likeness[:kept], likeness[kept:] = likeness[:size] @ mix, 0
+    likeness[:, :kept], likeness[:, kept:] = likeness[:, :size] @ mix, 0
     images[:] = 0
     images.T[:kept, :kept], images.T[kept : kept + block, :kept] = projected, tail
     return kept

@@ -29,6 +29,16 @@ class MirrorEnd(NamedTuple):
         tilt = math.hypot(self.mirror.tilt_x, self.mirror.tilt_y)
         return 2 * (self.mirror.radius / abs(self.mirror.curvature_radius) + tilt) / self.wavelength
 
+    @property
+    def figure(self) -> Quadratic:
+        mirror = self.mirror
+        focusing, turning = -1 / (self.wavelength * mirror.curvature_radius), 2 * self.facing / self.wavelength
+        return Quadratic(focusing, 0.0, focusing, turning * mirror.tilt_y, -turning * mirror.tilt_x)
+
+    @property
+    def setback(self) -> float:
+        return 0.0
+
     def least_frequency(self, band: float) -> float:
         return 0.6 * self.slope + 1.2 * band
 
@@ -37,9 +47,7 @@ class MirrorEnd(NamedTuple):
 
     def plan(self, port: Port, extent: Extent, transform: Transform) -> Optics:
         mirror, lattice, x = self.mirror, port.lattice, port.lattice.coordinates
-        focusing, turning = -1 / (self.wavelength * mirror.curvature_radius), 2 * self.facing / self.wavelength
-        figure = Quadratic(focusing, 0.0, focusing, turning * mirror.tilt_y, -turning * mirror.tilt_x)
-        mask = figure.plus(port.phase, 2).table(x, x, transform.buffer.dtype)
+        mask = self.figure.plus(port.phase, 2).table(x, x, transform.buffer.dtype)
         if mirror.shape == "square":
             side = strip(abs(x), mirror.radius, lattice.pitch)
             run(multiply_outer, mask, side, side)

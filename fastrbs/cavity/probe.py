@@ -71,6 +71,8 @@ def probe(trip: RoundTrip, known: Estimate) -> Estimate:
         condition = length * lengths[index] / norms[index]
         stray = misfit / length
         doubts[index] = condition * stray * min(stray / max(known.gaps[index], 1e-12), 1)
+        # A nearly lossless round trip is nearly unitary: gamma then lies between the quotient and 1, whatever the gap.
+        doubts[index] = min(doubts[index], abs(1 - abs(values[index])) + abs(condition - 1))
         returned[index] /= max(length * abs(values[index]), 1e-20)
     return Estimate(trip, values, returned, known.gaps, doubts)
 

@@ -12,13 +12,14 @@ import numpy as np
 from fastrbs.cavity.direct import model_error
 from fastrbs.cavity.eigen import Goal
 from fastrbs.cavity.fox_li import fox_li
+from fastrbs.cavity.gaussian import contained_gaussian
 from fastrbs.cavity.krylov import arnoldi, basis_size
 from fastrbs.cavity.layout import Layout
 from fastrbs.cavity.options import Options
 from fastrbs.cavity.probe import Estimate, arriving_fields, probe
-from fastrbs.cavity.resolution import Resolution, choose_resolution, is_wide
+from fastrbs.cavity.resolution import Resolution, choose_resolution, narrow_band
 from fastrbs.cavity.round_trip import RoundTrip, state_side
-from fastrbs.cavity.starts import start_states
+from fastrbs.cavity.starts import hermite_states, start_states
 from fastrbs.errors import LimitError
 from fastrbs.kernels.jit import Array
 from fastrbs.resources import require_memory
@@ -50,13 +51,16 @@ class Ladder:
         tolerance = options.tol if options.tol > Options.tol else min(options.tol, options.accuracy)
         self._goal = Goal(count, tolerance, options.max_round_trips, _TIE, _RIVALRY, _NEGLIGIBLE * options.accuracy)
         self.round_trips, self.residual, self.converged = 0, math.inf, False
-        self._narrow = False
+        self._beam = contained_gaussian(layout)
+        self._narrow: float | None = None  # the band, while only a confined mode is sought
         self._last_solve = 0  # round trips
         self.history: list[tuple[int, float, float]] = []
 
     def climb(self) -> Outcome:
         """Solve to the accuracy asked for, or on the grid that ``samples`` fixes."""
         if self._options.samples is not None:
+            self._resolution(0, self._options.samples)  # a problem that is too large is refused before any work
+            self._solve_narrowly()
             return self._measure_fixed_grid(self._options.samples)
         # Two coarse levels can agree by chance, so finer work must reach a finer level.
         least_level = 1 + int(math.log10(Options.accuracy / self._options.accuracy) + 1e-9)
@@ -80,15 +84,17 @@ class Ladder:
         return self._outcome(known, errors, obstacle)
 
     def _solve_narrowly(self) -> Estimate | None:
-        """In a wide cavity, try a narrow band first. If its modes are all but lossless, no others can be better."""
-        if self._options.solver != "krylov" or not is_wide(self._layout):
+        """Seek confined modes first, in a narrow band. If they are all but lossless, no others can be better."""
+        if (self._beam or self._options.solver == "krylov") and not self._layout.silhouettes:
+            self._narrow = narrow_band(self._layout, self._beam, self._options.accuracy)
+        if self._narrow is None:
             return None
-        self._narrow = True
-        self._resolution(1)  # a problem that is too large is refused before any work
-        known = self._solve(self._plan(self._resolution(0)), None, self._goal.most_steps // 10)
-        least = np.abs(known.values[: self._count]).min()
-        self._narrow = self.converged and least > 1 - _ACCEPTED_CHANGE * self._options.accuracy
-        return known if self._narrow else None
+        self._resolution(1)
+        known = self._solve(self._plan(self._resolution(0)), None, self._goal.most_steps // 2)
+        if np.abs(known.values[: self._count]).min() > 1 - _ACCEPTED_CHANGE * self._options.accuracy:
+            return known
+        self._narrow = None
+        return None
 
     def _plan(self, resolution: Resolution) -> RoundTrip:
         return RoundTrip(self._layout, resolution)
@@ -129,7 +135,10 @@ class Ladder:
         return not estimate.doubts[self._leaders(estimate)].max() <= _ACCEPTED_DOUBT * self._options.accuracy
 
     def _solve(self, trip: RoundTrip, warm: Estimate | None, most_steps: int | None = None) -> Estimate:
-        starts = start_states(trip, self._layout, self._count, confined=self._narrow)
+        if self._narrow and self._beam:
+            starts = hermite_states(trip, self._layout, self._count, self._beam)
+        else:
+            starts = start_states(trip, self._layout, self._count, confined=bool(self._narrow))
         if warm is not None:
             starts *= (_FRESH_SHARE / np.linalg.norm(starts, axis=(1, 2)))[:, None, None]
             for rank, index in enumerate(self._ranked(warm)):
@@ -169,23 +178,17 @@ class Ladder:
             exact = self._probe(self._plan(resolution._replace(method="nufft")), known)
             errors = errors + np.abs(np.abs(exact.values) - np.abs(known.values))
             obstacle = obstacle or f"method={self._method!r} interpolates too roughly; use method='nufft'"
-        leaders = sorted(self._leaders(known), key=lambda index: -abs(known.values[index]))
-        gammas = [min(float(abs(known.values[index])), 1.0) for index in leaders]
-        rounding = 16 * float(np.finfo(resolution.dtype).eps)
-        totals = [
-            min(
-                float(errors[index]) + rounding + (model_error(self._layout, gamma) if self._method == "direct" else 0),
-                1,
-            )
-            for index, gamma in zip(leaders, gammas, strict=True)
-        ]
-        return Outcome(known.trip, gammas, totals, known.states[leaders], obstacle)
+        moduli, leaders = np.minimum(np.abs(known.values), 1), self._leaders(known)
+        # Rounding would shuffle lossless modes, so they keep the order of their starts, lowest first.
+        leaders.sort(key=None if self._narrow else lambda index: -moduli[index])
+        gammas = np.minimum.accumulate(moduli[leaders]).tolist()
+        totals = errors[leaders] + moduli[leaders] - gammas + 16 * float(np.finfo(resolution.dtype).eps)
+        if self._method == "direct":
+            totals += [model_error(self._layout, gamma) for gamma in gammas]
+        return Outcome(known.trip, gammas, np.minimum(totals, 1).tolist(), known.states[leaders], obstacle)
 
     def _unchecked(self, level: int, samples: int | None = None) -> Resolution:
-        options = self._options
-        return choose_resolution(
-            self._layout, level, self._method, options.hops, options.accuracy, options.dtype, samples, self._narrow
-        )
+        return choose_resolution(self._layout, level, self._method, self._options, samples, self._narrow)
 
     def _resolution(self, level: int, samples: int | None = None) -> Resolution:
         """A level that fits in memory."""

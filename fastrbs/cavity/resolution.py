@@ -6,7 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fastrbs.cavity.end import End, Extent
+from fastrbs.cavity.gaussian import Gaussian
 from fastrbs.cavity.layout import Layout
+from fastrbs.cavity.options import Options
 from fastrbs.kernels.fft import ladder_size
 from fastrbs.waves.edges import EDGE_PIXELS
 from fastrbs.waves.grid import Lattice, Shear, inverse
@@ -38,32 +40,25 @@ class Resolution(NamedTuple):
     extents: tuple[Extent, Extent]
 
 
-def is_wide(layout: Layout) -> bool:
-    """Whether the ends may confine a mode to a small part of their apertures, so that a narrow band holds it."""
+def narrow_band(layout: Layout, beam: Gaussian | None, accuracy: float) -> float | None:
+    """The band that holds the fundamental mode alone, if the ends may confine it well inside their apertures."""
+    least = _NARROW_BAND / layout.fresnel
+    if beam is not None:
+        return max(least, beam.slant + beam.spread * math.sqrt(math.log(10 / accuracy) / 2))
     span, slope = layout.apart / layout.fresnel, max(end.slope for end in layout.ends) * layout.fresnel
-    return not layout.silhouettes and ((span > 4.5 and slope > 3) or (span > 9 and slope > 0.5))
+    return least if (span > 4.5 and slope > 3) or (span > 9 and slope > 0.5) else None
 
 
 def choose_resolution(
-    layout: Layout,
-    level: int,
-    method: str,
-    hops: int | None,
-    accuracy: float,
-    dtype: np.dtype,
-    samples: int | None = None,
-    narrow: bool = False,
+    layout: Layout, level: int, method: str, options: Options, samples: int | None, narrow: float | None
 ) -> Resolution:
-    """The sampling of one level; ``samples`` overrides the size of both ends' grids.
-
-    A ``narrow`` band holds only a fundamental mode that the ends confine.
-    """
+    """The sampling of one level. ``samples`` overrides both ends' grids, and ``narrow`` the coarsest level's band."""
     fineness, fresnel = GROWTH**level, layout.fresnel
     joining = layout.apart / fresnel**2
     # In a short cavity a mode uses few of the angles that join the apertures.
     band = _MODE_BAND * fineness / fresnel + max(end.slope for end in layout.ends) * fineness**0.25
     if narrow:
-        band = _NARROW_BAND * fineness / fresnel
+        band = narrow * fineness
     margin, blur = 1.2 + 0.25 * min(level, 7), 1.4 + 0.1 * min(level, 7)
     full = joining < (1.5 * (band + (margin + blur) / fresnel) if method == "direct" and not narrow else band)
     band = joining if full else band
@@ -78,7 +73,9 @@ def choose_resolution(
         _extent(end, level, band, top, stretch, samples)
         for end, stretch in zip(layout.ends, (1.0, 1 / cosine), strict=True)
     )
-    return Resolution(level, method, hops, accuracy, dtype, band, full, margin, blur, top, (near, far))
+    return Resolution(
+        level, method, options.hops, options.accuracy, options.dtype, band, full, margin, blur, top, (near, far)
+    )
 
 
 def _extent(end: End, level: int, band: float, top: float, stretch: float, samples: int | None) -> Extent:

@@ -1,5 +1,8 @@
 """``solve`` and ``modes``: from a cavity to its modes."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 
 from fastrbs import checks
@@ -10,7 +13,7 @@ from fastrbs.cavity.mode import History, Mode
 from fastrbs.cavity.options import Options
 from fastrbs.cavity.planes import Solution
 from fastrbs.cavity.refinement import Ladder
-from fastrbs.errors import ConvergenceWarning, FastrbsWarning, SamplingWarning, warn
+from fastrbs.errors import ConvergenceWarning, FastrbsWarning, LimitError, SamplingWarning, warn
 from fastrbs.kernels.threads import serial_blas
 
 _MODEL_SHARE = 0.3  # of the accuracy, that the one-step channel's dropped terms may take
@@ -79,7 +82,7 @@ def find_modes(cavity: Cavity, options: Options, count: int) -> tuple[list[Mode]
     if layout is None:
         return [dark_mode(cavity, path)] * count, []
     method = _choose_method(layout, options)
-    with serial_blas():
+    with serial_blas(), _hint_at_swapped_sizes(cavity):
         ladder = Ladder(layout, options, method, count)
         outcome = ladder.climb()
         too_rough = method == "direct" and (
@@ -106,9 +109,11 @@ def find_modes(cavity: Cavity, options: Options, count: int) -> tuple[list[Mode]
     ]
     error = max(mode.error for mode in found)
     if not ladder.converged:
-        remedy = (
-            "use solver='krylov' or raise max_round_trips" if options.solver == "fox-li" else "raise max_round_trips"
-        )
+        remedy = "raise max_round_trips"
+        if options.solver == "fox-li":
+            remedy = f"use solver='krylov' or {remedy}"
+        elif ladder.round_trips < options.max_round_trips // 2 and min(outcome.gammas) > 1 - options.accuracy:
+            remedy = "many modes are all but lossless, and the field is a mixture of them; raise tol to accept that"
         message = f"the mode did not converge in {ladder.round_trips} round trips (residual {ladder.residual:.2g})"
         return found, [(f"{message}; {remedy}", ConvergenceWarning)]
     if error > options.accuracy:
@@ -121,6 +126,17 @@ def find_modes(cavity: Cavity, options: Options, count: int) -> tuple[list[Mode]
 def dark_mode(cavity: Cavity, path: str) -> Mode:
     """The answer when no light returns."""
     return Mode(cavity, 0.0, 0.0, 0, 0.0, True, History(np.zeros(0, int), np.zeros(0), np.zeros(0)), "none", 0, 0, path)
+
+
+@contextmanager
+def _hint_at_swapped_sizes(cavity: Cavity) -> Iterator[None]:
+    try:
+        yield
+    except LimitError as error:
+        eyes = (cavity.transmitter, cavity.receiver) if isinstance(cavity, Link) else ()
+        if all(eye.radius < eye.focal_length for eye in eyes):
+            raise
+        raise LimitError(f"a cat's eye's radius is not under its focal_length; are they swapped? {error}") from None
 
 
 def _choose_method(layout: Layout, options: Options) -> str:

@@ -5,6 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from fastrbs.cavity.gaussian import Gaussian
 from fastrbs.cavity.layout import Layout
 from fastrbs.cavity.round_trip import RoundTrip
 from fastrbs.kernels.jit import Array
@@ -32,3 +33,18 @@ def start_states(trip: RoundTrip, layout: Layout, count: int, confined: bool) ->
     envelope = np.exp(-(1 / waist**2 + 2j * np.pi * port.phase.xx) * x**2)
     profiles = port.basis @ (np.vander(x / reach, mixtures.shape[1], increasing=True) * envelope[:, None])
     return (profiles @ mixtures @ profiles.T).astype(trip.resolution.dtype)
+
+
+def hermite_states(trip: RoundTrip, layout: Layout, count: int, beam: Gaussian) -> Array:
+    """States of the beam's lowest Hermite-Gaussian modes, whose wavefront fits the near end."""
+    port, states = trip.transmitter.port, []
+    x, phase = port.lattice.coordinates, port.phase.plus(layout.ends[0].figure, 0.5)
+    wavefront = phase.table(x, x, np.dtype(complex)).conj()
+    across, down = (
+        np.polynomial.hermite.hermvander(math.sqrt(2) * offsets, count) * np.exp(-(offsets[:, None] ** 2))
+        for offsets in ((x - center) / beam.radius for center in beam.center)
+    )
+    for first, second in [(order - part, part) for order in range(count) for part in range(order + 1)][:count]:
+        state = port.basis @ (np.outer(down[:, second], across[:, first]) * wavefront) @ port.basis.T
+        states.append(state / np.linalg.norm(state))
+    return np.array(states, trip.resolution.dtype)

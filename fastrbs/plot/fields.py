@@ -19,7 +19,9 @@ _PLANES = {"gain": "the gain medium", "l1": "L1", "m1": "M1", "l2": "L2", "m2": 
 def intensity(source: Mode | Field, plane: str | None = None, ax: Axes | None = None) -> Axes:
     """The intensity of a Field, or of a mode on ``plane`` (by default the gain medium, or a resonator's M1)."""
     field, where = _field(source, plane)
-    return _show(ax, field, field.intensity * 1e-6, f"Intensity{where}", "intensity (W/mm²)", cmap="inferno", vmin=0)
+    image = field.intensity * 1e-6
+    style = {"cmap": "inferno", "vmin": 0, "vmax": image.max() or 1}
+    return _show(ax, field, image, f"Intensity{where}", "intensity (W/mm²)", **style)
 
 
 def phase(source: Mode | Field, plane: str | None = None, ax: Axes | None = None) -> Axes:
@@ -57,9 +59,8 @@ def _show(ax: Axes | None, field: Field, image: Array, title: str, label: str, *
     lit = bright >= _FAINT * bright.max()
     axes = (field.x, field.y)
     middles = [np.average(x, weights=bright.sum(axis=axis) + 1e-300) for axis, x in enumerate(axes)]
-    half = 1.15 * max(abs(x[lit.any(axis=axis)] - middles[axis]).max() for axis, x in enumerate(axes)) + max(
-        field.pitch
-    )
+    reach = max(abs(x[lit.any(axis=axis)] - middles[axis]).max() for axis, x in enumerate(axes))
+    half = 1.15 * reach + max(field.pitch)
     unit, scale = ("mm", 1e3) if half > 2e-4 else ("µm", 1e6)
     edges = [(x[0] - pitch / 2, x[-1] + pitch / 2) for x, pitch in zip(axes, field.pitch, strict=True)]
     shown = ax.imshow(image, origin="lower", extent=tuple(np.ravel(edges) * scale), **style)

@@ -26,6 +26,8 @@ def curve(
     style: passed to ``Axes.plot``.
     """
     values = _variable(data, variable, (1, 2), "one or two dimensions")
+    data = data.sortby([dimension for dimension in values.dims if dimension in data.coords])
+    values = data[variable].squeeze()
     longest = str(max(values.dims, key=values.sizes.__getitem__))
     x = data[checks.choice("against", against or longest, [*map(str, data.variables), longest])].squeeze()
     along = x.dims[0] if x.ndim == 1 else longest

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from fastrbs import checks
 from fastrbs.cavity.parts import GainMedium
+from fastrbs.errors import UnitError
 from fastrbs.kernels.jit import Array
 from fastrbs.power.laser import extraction_efficiency, threshold_pump
 from fastrbs.power.photodiode import BOLTZMANN, ELEMENTARY_CHARGE, achievable_rate
@@ -16,6 +17,7 @@ from fastrbs.power.photovoltaic import load_current
 
 _SHARES = ("gamma", "output_reflectivity", "splitting_factor")
 _MAY_BE_ZERO = (*_SHARES, "pump_power", "series_resistance", "background_current")
+_COLDEST = 60.0  # K
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +37,8 @@ class PowerBudget:
 
     def __str__(self) -> str:
         units = {"output_power": "W", "charging_power": "W", "rate": "bit/s/Hz", "threshold": "W of pump"}
-        texts = {name: np.array2string(np.asarray(getattr(self, name)), precision=3) for name in units}
+        style: Any = {"float_kind": "{:.4g}".format}
+        texts = {name: np.array2string(np.asarray(getattr(self, name)), formatter=style) for name in units}
         return "\n".join(f"{name.replace('_', ' '):<15} {texts[name]} {unit}" for name, unit in units.items())
 
 
@@ -92,6 +95,8 @@ def clean_parameter(name: str, value: Any) -> Array:
         )
     if name in _SHARES and (array > 1).any():
         raise ValueError(f"{name} must be a fraction from 0 to 1, not {array.max():g}; for 70% write 0.7")
+    if name == "temperature" and (array < _COLDEST).any():
+        raise UnitError(f"temperature={array.min():g} is in kelvin, likely a unit slip; add 273.15 to degrees Celsius")
     return array
 
 

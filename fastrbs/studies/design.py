@@ -21,7 +21,7 @@ from fastrbs.waves.grid import Pair
 if TYPE_CHECKING:
     import xarray
 
-_SCAN = 33  # points looked at before the best is refined; a link's curves can have several peaks
+_SCAN, _PEAKS = 33, 3  # points looked at, and peaks among them that are refined
 _LARGEST_PUMP = 1e9  # W
 
 
@@ -73,11 +73,16 @@ def optimize(
             return -search.worst_mode(value).gamma
         return -(getattr(search.budget(value), objective) or min(search.lasing(value), 0))
 
+    def refined(low: float, middle: float, high: float) -> float:
+        found = minimize_scalar(lambda t: cost(low + t * (high - low)), bounds=(0, 1), options={"xatol": 1e-4})
+        return min(low + float(found.x) * (high - low), middle, key=cost)
+
     scan = _scan(search.link, parameter, bounds, poses).tolist()
-    best = min(range(len(scan)), key=lambda index: cost(scan[index]))
-    low, high = scan[max(best - 1, 0)], scan[min(best + 1, len(scan) - 1)]
-    refined = minimize_scalar(lambda t: cost(low + t * (high - low)), bounds=(0, 1), options={"xatol": 1e-4})
-    value = min(low + float(refined.x) * (high - low), scan[best], key=cost)
+    if scan[0] < search.start < scan[-1]:
+        scan = sorted({*scan, search.start})
+    brackets = zip([scan[0], *scan[:-1]], scan, [*scan[1:], scan[-1]], strict=True)
+    peaks = [bracket for bracket in brackets if cost(bracket[1]) == min(map(cost, bracket))]
+    value = min((refined(*peak) for peak in sorted(peaks, key=lambda peak: cost(peak[1]))[:_PEAKS]), key=cost)
     mode, budget = search.worst_mode(value), search.budget(value)
     assert isinstance(mode.cavity, Link)
     if cost(value) >= 0:

@@ -61,12 +61,15 @@ def check_name(link: Link, name: str) -> None:
     if match := _OBSTACLE.fullmatch(str(name)):
         index = int(match[1] or 0)
         if index >= len(link.obstacles) or isinstance(link.obstacles[index], Reflector):
-            raise ValueError(f"{name} needs a Ball or Rod as the link's obstacles[{index}]; add one to the link")
+            raise ValueError(
+                f"{name} needs a Ball or Rod as the link's obstacles[{index}]; add one to the link, or move it there "
+                "from the room"
+            )
     elif name not in _UNITS:
         nearest = difflib.get_close_matches(str(name), _UNITS, n=3, cutoff=0.5) or list(_UNITS)
         raise ValueError(f"{name!r} is not a parameter of a link or its power budget; use one of {', '.join(nearest)}")
     elif name in _REFLECTOR and link.reflector is None:
-        raise ValueError(f"{name} needs a link with a reflector; give the link one")
+        raise ValueError(f"{name} needs a link with a reflector; give the link one (a room's cannot be varied)")
     elif name in ("reflector_width", "reflector_height") and link.reflector and link.reflector.size is None:
         raise ValueError(f"{name} needs a rectangular reflector; give the reflector a size")
 

@@ -24,7 +24,7 @@ class Search:
         self, link: Link, parameter: str, poses: Sequence[Pose] | None, room: Room | None, settings: Mapping[str, Any]
     ) -> None:
         self._problem, fixed = pose_problem(link, room, settings)
-        self._parameter = parameter
+        self._parameter, self.accuracy = parameter, self._problem.options.accuracy
         for name in (parameter, *fixed):
             check_name(link, name)
         self._fixed = {name: checks.number(name, value) for name, value in fixed.items()}

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 from fastrbs import checks
+from fastrbs.cavity.parts import Pose
 from fastrbs.cavity.room import reflectors_of
 from fastrbs.errors import UnitError
 from fastrbs.kernels.jit import Array
@@ -14,7 +16,7 @@ from fastrbs.resources import require_count, require_memory
 from fastrbs.studies.batch import Answer, Problem
 from fastrbs.studies.parameters import budget_for, check_name, check_power_values, is_optical, with_values
 
-Points = Sequence[Mapping[str, float]] | Mapping[str, Sequence[float]]
+Points = Sequence[Pose | Mapping[str, float]] | Mapping[str, Sequence[float]]
 
 REASON_BYTES = 240
 # Name: (type, value while pending, units).
@@ -38,9 +40,9 @@ _BYTES_PER_POINT = 120
 def _columns(points: Any) -> dict[str, Array]:
     """A list of points, or a table of them, as equal columns."""
     if not hasattr(points, "keys"):
-        rows = checks.sequence("points", points)
+        rows = [asdict(row) if isinstance(row, Pose) else row for row in checks.sequence("points", points)]
         if not rows or not all(isinstance(row, Mapping) and row.keys() == rows[0].keys() for row in rows):
-            raise ValueError("points must be a list of dicts with the same names, such as [{'x': 0.1}, {'x': 0.2}]")
+            raise ValueError("points must be Poses, or dicts with the same names such as [{'x': 0.1}, {'x': 0.2}]")
         points = {name: [row[name] for row in rows] for name in rows[0]}
     columns = {name: checks.real_array(f"points[{name!r}]", points[name]) for name in points}
     if len({column.shape for column in columns.values()}) != 1 or any(column.ndim != 1 for column in columns.values()):
@@ -101,7 +103,9 @@ class Study:
         for name in self.optical:
             values = self.parameters[name][1]
             try:
-                with_values(self.problem.link, {name: float(np.median(np.abs(values)))})
+                with_values(
+                    self.problem.link, {name: float(values.flat[np.abs(values).ravel().argsort()[values.size // 2]])}
+                )
             except UnitError:
                 raise
             except ValueError:  # other faults are the single points' own

@@ -36,7 +36,7 @@ def sweep(
 
     settings: parameters of the link or its power budget, in SI units and radians; docs/api.md lists the names. A list
         becomes a dimension and a number is held fixed. The arguments of ``solve`` may be given too.
-    points: scattered points, as a list of dicts or a dict of columns. They become the dimension "point".
+    points: scattered points, as a list of Poses or dicts, or a dict of columns. They become the dimension "point".
     room: take the best path through this room at each point.
     executor: a concurrent.futures executor or a Dask Client; by default, all local cores.
     store: a netCDF file that keeps finished points, so that the same call resumes after an interruption.

@@ -1,11 +1,12 @@
 """How far a link can be pushed."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from fastrbs import checks
 from fastrbs.cavity.link import Link
+from fastrbs.cavity.parts import Pose
 from fastrbs.cavity.room import Room
 from fastrbs.errors import LimitError
 from fastrbs.studies.search import Search, clean_targets
@@ -22,6 +23,7 @@ def working_limit(
     charging_power: float = 0.0,
     rate: float = 0.0,
     stop: float = math.inf,
+    poses: Sequence[Pose] | None = None,
     room: Room | None = None,
     **settings: Any,
 ) -> float:
@@ -30,34 +32,41 @@ def working_limit(
     The search starts from the link's own value, where it must work. Typical parameters are "tilt_x" and "tilt_y",
     the offsets "x" and "y", the distance "z", and "reflector_distance"; any name that ``sweep`` takes will do.
 
-    charging_power (W), rate (bit/s/Hz): what working means; by default, any output.
+    charging_power (W), rate (bit/s/Hz): what working means; by default, any output. A gamma under ``accuracy`` cannot
+        be told from zero, and does not count.
     stop: how far to look, and so which way; ``-math.inf`` looks downwards. It is returned if the link never fails.
+    poses: the link must work at all of these, in place of its own.
     room, settings: as in ``sweep``, with one number for each parameter.
     """
     from scipy.optimize import brentq
 
-    search, targets = Search(link, parameter, None, room, settings), clean_targets(charging_power, rate)
+    search, targets = Search(link, parameter, poses, room, settings), clean_targets(charging_power, rate)
     if stop not in (math.inf, -math.inf):
         stop = checks.number("stop", stop)
-    good = search.start
-    if search.margin(good, targets) <= 0:
-        budget = search.budget(good)
-        raise ValueError(
-            f"the link does not work at its own {parameter}={good:g} ({budget.charging_power:.3g} W, "
-            f"{budget.rate:.3g} bit/s/Hz); start from a link that does, or ask for less"
-        )
 
     def margin(value: float) -> float:
+        return min(search.margin(value, targets), search.worst_mode(value).gamma / search.accuracy - 1)
+
+    def margin_if_possible(value: float) -> float:
         try:
-            return search.margin(value, targets)
+            return margin(value)
         except LimitError:
             raise
         except ValueError:  # no such link exists, as when the receiver has passed through the reflector
             return -1.0
 
+    good = search.start
+    if margin(good) <= 0:
+        budget = search.budget(good)
+        raise ValueError(
+            f"the link does not work at its own {parameter}={good:g} ({budget.charging_power:.3g} W, "
+            f"{budget.rate:.3g} bit/s/Hz); start from a link that does, or ask for less"
+        )
     for value in _march(search.link, parameter, good, stop):
-        if margin(value) <= 0:
-            return float(brentq(margin, good, value, xtol=1e-5 * abs(value - good)))
+        if margin_if_possible(value) <= 0:
+            step = 1e-5 * (value - good)
+            root = float(brentq(margin_if_possible, good, value, xtol=abs(step)))
+            return root if margin_if_possible(root) >= 0 else root - step
         good = value
     return stop
 

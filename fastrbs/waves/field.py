@@ -145,7 +145,11 @@ class Field:
         return assemble(values, self._window._replace(carrier=carrier), self._center)
 
     def aperture(self, radius: float, center: Pair = (0.0, 0.0)) -> "Field":
-        """The field behind a round hole of ``radius`` (m) at ``center`` (m). Rim pixels pass their open share."""
+        """The field behind a round hole of ``radius`` (m) at ``center`` (m).
+
+        Rim pixels pass their open share of the amplitude. That keeps the transmitted beam right, and leaves out edge
+        waves too steep for the grid: about pitch / (3 radius) of a uniform field's power.
+        """
         radius = checks.size("radius", radius)
         x, y = self._offset(center)
         self._check_pitch("the aperture", [radius / 2] * 2)

@@ -19,7 +19,7 @@ from fastrbs.waves.grid import Pair, Window
 from fastrbs.waves.inspection import check_interpolation, check_sampling, sketches
 from fastrbs.waves.remap import REMAPS, Operator, Tilt, plan_remap
 from fastrbs.waves.route import Route, Spill, plan_route
-from fastrbs.waves.sliding import SlidingWindow, fewest_hops
+from fastrbs.waves.sliding import SlidingWindow, fewest_hops, fresnel_length
 
 _PADDED_SPILL = 1e-9  # a share of the power; a plan that would get more than this wrong is padded
 _ANNOUNCED_SPILL = 1e-6
@@ -145,7 +145,8 @@ def _choose_window(
     safe = [route.safe_size(axis, hops or 1) for axis in (0, 1)]
     require_memory(2**10 * max(safe), f"a window {max(safe)} points wide", "use a shorter distance or a coarser pitch")
     sizes = [route.window.size(axis) for axis in (0, 1)]
-    if padding is None and route.tilted:
+    spreads_past = fresnel_length(route.window, route.step[2]) > max(route.band.span)  # as any field then does
+    if padding is None and (route.tilted or spreads_past):
         sizes = [fast_size(size) for size in safe]
     elif padding is not None and padding > 1:
         sizes = [fast_size(math.ceil(size * padding)) for size in sizes]

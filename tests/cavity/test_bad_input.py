@@ -113,3 +113,9 @@ def test_printing_gives_units():
     assert all(text in str(LINK) for text in ("1064 nm", "radius 2 mm", "(0, 0, 2) m", "ball", "endless"))
     assert "1 m long" in str(RESONATOR)
     assert "gamma 0.8409" in str(rbs.solve(LINK))
+
+
+def test_swapped_radius_and_focal_length_are_suspected():
+    eye = rbs.CatsEye(10e-3, 2e-3)
+    with pytest.raises(ValueError, match=r"radius.*focal_length.*swapped"):
+        rbs.solve(rbs.Link(eye, eye, rbs.GainMedium(10e-3), rbs.Pose(z=2)))

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import fastrbs as rbs
+from benchmarks.random_links import random_obstructed_link
 from benchmarks.reference import edge_rod, paper_link, rows
 from fastrbs.units import deg, mm
 
@@ -22,6 +23,14 @@ def gamma(link, *obstacles, **changes):
 @pytest.mark.parametrize("row", rows("edge"), ids=lambda row: str(row["edge_mm"]))
 def test_edge(row):
     assert gamma(CLEAR, edge_rod(row["edge_mm"] * mm)) == pytest.approx(row["gamma"], abs=3e-3)
+
+
+@pytest.mark.parametrize("seed", [26, 119])
+def test_nearly_covered_beam_has_an_honest_error(seed):
+    link = random_obstructed_link(seed)
+    mode, fine = rbs.solve(link), rbs.solve(link, accuracy=1e-4)
+    assert 0 < fine.gamma < 1e-3
+    assert mode.gamma == pytest.approx(fine.gamma, abs=2 * mode.error + 1e-4)
 
 
 def test_large_ball_panel_and_turned_rod_act_as_the_same_edge():

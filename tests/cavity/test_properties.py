@@ -11,6 +11,7 @@ import fastrbs as rbs
 from benchmarks.random_links import fresnel_number, random_link
 from benchmarks.reference import paper_link
 from fastrbs.cavity.layout import lay_out
+from fastrbs.cavity.options import Options
 from fastrbs.cavity.resolution import choose_resolution
 from fastrbs.cavity.round_trip import RoundTrip
 from fastrbs.errors import ConvergenceWarning, SamplingWarning
@@ -112,7 +113,7 @@ def test_one_step_channel_gives_way_where_its_dropped_terms_would_show():
 @pytest.mark.parametrize("method", ["direct", "nufft", "cubic", "linear"])
 def test_round_trip_is_reciprocal_and_allocates_no_arrays(method):
     layout = lay_out(replace(paper_link(x=0.1, y=0.05, tilt_x=3 * deg), gain=rbs.GainMedium(1.5 * mm)))
-    trip = RoundTrip(layout, choose_resolution(layout, 2, method, None, 1e-6, np.dtype(complex), None))
+    trip = RoundTrip(layout, choose_resolution(layout, 2, method, Options(accuracy=1e-6), None, None))
     fields = noise((2, *trip.shape))
     for state in fields:
         trip(state)  # leaves only light that the cavity carries

@@ -3,6 +3,7 @@ import pytest
 
 import fastrbs as rbs
 from benchmarks.reference import resonator, rows
+from fastrbs.errors import ConvergenceWarning
 from fastrbs.units import mm, nm, um
 from tests.support import moments
 
@@ -58,6 +59,37 @@ def test_tilted_mirror_moves_the_mode_to_the_line_of_centres():
     near, far = np.array([3 * 1e-4, 0]), np.array([0, 3 * 5e-5])  # the centres of curvature, at z = 3 and z = -2
     for plane, z in (("m1", 0), ("m2", 1)):
         assert moments(mode.field(plane))[0] == pytest.approx(far + (near - far) * (z + 2) / 5, abs=1 * um)
+
+
+@pytest.mark.parametrize("options", [{}, {"samples": 96}, {"solver": "fox-li"}, {"accuracy": 1e-6}], ids=str)
+@pytest.mark.parametrize(("curvatures", "radius"), [((1.0, 1.0), np.pi**-0.5), ((2.0, np.inf), (np.pi / 2) ** -0.5)])
+def test_degenerate_lossless_cavity_gives_the_fundamental(curvatures, radius, options):
+    mirrors = [rbs.Mirror(2.5 * mm, curvature) for curvature in curvatures]
+    mode = rbs.solve(rbs.Resonator(mirrors, 1.0, 1 * um), **options)
+    assert moments(mode.field("m1"))[1] == pytest.approx([radius * mm] * 2, rel=2e-3)
+
+
+def test_lossless_modes_come_lowest_first():
+    found = rbs.modes(resonator(8, 2 / 3), count=3)
+    first, *others = (np.square(moments(mode.field("m1"))[1]).sum() for mode in found)
+    assert others == pytest.approx([2 * first] * 2, rel=1e-2)
+
+
+def defocused_link(mirror_distance, z, lens):
+    eye = rbs.CatsEye(2 * mm, 10 * mm, mirror_distance, lens)
+    return rbs.Link(eye, eye, rbs.GainMedium(2 * mm), rbs.Pose(x=0.02 * z, z=z))
+
+
+def test_defocused_eyes_act_as_curved_mirrors():
+    mode = rbs.solve(defocused_link(10.2 * mm, 0.5, "ideal"))  # f² / δ = 0.5 m, so confocal
+    assert moments(mode.field("gain"))[1] == pytest.approx([np.sqrt(1064 * nm * 0.5 / np.pi)] * 2, rel=2e-3)
+
+
+def test_continuum_of_lossless_modes_is_given_up_on_early():
+    with pytest.warns(ConvergenceWarning, match="all but lossless"):
+        mode = rbs.solve(defocused_link(10.321 * mm, 0.3, "parabolic"))
+    assert mode.gamma > 0.9999
+    assert mode.round_trips < 2000
 
 
 def test_sliding_window_solves_a_resonator_too():

@@ -75,3 +75,8 @@ def test_every_parameter_counts_and_is_checked(name):
 def test_bad_arguments(arguments, message):
     with pytest.raises((ValueError, TypeError), match=message):
         rbs.power_budget(*arguments)
+
+
+def test_celsius_is_named():
+    with pytest.raises(ValueError, match=r"temperature=25.*Celsius"):
+        rbs.power_budget(0.9, GAIN, temperature=25)

@@ -32,6 +32,17 @@ def test_limit_downwards_and_stops():
     assert rbs.working_limit(FOLDED, "x") == pytest.approx(0.05, abs=1e-6)  # the wall itself
 
 
+def test_limit_for_several_poses_and_at_the_end_of_a_range():
+    assert rbs.working_limit(LINK, "z", poses=POSES[1:]) == rbs.working_limit(replace(LINK, pose=POSES[1]), "z")
+    assert 0.9999 < rbs.working_limit(LINK, "output_reflectivity", stop=2) <= 1
+
+
+def test_gamma_below_the_accuracy_counts_as_dark():
+    link = replace(paper_link(z=1), gain=rbs.GainMedium(0.5 * mm))
+    far = replace(link, pose=rbs.Pose(z=rbs.working_limit(link, "z")))
+    assert rbs.solve(far).gamma == pytest.approx(1e-3, rel=0.01)
+
+
 def test_limit_needs_a_working_start():
     with pytest.raises(ValueError, match="does not work at its own x=0"):
         rbs.working_limit(LINK, "x", charging_power=50)
@@ -64,6 +75,10 @@ def test_other_parameters_need_bounds():
         rbs.optimize(LINK, "tilt_y")
     best = rbs.optimize(paper_link(x=0.3), "tilt_y", bounds=(0, 17 * deg), objective="gamma")
     assert best.gamma >= rbs.solve(paper_link(x=0.3, tilt_y=np.arctan(0.15))).gamma - 1e-4
+
+
+def test_optimum_is_no_worse_than_the_link_itself():
+    assert rbs.optimize(LINK, "x", bounds=(-1, 2)).gamma >= rbs.solve(LINK).gamma
 
 
 def test_no_optimum_in_the_dark():

@@ -173,7 +173,7 @@ def test_memory_is_for_the_results(limits):
     [
         ({"tilt": [0]}, "'tilt' is not a parameter.*tilt_"),
         ({"tilt_x": np.linspace(0, 10, 11)}, "tilt_x.*degrees"),
-        ({"wavelength": [1064, 1550]}, "wavelength.*unit slip"),
+        ({"wavelength": [1064, 1550]}, "wavelength=1550.*unit slip"),
         ({"x": []}, "x is empty"),
         ({"x": [0, np.nan]}, "x must be finite"),
         ({"x": np.zeros((2, 2))}, "x must be a number or a flat list"),
@@ -197,3 +197,8 @@ def test_too_many_points_are_refused():
     axis = np.linspace(0, 0.1, 3000)
     with pytest.raises(LimitError, match=r"27,000,000,000 points.*limits\.points"):
         rbs.sweep(LINK, x=axis, y=axis, tilt_x=axis)
+
+
+def test_poses_serve_as_points():
+    poses = [rbs.Pose(z=2), rbs.Pose(x=0.2, z=2)]
+    assert rbs.sweep(paper_link(), poses).gamma.values == pytest.approx([0.8777, 0.8409], abs=5e-4)

@@ -163,7 +163,7 @@ def test_plan_refuses_another_grid_and_later_nan():
         step(field)
 
 
-@pytest.mark.parametrize("distance", [1e4, 1e12])
+@pytest.mark.parametrize("distance", [1e4, 1e6, 1e12])
 def test_huge_window_is_refused(distance):
     with pytest.raises(LimitError, match=r"GiB.*shorter distance"):
         rbs.propagate(gaussian(80 * um), distance)
