@@ -102,7 +102,8 @@ def roll_window(size):
 
 
 def _transposing(size, kernel):
-    work, block, columns = _field(size), _field(size, 5)[:16].copy(), np.arange(size)
+    work = np.pad(_field(size), ((0, 0), (0, 8)))  # with spare points, as in the filter
+    block, columns = _field(size, 5)[:16].copy(), np.arange(size)
     pair = (work.copy(), block.copy())[:: 1 if kernel is elementwise.scatter_columns else -1]
 
     def ours():

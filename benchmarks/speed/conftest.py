@@ -1,9 +1,9 @@
 import gc
+import statistics
 import time
 
 import pytest
 
-import fastrbs as rbs
 from benchmarks.machine import RESULTS
 from benchmarks.speed.report import Record, publish
 
@@ -41,9 +41,33 @@ def timed(benchmark):
         RECORDS.append(Record(contest, contestant, benchmark.stats.stats.median * times, notes))
         return result, RECORDS[-1]
 
-    cores = rbs.limits.cores
     yield measure
-    rbs.limits.cores = cores
+    gc.collect()
+
+
+@pytest.fixture
+def raced(benchmark):
+    """raced(contest, {contestant: call}) times the calls in turn, so that a drifting machine slows them alike."""
+
+    def measure(contest, calls, rounds, seconds=0.0):
+        """Each turn repeats its call for ``seconds``. The records are returned by contestant."""
+        laps = {name: [] for name in calls}
+
+        def lap():
+            for name, call in calls.items():
+                started, count = time.perf_counter(), 0
+                while not count or time.perf_counter() - started < seconds:
+                    call()
+                    count += 1
+                laps[name].append((time.perf_counter() - started) / count)
+
+        benchmark.group = contest
+        benchmark.pedantic(lap, rounds=rounds)
+        records = {name: Record(contest, name, statistics.median(times), {}) for name, times in laps.items()}
+        RECORDS.extend(records.values())
+        return records
+
+    yield measure
     gc.collect()
 
 

@@ -1,6 +1,8 @@
-"""The bare FFT pairs that other times are measured in."""
+"""The conditions of a contest: the bare FFT pairs that times are measured in, and the cores allowed."""
 
 import pyfftw
+
+import fastrbs as rbs
 
 
 def fft_pair(size, dtype, threads):
@@ -12,3 +14,16 @@ def fft_pair(size, dtype, threads):
     )
     buffer[:] = 0  # unscaled pairs would soon overflow anything else
     return lambda: (forward.execute(), inverse.execute())
+
+
+def on_cores(cores, call):
+    """The call, held to so many cores."""
+
+    def held():
+        before, rbs.limits.cores = rbs.limits.cores, cores
+        try:
+            return call()
+        finally:
+            rbs.limits.cores = before
+
+    return held

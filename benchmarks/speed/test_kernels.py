@@ -5,23 +5,25 @@ import pytest
 
 import fastrbs as rbs
 from benchmarks.kernel_cases import CASES, SERIAL
+from benchmarks.speed.floor import on_cores
 
 SIZES = [
-    size if size in (128, 1024, 4096) else pytest.param(size, marks=pytest.mark.full) for size in 2 ** np.arange(7, 13)
+    size if size in (128, 1024, 4096) else pytest.param(size, marks=pytest.mark.full)
+    for size in (2 ** np.arange(7, 13)).tolist()
 ]
 
 
-@pytest.mark.parametrize("contestant", ["NumPy or SciPy", "one thread", "all threads"])
 @pytest.mark.parametrize("size", SIZES)
 @pytest.mark.parametrize("name", CASES)
-def test_kernel(timed, name, size, contestant):
-    if contestant == "all threads" and name in SERIAL:
-        pytest.skip("this kernel works on cache-sized pieces, or small vectors, in one thread")
-    if contestant == "one thread":
-        rbs.limits.cores = 1
-    case = CASES[name](int(size))
-    if contestant == "NumPy or SciPy":
-        assert abs(case.ours() - case.plain()).max() < case.tolerance
-    timed(
-        f"kernel {name} {size}", contestant, case.plain if contestant == "NumPy or SciPy" else case.ours, seconds=0.25
-    )
+def test_kernel(raced, name, size):
+    calls = {}
+    for contestant, cores in {"one thread": 1, "all threads": rbs.limits.cores}.items():
+        case = on_cores(cores, lambda: CASES[name](size))()
+        ours = on_cores(cores, case.ours)
+        if not calls:
+            assert abs(ours() - case.plain()).max() < case.tolerance
+            calls["NumPy or SciPy"] = case.plain
+        calls[contestant] = ours
+        if name in SERIAL:
+            break
+    raced(f"kernel {name} {size}", calls, rounds=3 if size > 2048 else 7, seconds=0.04)

@@ -77,11 +77,8 @@ def test_sampling_reduction(timed, window):
     notes = {"samples": f"{samples}²", "peak_MB": round(peak / 1e6, 1), "gamma": f"{gamma:.4f}"}
     if window == "one large window":
         counts = [rbs.sampling.hop_count(2 * mm, 0.2 * distance) for distance in (1, 2)]
-        sizes = [
-            f"{count}² = {count**2} times the samples ({16 * (4096 * count) ** 2 / 1e9:.0f} GB an array)"
-            for count in counts
-        ]
-        notes["computed_for_the_paper's_1_m_and_2_m:"] = " and ".join(sizes)
+        sizes = [f"{count}² times ({16 * (4096 * count) ** 2 / 1e9:.0f} GB)" for count in counts]
+        notes["computed_for_the_paper:"] = " and ".join(sizes)
     contest = f"sampling reduction: r = 0.25 mm, 6 cm, offset 3.2 mm, {hops} hops"
     timed(contest, window, solve, rounds=None if samples < 1000 else 1, **notes)
 

@@ -11,7 +11,7 @@ import pytest
 import scipy.fft
 
 import fastrbs as rbs
-from benchmarks.speed.floor import fft_pair
+from benchmarks.speed.floor import fft_pair, on_cores
 
 SIZE, PITCH, WAVELENGTH, WAIST = 2048, 5e-6, 1e-6, 0.8e-3
 X = (np.arange(SIZE) - SIZE // 2) * PITCH
@@ -24,8 +24,7 @@ def beam(distance):
     return np.outer(line, line) / spread
 
 
-def ours(distance, cores=None):
-    rbs.limits.cores = cores or rbs.limits.cores
+def ours(distance):
     field = rbs.Field(beam(0), PITCH, WAVELENGTH)
     step = rbs.Propagator(field, distance)
     return lambda: step(field).values
@@ -68,7 +67,7 @@ def hcipy(distance):
 
 CONTESTANTS = {
     "Propagator, all cores": ours,
-    "Propagator, one thread": lambda distance: ours(distance, 1),
+    "Propagator, one thread": lambda distance: on_cores(1, on_cores(1, lambda: ours(distance))()),
     "propagate, planning included": ours_unplanned,
     "pyFFTW pair, all cores": lambda _: fft_pair(SIZE, np.complex128, rbs.limits.cores),
     "pyFFTW pair, one thread": lambda _: fft_pair(SIZE, np.complex128, 1),
@@ -78,14 +77,16 @@ CONTESTANTS = {
 }
 
 
-@pytest.mark.parametrize("name", CONTESTANTS)
 @pytest.mark.parametrize("contest", CONTESTS)
-def test_propagation(timed, contest, name):
-    call, notes = CONTESTANTS[name](CONTESTS[contest]), {}
-    if not name.startswith("pyFFTW"):
-        values, expected = call(), beam(CONTESTS[contest])
-        piston = np.exp(1j * np.angle(np.vdot(expected, values)))  # prysm leaves it out
-        error = np.linalg.norm(values - expected * piston) / np.linalg.norm(expected)
-        assert error < 2e-3
-        notes["error"] = f"{error:.0e}"
-    timed(contest, name, call, seconds=1.5, **notes)
+def test_propagation(raced, contest):
+    calls = {name: build(CONTESTS[contest]) for name, build in CONTESTANTS.items()}
+    expected, errors = beam(CONTESTS[contest]), {}
+    for name, call in calls.items():
+        values = call()
+        if not name.startswith("pyFFTW"):
+            piston = np.exp(1j * np.angle(np.vdot(expected, values)))  # prysm leaves it out
+            errors[name] = np.linalg.norm(values - expected * piston) / np.linalg.norm(expected)
+    assert max(errors.values()) < 2e-3
+    records = raced(contest, calls, rounds=7, seconds=0.2)
+    for name, error in errors.items():
+        records[name].notes["error"] = f"{error:.0e}"

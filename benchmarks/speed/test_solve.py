@@ -1,13 +1,16 @@
 """Whole solves: the reference links, and growth with the Fresnel number."""
 
 import statistics
-import time
+import timeit
 import tracemalloc
+from functools import partial
 
 import numpy as np
+import psutil
 import pytest
 
 import fastrbs as rbs
+from benchmarks.random_links import random_link
 from benchmarks.reference import link_of, paper_link, rows
 from benchmarks.speed.floor import fft_pair
 from fastrbs.units import mm
@@ -15,25 +18,22 @@ from fastrbs.units import mm
 CONTEST = "reference links: the median solve, set-up and error estimate included"
 
 
-def test_fft_pair(timed):
-    timed(CONTEST, "FFT pair, 128² complex64", fft_pair(128, np.complex64, 1))
+def median_solve(method):
+    """The solve of median cost among the reference links, and notes on them all."""
+    solves = [partial(rbs.solve, link_of(row), method) for row in rows("links")]
+    error = max(abs(solve().gamma - row["gamma"]) for solve, row in zip(solves, rows("links"), strict=True))
+    assert error < 1.5e-3
+    times = [statistics.median(timeit.repeat(solve, number=1, repeat=3)) for solve in solves]
+    notes = {"slowest": f"{max(times) * 1e3:.0f} ms", "worst_error": f"{error:.1e}"}
+    return solves[times.index(statistics.median_low(times))], notes
 
 
-@pytest.mark.parametrize("method", ["auto", "nufft", "cubic", "linear"])
-def test_reference_links(timed, method):
-    links, times = [link_of(row) for row in rows("links")], []
-    errors = [abs(rbs.solve(link, method).gamma - row["gamma"]) for link, row in zip(links, rows("links"), strict=True)]
-    assert max(errors) < 1.5e-3
-    for link in links:
-        laps = []
-        for _ in range(3):
-            started = time.perf_counter()
-            rbs.solve(link, method)
-            laps.append(time.perf_counter() - started)
-        times.append(statistics.median(laps))
-    median = links[times.index(statistics.median_low(times))]
-    notes = {"slowest": f"{max(times) * 1e3:.0f} ms", "worst_error": f"{max(errors):.1e}"}
-    timed(CONTEST, method, lambda: rbs.solve(median, method), **notes)
+def test_reference_links(raced):
+    medians = {method: median_solve(method) for method in ("auto", "nufft", "cubic", "linear")}
+    calls = {"FFT pair, 128² complex64": fft_pair(128, np.complex64, 1)}
+    records = raced(CONTEST, calls | {method: solve for method, (solve, _) in medians.items()}, 15, seconds=0.05)
+    for method, (_, notes) in medians.items():
+        records[method].notes.update(notes)
 
 
 @pytest.mark.parametrize(
@@ -50,3 +50,18 @@ def test_growth(timed, radius, z):
     name = f"r = {radius} mm, z = {z} m, N = {(radius * mm) ** 2 / (link.wavelength * z):.2g}"
     notes = {"grid": f"{mode.samples}²", "round_trips": mode.round_trips, "peak_MB": round(peak / 1e6, 1)}
     timed("growth with distance and aperture", name, lambda: rbs.solve(link), **notes)
+
+
+@pytest.mark.full
+def test_memory_over_many_solves(timed):
+    process, resident = psutil.Process(), []
+
+    def solve_all():
+        for seed in range(10_000):
+            rbs.solve(random_link(seed))
+            resident.append(process.memory_info().rss / 1e6)
+
+    _, record = timed("10,000 different random links", "solve", solve_all, rounds=1)
+    medians = [statistics.median(resident[start : start + 2000]) for start in range(0, 10_000, 2000)]
+    record.notes["resident_MB_by_fifths"] = " ".join(f"{median:.0f}" for median in medians)
+    assert medians[-1] < 1.2 * medians[1]

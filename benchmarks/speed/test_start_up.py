@@ -33,22 +33,16 @@ NO_DASK = "import sys; sys.modules['dask'] = None\n"
 
 
 def python(source, **environment):
+    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": ""} | environment  # bytecode is one of the caches
     command = [sys.executable, "-c", NO_DASK + source]
-    return subprocess.run(command, cwd=ROOT, env=os.environ | environment, check=True, capture_output=True).stdout
+    return subprocess.run(command, cwd=ROOT, env=environment, check=True, capture_output=True).stdout
 
 
-def test_importing_the_dependencies(timed):
-    timed(
-        "start-up",
-        "import numpy, scipy, numba, pyfftw, finufft",
-        lambda: python("import numpy, scipy, numba, pyfftw, finufft"),
-        4,
-    )
-
-
-def test_warm_start(timed):
+def test_warm_start(raced):
     assert float(python(FIRST_GAMMA)) == pytest.approx(0.8409, abs=1.5e-3)
-    timed("start-up", "first gamma, warm caches", lambda: python(FIRST_GAMMA), 4)
+    imports = "import numpy, scipy, numba, pyfftw, finufft"
+    calls = {imports: lambda: python(imports), "first gamma, warm caches": lambda: python(FIRST_GAMMA)}
+    raced("start-up", calls, rounds=9)
 
 
 def test_cold_start(timed, tmp_path):

@@ -11,32 +11,28 @@ from benchmarks.reference import paper_link
 from fastrbs.studies import runner
 
 CONTEST, AXIS = "41 × 41 map", np.linspace(-0.25, 0.25, 41)
-LOOP = []
 
 
 def sweep(xs=AXIS):
     return rbs.sweep(paper_link(), x=xs, y=AXIS, progress=False)
 
 
-def test_loop(timed):
-    def loop():
-        return [[rbs.solve(paper_link(x=x, y=y)).gamma for y in AXIS] for x in AXIS]
-
-    rbs.sweep(paper_link(), x=AXIS)  # loads the kernels, and the libraries that a sweep needs
-    LOOP[:], _ = timed(CONTEST, "loop over solve", loop, rounds=3)
-    assert LOOP[20][20] == pytest.approx(0.8777, abs=1.5e-3)
+def loop():
+    return [[rbs.solve(paper_link(x=x, y=y)).gamma for y in AXIS] for x in AXIS]
 
 
-@pytest.mark.parametrize("fresh", [True, False])
-def test_sweep(timed, fresh):
-    def call():
-        if fresh:
-            get_reusable_executor(reuse=True).shutdown(wait=False, kill_workers=True)
-            runner._pool_used = -np.inf
-        return sweep()
+def sweep_afresh():
+    get_reusable_executor(reuse=True).shutdown(wait=False, kill_workers=True)
+    runner._pool_used = -np.inf
+    return sweep()
 
-    data, _ = timed(CONTEST, "sweep, starting its workers" if fresh else "sweep, workers running", call, rounds=3)
-    assert not LOOP or abs(data.gamma - LOOP).max() < 1e-6
+
+def test_map(raced):
+    gamma = sweep().gamma.values
+    assert gamma[20, 20] == pytest.approx(0.8777, abs=1.5e-3)
+    assert abs(gamma - loop()).max() < 1e-6
+    calls = {"loop over solve": loop, "sweep, starting its workers": sweep_afresh, "sweep, workers running": sweep}
+    raced(CONTEST, calls, rounds=3)
 
 
 def test_ten_times_the_points(timed):

@@ -6,12 +6,15 @@ weight)``: the point's fractional position from that sample, and a factor on the
 
 import math
 
+import numpy as np
+
 from fastrbs.kernels.jit import Array, helper, kernel
 
 
 @helper
-def _wrap(index: int, size: int) -> int:
-    return index if index < size else index - size
+def _wrap(index: int, size: int) -> np.uintp:
+    """Unsigned, which spares each access the test for a negative index."""
+    return np.uintp(index if index < size else index - size)
 
 
 @helper
@@ -39,8 +42,8 @@ def gather_linear(start: int, stop: int, out: Array, source: Array, cells: Array
             if weight == 0:
                 out[j, i] = 0
                 continue
-            top, left = cells[j, i, 0], cells[j, i, 1]
-            bottom, right = _wrap(top + 1, rows), _wrap(left + 1, columns)
+            top, left = np.uintp(cells[j, i, 0]), np.uintp(cells[j, i, 1])
+            bottom, right = _wrap(cells[j, i, 0] + 1, rows), _wrap(cells[j, i, 1] + 1, columns)
             lower = weight * down
             upper = weight - lower
             weights = (upper - upper * across, upper * across, lower - lower * across, lower * across)
@@ -50,7 +53,7 @@ def gather_linear(start: int, stop: int, out: Array, source: Array, cells: Array
 
 
 @helper
-def _across(weights: tuple, source: Array, row: int, at: tuple) -> complex:
+def _across(weights: tuple, source: Array, row: np.uintp, at: tuple) -> complex:
     return _blend(weights, source[row, at[0]], source[row, at[1]], source[row, at[2]], source[row, at[3]])
 
 
@@ -65,12 +68,17 @@ def gather_cubic(start: int, stop: int, out: Array, source: Array, cells: Array,
                 out[j, i] = 0
                 continue
             top, left = cells[j, i, 0], cells[j, i, 1]
-            at = (_wrap(left + columns - 1, columns), left + 0, _wrap(left + 1, columns), _wrap(left + 2, columns))
+            at = (
+                _wrap(left + columns - 1, columns),
+                np.uintp(left),
+                _wrap(left + 1, columns),
+                _wrap(left + 2, columns),
+            )
             across = _lagrange(shares[j, i, 1])
             value = _blend(
                 _lagrange(shares[j, i, 0]),
                 _across(across, source, _wrap(top + rows - 1, rows), at),
-                _across(across, source, top, at),
+                _across(across, source, np.uintp(top), at),
                 _across(across, source, _wrap(top + 1, rows), at),
                 _across(across, source, _wrap(top + 2, rows), at),
             )
