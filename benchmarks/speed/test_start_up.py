@@ -30,11 +30,12 @@ print((max(seen) - seen[0]) / 1e6)
 """
 # pyFFTW imports Dask if it finds it, which would pad both sides of the ratio.
 NO_DASK = "import sys; sys.modules['dask'] = None\n"
+AT_ONCE = "\nimport os; sys.stdout.flush(); os._exit(0)"  # the interpreter's clean-up comes after the answer
 
 
 def python(source, **environment):
     environment = os.environ | {"PYTHONDONTWRITEBYTECODE": ""} | environment  # bytecode is one of the caches
-    command = [sys.executable, "-c", NO_DASK + source]
+    command = [sys.executable, "-c", NO_DASK + source + AT_ONCE]
     return subprocess.run(command, cwd=ROOT, env=environment, check=True, capture_output=True).stdout
 
 

@@ -70,7 +70,9 @@ class _BlockedTransform(Transform):
 
     def _execute(self, direction: str) -> None:
         for lines, blocks in zip((self.buffer, self.buffer.T), self._blocks, strict=True):
-            share(partial(self._execute_lines, direction, lines, blocks), len(lines), len(blocks))
+            share(
+                partial(self._execute_lines, direction, lines, blocks), len(lines), len(blocks), len(blocks[0].buffer)
+            )
 
     @staticmethod
     def _execute_lines(

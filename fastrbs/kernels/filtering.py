@@ -31,10 +31,10 @@ class SpectralFilter:
 
     def __call__(self, out: Array, source: Array, table: Array) -> None:
         """``out`` may be ``source``."""
-        workers = len(self._rows)
-        share(partial(self._enter, source), self._height, workers)
-        share(partial(self._filter, table), len(self._columns), workers)
-        share(partial(self._leave, out), self._height, workers)
+        workers, rows, lines = len(self._rows), len(self._rows[0].buffer), len(self._lines[0].buffer)
+        share(partial(self._enter, source), self._height, workers, rows)
+        share(partial(self._filter, table), len(self._columns), workers, lines)
+        share(partial(self._leave, out), self._height, workers, rows)
 
     def _enter(self, source: Array, worker: int, start: int, stop: int) -> None:
         rows = self._rows[worker]

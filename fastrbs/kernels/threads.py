@@ -4,6 +4,7 @@ A kernel takes ``(start, stop, out, ...)`` and writes those rows of ``out``. The
 threads. Numba's own pools are avoided: one aborts when two threads call it, and another kills forked children.
 """
 
+import math
 import os
 import threading
 from collections.abc import Callable, Iterator
@@ -18,6 +19,7 @@ from fastrbs.kernels.jit import Array, Kernel, Step
 from fastrbs.resources import limits
 
 PARALLEL_SIZE = 2**18  # elements; below this, waking a thread costs more than it saves
+_PIECES = 8  # per worker
 
 
 @cache
@@ -34,15 +36,26 @@ def workers_for(size: int) -> int:
     return max(1, min(limits.cores, 2 * size // PARALLEL_SIZE))
 
 
-def share(task: Callable[[int, int, int], object], length: int, workers: int) -> None:
-    """Call ``task(worker, start, stop)`` for equal shares of ``range(length)``, side by side."""
-    edges = [length * worker // workers for worker in range(workers + 1)]
-    others = [_pool().submit(task, worker, edges[worker], edges[worker + 1]) for worker in range(1, workers)]
+def share(task: Callable[[int, int, int], object], length: int, workers: int, grain: int = 1) -> None:
+    """Call ``task(worker, start, stop)`` side by side, for pieces of ``range(length)`` that are multiples of ``grain``.
+
+    Each worker takes the next piece when it is free, since cores seldom run equally fast.
+    """
+    if workers == 1:
+        task(0, 0, length)
+        return
+    size = grain * max(math.ceil(length / (_PIECES * workers * grain)), 1)
+    starts = iter(range(0, length, size))
+
+    def work(worker: int) -> None:
+        for start in starts:
+            task(worker, start, min(start + size, length))
+
+    others = [_pool().submit(work, worker) for worker in range(1, workers)]
     try:
-        task(0, 0, edges[1])
+        work(0)
     finally:
-        if others:
-            wait(others)
+        wait(others)
     for other in others:
         other.result()
 
