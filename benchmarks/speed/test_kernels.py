@@ -8,7 +8,7 @@ from benchmarks.kernel_cases import CASES, SERIAL
 from benchmarks.speed.floor import on_cores
 
 SIZES = [
-    size if size in (128, 1024, 4096) else pytest.param(size, marks=pytest.mark.full)
+    size if size in (128, 1024, 2048) else pytest.param(size, marks=pytest.mark.full)
     for size in (2 ** np.arange(7, 13)).tolist()
 ]
 
@@ -26,4 +26,4 @@ def test_kernel(raced, name, size):
         calls[contestant] = ours
         if name in SERIAL:
             break
-    raced(f"kernel {name} {size}", calls, rounds=3 if size > 2048 else 7, seconds=0.04)
+    raced(f"kernel {name} {size}", calls, rounds=5, seconds=0.04)

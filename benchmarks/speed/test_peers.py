@@ -87,6 +87,6 @@ def test_propagation(raced, contest):
             piston = np.exp(1j * np.angle(np.vdot(expected, values)))  # prysm leaves it out
             errors[name] = np.linalg.norm(values - expected * piston) / np.linalg.norm(expected)
     assert max(errors.values()) < 2e-3
-    records = raced(contest, calls, rounds=7, seconds=0.2)
+    records = raced(contest, calls, rounds=5, seconds=0.2)
     for name, error in errors.items():
         records[name].notes["error"] = f"{error:.0e}"
