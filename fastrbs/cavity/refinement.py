@@ -90,7 +90,9 @@ class Ladder:
         if self._narrow is None:
             return None
         self._resolution(1)
-        known = self._solve(self._plan(self._resolution(0)), None, self._goal.most_steps // 2)
+        # A tolerance finer than the user's would only fit the mode to the coarsest grid's flaws.
+        goal = self._goal._replace(tolerance=self._options.tol, most_steps=self._goal.most_steps // 2)
+        known = self._solve(self._plan(self._resolution(0)), None, goal)
         if np.abs(known.values[: self._count]).min() > 1 - _ACCEPTED_CHANGE * self._options.accuracy:
             return known
         self._narrow = None
@@ -134,7 +136,7 @@ class Ladder:
     def _in_doubt(self, estimate: Estimate) -> bool:
         return not estimate.doubts[self._leaders(estimate)].max() <= _ACCEPTED_DOUBT * self._options.accuracy
 
-    def _solve(self, trip: RoundTrip, warm: Estimate | None, most_steps: int | None = None) -> Estimate:
+    def _solve(self, trip: RoundTrip, warm: Estimate | None, goal: Goal | None = None) -> Estimate:
         if self._narrow and self._beam:
             starts = hermite_states(trip, self._layout, self._count, self._beam)
         else:
@@ -144,7 +146,8 @@ class Ladder:
             for rank, index in enumerate(self._ranked(warm)):
                 weight = 1.0 if rank < self._count else 0.5
                 starts[rank % self._count] += warm.states[index] * (weight / (np.linalg.norm(warm.states[index]) or 1))
-        goal = self._goal._replace(most_steps=max(most_steps or self._goal.most_steps - self.round_trips, self._count))
+        goal = goal or self._goal
+        goal = goal._replace(most_steps=max(goal.most_steps - self.round_trips, self._count))
         if self._options.solver == "krylov":
             found = arnoldi(trip, starts, goal)
             states = found.vectors

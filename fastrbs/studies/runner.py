@@ -48,9 +48,9 @@ def _local_pool(workers: int) -> Any:
     """Loky's workers neither fork nor import the caller's script, so it needs no ``__main__`` guard."""
     import loky
 
-    return loky.get_reusable_executor(
-        workers, timeout=_IDLE_SECONDS, initializer=_prepare_worker, initargs=(os.getpid(),)
-    )
+    # pyFFTW imports Dask if it finds it, which is a third of a worker's start. So hide it, before fastrbs is imported.
+    start = f"import sys; sys.modules['dask'] = None; import {__name__} as me; me._prepare_worker({os.getpid()})"
+    return loky.get_reusable_executor(workers, timeout=_IDLE_SECONDS, initializer=exec, initargs=(start,))
 
 
 class Runner:

@@ -62,11 +62,11 @@ def test_tilted_mirror_moves_the_mode_to_the_line_of_centres():
 
 
 @pytest.mark.parametrize("options", [{}, {"samples": 96}, {"solver": "fox-li"}, {"accuracy": 1e-6}], ids=str)
-@pytest.mark.parametrize(("curvatures", "radius"), [((1.0, 1.0), np.pi**-0.5), ((2.0, np.inf), (np.pi / 2) ** -0.5)])
-def test_degenerate_lossless_cavity_gives_the_fundamental(curvatures, radius, options):
-    mirrors = [rbs.Mirror(2.5 * mm, curvature) for curvature in curvatures]
+@pytest.mark.parametrize("curvatures", [(1.0, 1.0), (np.inf, 2.0)], ids=["confocal", "half of one"])
+def test_degenerate_lossless_cavity_gives_the_fundamental(curvatures, options):
+    mirrors = [rbs.Mirror(2.3 * mm, curvature) for curvature in curvatures]
     mode = rbs.solve(rbs.Resonator(mirrors, 1.0, 1 * um), **options)
-    assert moments(mode.field("m1"))[1] == pytest.approx([radius * mm] * 2, rel=2e-3)
+    assert moments(mode.field("m1"))[1] == pytest.approx([np.sqrt(1 * um / np.pi)] * 2, rel=2e-3)
 
 
 def test_lossless_modes_come_lowest_first():
