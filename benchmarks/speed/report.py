@@ -109,7 +109,7 @@ def _targets(contests: Contests, gains: dict) -> list[list[str]]:
         ),
         ("loop / sweep, workers started afresh", over("41 × 41 map", "loop", "sweep, starting"), "≥", 1.6),
         ("loop / sweep, workers running", over("41 × 41 map", "loop", "sweep, workers"), "≥", 1.6),
-        ("ten times the points / one", over("41 × 41 map", "sweep, ten", "sweep, workers"), "≤", 11),
+        ("ten times the points / one", over("a larger map", "410 ×", "41 ×"), "≤", 11),
     ]
     rows = []
     for name, measure, sign, goal in checks:

@@ -35,9 +35,11 @@ def test_map(raced):
     raced(CONTEST, calls, rounds=3)
 
 
-def test_ten_times_the_points(timed):
-    data, record = timed(CONTEST, "sweep, ten times the points", lambda: sweep(np.linspace(-0.25, 0.25, 410)), rounds=1)
+def test_ten_times_the_points(raced):
+    data = sweep()
     assert data.converged.all()
+    calls = {"41 × 41": sweep, "410 × 41": lambda: sweep(np.linspace(-0.25, 0.25, 410))}
+    record = raced("a larger map", calls, rounds=2, seconds=5)["410 × 41"]
     peaks = []
     for count in (41, 410):  # dark points, so that only the sweep's own memory shows
         tracemalloc.start()
