@@ -58,7 +58,7 @@ def _kernel_table(gains: dict) -> str:
 
 def _targets(contests: Contests, gains: dict) -> list[list[str]]:
     def seconds(contest, contestant):
-        entries = next(entries for name, entries in contests.items() if name.startswith(contest))
+        entries = [entries for name, entries in contests.items() if name.startswith(contest)][0]
         return min(record.seconds for name, record in entries.items() if name.startswith(contestant))
 
     def over(contest, slow, fast):
@@ -115,7 +115,7 @@ def _targets(contests: Contests, gains: dict) -> list[list[str]]:
     for name, measure, sign, goal in checks:
         try:
             value = measure()
-        except (StopIteration, KeyError, ValueError, IndexError):  # that contest was not run
+        except (KeyError, ValueError, IndexError):  # that contest was not run
             continue
         met = value <= goal if sign == "≤" else value >= goal
         rows.append([name, ratio(value), f"{sign} {goal:,}", "met" if met else "MISSED"])
