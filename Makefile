@@ -10,7 +10,7 @@ demo: .venv/has-core
 	$(BIN)/python -m fastrbs $(ARGS)
 
 test: .venv/has-test
-	$(BIN)/python -m pytest -n 2 $(ARGS)
+	$(BIN)/python -m pytest -n 2 --dist worksteal $(ARGS)
 
 lint: .venv/has-lint
 	$(BIN)/ruff check .
