@@ -58,8 +58,8 @@ def _kernel_table(gains: dict) -> str:
 
 def _targets(contests: Contests, gains: dict) -> list[list[str]]:
     def seconds(contest, contestant):
-        entries = [entries for name, entries in contests.items() if name.startswith(contest)][0]
-        return min(record.seconds for name, record in entries.items() if name.startswith(contestant))
+        records = [record for name in contests if name.startswith(contest) for record in contests[name].values()]
+        return min(record.seconds for record in records if record.contestant.startswith(contestant))
 
     def over(contest, slow, fast):
         return lambda: seconds(contest, slow) / seconds(contest, fast)
