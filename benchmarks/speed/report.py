@@ -78,6 +78,7 @@ def _targets(contests: Contests, gains: dict) -> list[list[str]]:
             for name in ("nufft", "cubic", "linear")
         ),
         ("time to gamma, paper's grid / solve", over("time to gamma", "NumPy, as published", "solve"), "≥", 10_000),
+        ("the same, run to convergence", over("time to gamma", "NumPy, the paper's grid", "solve"), "≥", 10_000),
         (
             "propagation, fastest peer / ours",
             lambda: fastest_peer() / seconds("propagation, full", "Propagator, all"),

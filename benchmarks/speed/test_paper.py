@@ -15,17 +15,9 @@ from fastrbs.units import deg, mm, um
 
 LINK, GAMMA = paper_link(1 * mm, 1, tilt_y=8 * deg), 0.4763
 TO_GAMMA = "time to gamma: r = 1 mm, 1 m, 8° tilt"
-# Samples, window factor and hops. Coarser grids miss the carrier or the chirp.
-LEAN_GRIDS = [
-    (864, 1.5, 4),
-    (864, 1.5, 8),
-    (1152, 2, 2),
-    (1152, 2, 3),
-    (1152, 2, 4),
-    (1440, 2.5, 1),
-    (1440, 2.5, 2),
-    (1728, 3, 1),
-]
+# Samples, window factor and hops: the quickest that reach GAMMA, from a search over 640² to 2048². They alias, and
+# their neighbours are several percent off, so a user could not pick them without knowing the answer.
+LEAN_GRIDS = [(800, 1.4, 6), (864, 1.5, 4), (900, 1.5, 4), (1080, 1.7, 2), (1350, 2, 2)]
 
 
 @pytest.mark.parametrize("method", ["nufft", "cubic", "linear"])
@@ -95,6 +87,15 @@ def leanest():
     return min(right)[1:]
 
 
+@cache
+def resolved_trips():
+    """Fox-Li's trip count in the paper's window. Lean grids need more, as aliasing feeds modes that die slowly."""
+    trip = NumpyRoundTrip(LINK, 2048, 3, 2, np.complex64)
+    gamma, trips, _ = iterate(trip, trip.start())
+    assert gamma == pytest.approx(GAMMA, abs=1.5e-3)
+    return trips
+
+
 def test_default_solve(timed):
     assert rbs.solve(LINK).gamma == pytest.approx(GAMMA, abs=1.5e-3)
     timed(TO_GAMMA, "solve", lambda: rbs.solve(LINK))
@@ -112,7 +113,7 @@ def test_leanest_baseline(timed):
 
 
 def test_published_grid_on_our_kernels(timed):
-    trip, trips = PaperRoundTrip(LINK, 4096), leanest()[1]
+    trip, trips = PaperRoundTrip(LINK, 4096), resolved_trips()
     field = trip(trip(trip.start()))
     after, record = timed(TO_GAMMA, "our kernels, the paper's grid", lambda: trip(field), rounds=1, times=trips)
     assert abs(after.values).sum() / abs(field.values).sum() == pytest.approx(GAMMA, abs=3e-3)
@@ -121,7 +122,7 @@ def test_published_grid_on_our_kernels(timed):
 
 def test_published_baseline(timed):
     """A second trip would double the wait, so the timed one starts from the known mode and is also the check."""
-    trip, trips = NumpyRoundTrip(LINK, 4096), leanest()[1]
+    trip, trips = NumpyRoundTrip(LINK, 4096), resolved_trips()
     field = trip.start(rbs.solve(LINK, samples=512).field("gain"))
     after, record = timed(TO_GAMMA, "NumPy, as published", lambda: trip(field), rounds=1, times=trips)
     assert abs(np.vdot(field, after)) / np.vdot(field, field).real == pytest.approx(GAMMA, abs=3e-3)
@@ -135,4 +136,5 @@ def test_published_baseline_to_convergence(timed):
         TO_GAMMA, "NumPy, the paper's grid to convergence", lambda: iterate(trip, trip.start()), rounds=1
     )
     assert gamma == pytest.approx(GAMMA, abs=1.5e-3)
+    assert trips == resolved_trips()
     record.notes["round_trips"] = trips
