@@ -18,7 +18,9 @@ from threadpoolctl import ThreadpoolController
 from fastrbs.kernels.jit import Array, Kernel, Step
 from fastrbs.resources import limits
 
-PARALLEL_SIZE = 2**18  # elements; below this, waking a thread costs more than it saves
+# Elements per worker; with fewer, waking a thread costs more than it saves.
+_TRANSFORM_SHARE = 2**17
+_KERNEL_SHARE = 2**18
 _PIECES = 8  # per worker
 
 
@@ -31,9 +33,9 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_pool.cache_clear)
 
 
-def workers_for(size: int) -> int:
+def workers_for(size: int, least_share: int = _TRANSFORM_SHARE) -> int:
     """Threads worth using on an array of this many elements."""
-    return max(1, min(limits.cores, 2 * size // PARALLEL_SIZE))
+    return max(1, min(limits.cores, size // least_share))
 
 
 def share(task: Callable[[int, int, int], object], length: int, workers: int, grain: int = 1) -> None:
@@ -62,9 +64,10 @@ def share(task: Callable[[int, int, int], object], length: int, workers: int, gr
 
 def bind(kernel: Kernel, out: Array, *arguments: Any) -> Step:
     """A call without arguments that runs the kernel over all rows of ``out``."""
-    if out.size < PARALLEL_SIZE:
+    if out.size < 2 * _KERNEL_SHARE:
         return partial(kernel, 0, len(out), out, *arguments)
-    return partial(share, lambda _, start, stop: kernel(start, stop, out, *arguments), len(out), workers_for(out.size))
+    workers = workers_for(out.size, _KERNEL_SHARE)
+    return partial(share, lambda _, start, stop: kernel(start, stop, out, *arguments), len(out), workers)
 
 
 def run(kernel: Kernel, out: Array, *arguments: Any) -> Array:

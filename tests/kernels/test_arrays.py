@@ -30,7 +30,7 @@ def ramp(depth):
     return np.clip((depth + 1) / 2, 0, 1)
 
 
-@pytest.mark.parametrize("shape", [SHAPE, (601, 500)], ids=["serial", "parallel"])
+@pytest.mark.parametrize("shape", [SHAPE, (801, 700)], ids=["serial", "parallel"])
 def test_products(shape, dtype):
     a, b, c = (noise(shape, dtype, seed) / 2 for seed in range(3))
     close(run(elementwise.multiply, a.copy(), b), a * b)
