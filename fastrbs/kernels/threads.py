@@ -64,9 +64,9 @@ def share(task: Callable[[int, int, int], object], length: int, workers: int, gr
 
 def bind(kernel: Kernel, out: Array, *arguments: Any) -> Step:
     """A call without arguments that runs the kernel over all rows of ``out``."""
-    if out.size < 2 * _KERNEL_SHARE:
-        return partial(kernel, 0, len(out), out, *arguments)
     workers = workers_for(out.size, _KERNEL_SHARE)
+    if workers == 1:
+        return partial(kernel, 0, len(out), out, *arguments)
     return partial(share, lambda _, start, stop: kernel(start, stop, out, *arguments), len(out), workers)
 
 
