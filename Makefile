@@ -28,8 +28,14 @@ bench-full: .venv/has-bench
 profile: .venv/has-bench
 	$(BIN)/python -m profiling $(SCENARIO) $(ARGS)
 
-paper validation survey figures: .venv/has-core
-	$(BIN)/python -m benchmarks.$@ $(ARGS)
+validation survey: .venv/has-core
+	$(BIN)/python -m benchmarks.accuracy.$@ $(ARGS)
+
+paper: .venv/has-core
+	$(BIN)/python -m benchmarks.paper.figures $(ARGS)
+
+figures: .venv/has-core
+	$(BIN)/python -m benchmarks.manual.figures $(ARGS)
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "fastrbs needs Python 3.11 or later: run make with PYTHON=python3.11")'

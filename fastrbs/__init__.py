@@ -4,14 +4,15 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from fastrbs import errors, units
-from fastrbs.cavity.link import Link, Resonator
 from fastrbs.cavity.mode import Mode
-from fastrbs.cavity.parts import CatsEye, GainMedium, Mirror, Pose
 from fastrbs.cavity.room import Room
-from fastrbs.cavity.scenery import Ball, Reflector, Rod
 from fastrbs.cavity.solver import modes, solve
 from fastrbs.power.budget import PowerBudget, power_budget
 from fastrbs.resources import limits
+from fastrbs.scene.link import Link, Resonator
+from fastrbs.scene.old_paths import register_old_paths
+from fastrbs.scene.parts import CatsEye, GainMedium, Mirror, Pose
+from fastrbs.scene.scenery import Ball, Reflector, Rod
 from fastrbs.studies.design import Optimum, optimize, required_pump, trade_off
 from fastrbs.studies.sweeps import sweep
 from fastrbs.studies.working_range import working_limit
@@ -53,6 +54,8 @@ __all__ = [
     "units",
     "working_limit",
 ]
+
+register_old_paths()
 
 
 def __getattr__(name: str) -> Any:

@@ -11,10 +11,10 @@ from pathlib import Path
 import numpy as np
 
 import fastrbs as rbs
-from benchmarks.kernel_cases import CASES
 from benchmarks.machine import markdown_table
-from fastrbs.cavity.round_trip import RoundTrip
+from benchmarks.speed.kernel_cases import CASES
 from fastrbs.kernels.threads import serial_blas
+from fastrbs.optics.round_trip import RoundTrip
 
 # (file, function) of each stage. An indented stage is a part of the one above it.
 _STAGES = {

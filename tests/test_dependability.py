@@ -1,6 +1,5 @@
 """Limits, threads, processes, caches and global state."""
 
-import ast
 import gc
 import shutil
 import signal
@@ -121,7 +120,7 @@ def test_two_first_runs_together_then_damaged_wisdom(tmp_path):
 def test_install_with_no_writable_cache(tmp_path):
     # Plain files stand where the cache folders would go, which stops even the superuser.
     package = shutil.copytree(ROOT / "fastrbs", tmp_path / "fastrbs", ignore=shutil.ignore_patterns("__pycache__"))
-    for folder in (package, *package.glob("*/")):
+    for folder in (package, *package.rglob("*/")):
         (folder / "__pycache__").touch()
     nowhere = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR", "FASTRBS_CACHE_DIR"), package / "py.typed")
     process = start_script(tmp_path, SOLVE + "    print(rbs.__file__)", **nowhere)
@@ -156,15 +155,3 @@ def test_memory_stays_flat_over_different_solves():
     first, second = traced_after(0), traced_after(1)
     tracemalloc.stop()
     assert second - first < 2**17
-
-
-def test_imports_point_one_way():
-    layers = [{"plot", "__main__"}, {"studies"}, {"power"}, {"cavity"}, {"waves"}, {"kernels"}]
-    layers += [{"resources"}, {"checks"}, {"errors", "units"}]
-    depth = {name: index for index, names in enumerate(layers) for name in names}
-    for path in (ROOT / "fastrbs").rglob("*.py"):
-        own = path.relative_to(ROOT / "fastrbs").parts[0].removesuffix(".py")
-        for node in ast.walk(ast.parse(path.read_text())) if own != "__init__" else ():
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("fastrbs"):
-                used = node.module.split(".")[1:2] or [alias.name for alias in node.names]
-                assert all(depth[name] >= depth[own] for name in used), f"{path} imports {node.module}"

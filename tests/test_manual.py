@@ -4,7 +4,7 @@ import pytest
 from matplotlib import pyplot
 
 import fastrbs as rbs
-from benchmarks.snippets import run_snippets
+from benchmarks.manual.snippets import run_snippets
 from fastrbs.studies.parameters import _UNITS
 from tests.support import ROOT
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
-from benchmarks.kernel_cases import COMPUTE_BOUND
 from benchmarks.machine import RESULTS, describe, markdown_table
+from benchmarks.speed.kernel_cases import COMPUTE_BOUND
 
 
 class Record(NamedTuple):

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import fastrbs as rbs
-from benchmarks.kernel_cases import CASES, SERIAL
 from benchmarks.speed.floor import on_cores
+from benchmarks.speed.kernel_cases import CASES, SERIAL
 
 SIZES = [
     size if size in (128, 1024, 2048) else pytest.param(size, marks=pytest.mark.full)

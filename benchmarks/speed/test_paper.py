@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import fastrbs as rbs
-from benchmarks.numpy_baseline import NumpyRoundTrip
-from benchmarks.paper_round_trip import PaperRoundTrip, iterate
+from benchmarks.paper.numpy_baseline import NumpyRoundTrip
+from benchmarks.paper.round_trip import PaperRoundTrip, iterate
 from benchmarks.reference import paper_link
 from fastrbs.units import deg, mm, um
 

@@ -10,7 +10,7 @@ import psutil
 import pytest
 
 import fastrbs as rbs
-from benchmarks.random_links import random_link
+from benchmarks.accuracy.random_links import random_link
 from benchmarks.reference import link_of, paper_link, rows
 from benchmarks.speed.floor import fft_pair
 from fastrbs.units import mm

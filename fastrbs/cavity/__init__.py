@@ -1,1 +1,1 @@
-"""Parts and geometry; the cat's eye, the channels and the round trip; the eigen-solvers."""
+"""Questions about one cavity: its modes, its steady state and its best path."""

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from fastrbs.cavity.link import Cavity
 from fastrbs.cavity.planes import Solution, field_on
 from fastrbs.kernels.jit import Array
+from fastrbs.scene.link import Cavity
 from fastrbs.waves.field import Field
 
 

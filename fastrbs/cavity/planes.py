@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from fastrbs import checks
-from fastrbs.cavity.cats_eye import EyeEnd
-from fastrbs.cavity.layout import Layout
-from fastrbs.cavity.link import Cavity, Link
-from fastrbs.cavity.resolution import Resolution
-from fastrbs.cavity.round_trip import RoundTrip, Terminal
 from fastrbs.kernels.jit import Array
 from fastrbs.kernels.nufft import NonuniformTransform
 from fastrbs.kernels.threads import serial_blas
+from fastrbs.optics.ends.cats_eye import EyeEnd
+from fastrbs.optics.layout import Layout
+from fastrbs.optics.resolution import Resolution
+from fastrbs.optics.round_trip import RoundTrip, Terminal
+from fastrbs.scene.link import Cavity, Link
 from fastrbs.waves.field import Field
 from fastrbs.waves.grid import Lattice, Pair, cycles, steps
 

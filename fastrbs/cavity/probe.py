@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastrbs.cavity.end import Port
-from fastrbs.cavity.round_trip import RoundTrip
 from fastrbs.kernels.basis import BasisMaps
 from fastrbs.kernels.jit import Array
 from fastrbs.kernels.krylov import masked_misfit
+from fastrbs.optics.ports import Port
+from fastrbs.optics.round_trip import RoundTrip
 
 
 class Estimate(NamedTuple):

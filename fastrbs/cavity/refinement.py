@@ -9,19 +9,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastrbs.cavity.direct import model_error
-from fastrbs.cavity.eigen import Goal
-from fastrbs.cavity.fox_li import fox_li
-from fastrbs.cavity.gaussian import contained_gaussian
-from fastrbs.cavity.krylov import arnoldi, basis_size
-from fastrbs.cavity.layout import Layout
 from fastrbs.cavity.options import Options
 from fastrbs.cavity.probe import Estimate, arriving_fields, probe
-from fastrbs.cavity.resolution import Resolution, choose_resolution, narrow_band
-from fastrbs.cavity.round_trip import RoundTrip, state_side
 from fastrbs.cavity.starts import hermite_states, start_states
+from fastrbs.eigen.fox_li import fox_li
+from fastrbs.eigen.krylov import arnoldi, basis_size
+from fastrbs.eigen.problem import Goal
 from fastrbs.errors import LimitError
 from fastrbs.kernels.jit import Array
+from fastrbs.optics.channels.direct import model_error
+from fastrbs.optics.gaussian import contained_gaussian
+from fastrbs.optics.layout import Layout
+from fastrbs.optics.resolution import Resolution, choose_resolution, narrow_band
+from fastrbs.optics.round_trip import RoundTrip, state_side
 from fastrbs.resources import require_memory
 
 _ACCEPTED_CHANGE = 0.5  # of the accuracy, between two levels

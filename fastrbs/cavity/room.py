@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from fastrbs import checks
-from fastrbs.cavity.link import Link, faces
 from fastrbs.cavity.mode import Mode
 from fastrbs.cavity.options import Options
-from fastrbs.cavity.scenery import Obstacle, Reflector, clean_obstacles
 from fastrbs.cavity.solver import Notice, announced, dark_mode, find_modes
+from fastrbs.scene.link import Link, faces
+from fastrbs.scene.scenery import Obstacle, Reflector, clean_obstacles
 
 
 @dataclass(frozen=True)

@@ -6,15 +6,15 @@ from contextlib import contextmanager
 import numpy as np
 
 from fastrbs import checks
-from fastrbs.cavity.direct import model_error
-from fastrbs.cavity.layout import Layout, lay_out
-from fastrbs.cavity.link import Cavity, Link, Resonator
 from fastrbs.cavity.mode import History, Mode
 from fastrbs.cavity.options import Options
 from fastrbs.cavity.planes import Solution
 from fastrbs.cavity.refinement import Ladder
 from fastrbs.errors import ConvergenceWarning, FastrbsWarning, LimitError, SamplingWarning, warn
 from fastrbs.kernels.threads import serial_blas
+from fastrbs.optics.channels.direct import model_error
+from fastrbs.optics.layout import Layout, lay_out
+from fastrbs.scene.link import Cavity, Link, Resonator
 
 _MODEL_SHARE = 0.3  # of the accuracy, that the one-step channel's dropped terms may take
 _MOST_MODES = 64

@@ -5,10 +5,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from fastrbs.cavity.gaussian import Gaussian
-from fastrbs.cavity.layout import Layout
-from fastrbs.cavity.round_trip import RoundTrip
 from fastrbs.kernels.jit import Array
+from fastrbs.optics.gaussian import Gaussian
+from fastrbs.optics.layout import Layout
+from fastrbs.optics.round_trip import RoundTrip
 
 
 @lru_cache(maxsize=16)

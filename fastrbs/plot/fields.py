@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from fastrbs import checks
-from fastrbs.cavity.link import Link
 from fastrbs.cavity.mode import Mode
 from fastrbs.kernels.jit import Array
 from fastrbs.plot.axes import add_scale, given_or_new
+from fastrbs.scene.link import Link
 from fastrbs.waves.field import Field
 
 _FAINT = 1e-3  # of the peak intensity; fainter light is neither framed nor given a phase

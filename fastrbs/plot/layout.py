@@ -5,13 +5,13 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Polygon
 
 from fastrbs import checks
-from fastrbs.cavity.layout import unfold
-from fastrbs.cavity.link import Link
 from fastrbs.cavity.mode import Mode
 from fastrbs.cavity.room import Room, reflectors_of
-from fastrbs.cavity.scenery import Ball, Reflector, Rod, core, facing, half_axes
 from fastrbs.kernels.jit import Array
+from fastrbs.optics.layout import unfold
 from fastrbs.plot.axes import given_or_new
+from fastrbs.scene.link import Link
+from fastrbs.scene.scenery import Ball, Reflector, Rod, core, facing, half_axes
 from fastrbs.waves.grid import rotation
 
 

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastrbs import checks
-from fastrbs.cavity.parts import GainMedium
 from fastrbs.errors import UnitError
 from fastrbs.kernels.jit import Array
 from fastrbs.power.laser import extraction_efficiency, threshold_pump
 from fastrbs.power.photodiode import BOLTZMANN, ELEMENTARY_CHARGE, achievable_rate
 from fastrbs.power.photovoltaic import load_current
+from fastrbs.scene.parts import GainMedium
 
 _SHARES = ("gamma", "output_reflectivity", "splitting_factor")
 _MAY_BE_ZERO = (*_SHARES, "pump_power", "series_resistance", "background_current")

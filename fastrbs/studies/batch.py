@@ -6,13 +6,13 @@ from dataclasses import fields
 from typing import Any, NamedTuple
 
 from fastrbs import checks
-from fastrbs.cavity.link import Link
 from fastrbs.cavity.mode import Mode
 from fastrbs.cavity.options import Options
 from fastrbs.cavity.room import Room, best_path, check_link
 from fastrbs.cavity.solver import Notice, find_modes
 from fastrbs.kernels.jit import Array
 from fastrbs.resources import limits
+from fastrbs.scene.link import Link
 from fastrbs.studies.parameters import with_values
 
 

@@ -5,7 +5,7 @@ import json
 from dataclasses import fields, is_dataclass
 from typing import Any
 
-from fastrbs.cavity.parts import AtFocus
+from fastrbs.scene.parts import AtFocus
 from fastrbs.studies.study import Study
 
 FORMAT_VERSION = 1

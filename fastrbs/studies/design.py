@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastrbs import checks
-from fastrbs.cavity.link import Link
-from fastrbs.cavity.parts import Pose
 from fastrbs.cavity.room import Room
 from fastrbs.kernels.jit import Array
+from fastrbs.scene.link import Link
+from fastrbs.scene.parts import Pose
 from fastrbs.studies.parameters import units_of
 from fastrbs.studies.search import Search, clean_targets
 from fastrbs.studies.sweeps import sweep

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from fastrbs.cavity.link import Link
-from fastrbs.cavity.scenery import Ball, Reflector, Rod, core, facing
 from fastrbs.kernels.jit import Array
 from fastrbs.power.budget import POWER_DEFAULTS, PowerBudget, clean_parameter, evaluate
+from fastrbs.scene.link import Link
+from fastrbs.scene.scenery import Ball, Reflector, Rod, core, facing
 
 _POSE = {"x": "m", "y": "m", "z": "m", "tilt_x": "rad", "tilt_y": "rad"}
 _EYE = ("radius", "focal_length", "mirror_distance")

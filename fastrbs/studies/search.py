@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from fastrbs import checks
-from fastrbs.cavity.link import Link
 from fastrbs.cavity.mode import Mode
-from fastrbs.cavity.parts import Pose
 from fastrbs.cavity.room import Room
 from fastrbs.cavity.solver import announced
 from fastrbs.power.budget import PowerBudget
+from fastrbs.scene.link import Link
+from fastrbs.scene.parts import Pose
 from fastrbs.studies.batch import pose_problem
 from fastrbs.studies.parameters import budget_for, check_name, check_power_values, is_optical, value_of, with_values
 

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from fastrbs import checks
-from fastrbs.cavity.parts import Pose
 from fastrbs.cavity.room import reflectors_of
 from fastrbs.errors import UnitError
 from fastrbs.kernels.jit import Array
 from fastrbs.resources import require_count, require_memory
+from fastrbs.scene.parts import Pose
 from fastrbs.studies.batch import Answer, Problem
 from fastrbs.studies.parameters import budget_for, check_name, check_power_values, is_optical, with_values
 

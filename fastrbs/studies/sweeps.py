@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fastrbs import checks
-from fastrbs.cavity.link import Link
 from fastrbs.cavity.room import Room
 from fastrbs.errors import ConvergenceWarning, FastrbsWarning, SamplingWarning, warn
 from fastrbs.kernels.jit import Array
+from fastrbs.scene.link import Link
 from fastrbs.studies.batch import Answer, pose_problem
 from fastrbs.studies.description import describe
 from fastrbs.studies.parameters import units_of

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from fastrbs import checks
-from fastrbs.cavity.link import Link
-from fastrbs.cavity.parts import Pose
 from fastrbs.cavity.room import Room
 from fastrbs.errors import LimitError
+from fastrbs.scene.link import Link
+from fastrbs.scene.parts import Pose
 from fastrbs.studies.search import Search, clean_targets
 
 _STEPS_PER_VIEW = 24  # a dead zone narrower than one step can be missed

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import fastrbs as rbs
-from benchmarks.random_links import random_obstructed_link
+from benchmarks.accuracy.random_links import random_obstructed_link
 from benchmarks.reference import edge_rod, paper_link, rows
 from fastrbs.units import deg, mm
 

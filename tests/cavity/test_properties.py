@@ -8,13 +8,13 @@ import numpy as np
 import pytest
 
 import fastrbs as rbs
-from benchmarks.random_links import fresnel_number, random_link
+from benchmarks.accuracy.random_links import fresnel_number, random_link
 from benchmarks.reference import paper_link
-from fastrbs.cavity.layout import lay_out
 from fastrbs.cavity.options import Options
-from fastrbs.cavity.resolution import choose_resolution
-from fastrbs.cavity.round_trip import RoundTrip
 from fastrbs.errors import ConvergenceWarning, SamplingWarning
+from fastrbs.optics.layout import lay_out
+from fastrbs.optics.resolution import choose_resolution
+from fastrbs.optics.round_trip import RoundTrip
 from fastrbs.units import deg, mm
 from fastrbs.waves.grid import rotation
 from tests.support import noise

@@ -3,7 +3,7 @@ import warnings
 import pytest
 
 import fastrbs as rbs
-from benchmarks.paper_round_trip import PaperRoundTrip
+from benchmarks.paper.round_trip import PaperRoundTrip
 from benchmarks.reference import link_of, paper_link, rows
 from fastrbs.errors import ConvergenceWarning
 from fastrbs.units import deg, mm, um

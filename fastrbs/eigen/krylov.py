@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastrbs.cavity.eigen import Eigenpairs, Goal, Operator
+from fastrbs.eigen.problem import Eigenpairs, Goal, Operator
 from fastrbs.kernels.jit import Array
 from fastrbs.kernels.krylov import orthonormalise
 

@@ -13,8 +13,8 @@ import numpy as np
 from tqdm import tqdm
 
 import fastrbs as rbs
+from benchmarks.accuracy.random_links import aberration, fresnel_number, random_link, random_obstructed_link
 from benchmarks.machine import RESULTS, markdown_table
-from benchmarks.random_links import aberration, fresnel_number, random_link, random_obstructed_link
 
 ACCURACY, FINE_ACCURACY = 1e-3, 3e-5
 

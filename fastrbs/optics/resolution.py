@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastrbs.cavity.end import End, Extent
-from fastrbs.cavity.gaussian import Gaussian
-from fastrbs.cavity.layout import Layout
 from fastrbs.cavity.options import Options
 from fastrbs.kernels.fft import ladder_size
+from fastrbs.optics.gaussian import Gaussian
+from fastrbs.optics.layout import Layout
+from fastrbs.optics.ports import End, Extent
 from fastrbs.waves.edges import EDGE_PIXELS
 from fastrbs.waves.grid import Lattice, Shear, inverse
 

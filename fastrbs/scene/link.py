@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from fastrbs import checks
-from fastrbs.cavity.parts import CatsEye, GainMedium, Mirror, Pose
-from fastrbs.cavity.scenery import Obstacle, Reflector, clean_obstacles, height_above
+from fastrbs.scene.parts import CatsEye, GainMedium, Mirror, Pose
+from fastrbs.scene.scenery import Obstacle, Reflector, clean_obstacles, height_above
 from fastrbs.units import nm
 
 

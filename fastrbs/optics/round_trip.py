@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from fastrbs.cavity.direct import DirectChannel
-from fastrbs.cavity.end import Channel, End, Extent, Port
-from fastrbs.cavity.hopping import HoppingChannel, room_window
-from fastrbs.cavity.layout import Layout
-from fastrbs.cavity.resolution import Resolution
 from fastrbs.kernels.basis import BasisMaps
 from fastrbs.kernels.fft import shared_transform
 from fastrbs.kernels.jit import Array
+from fastrbs.optics.channels.direct import DirectChannel
+from fastrbs.optics.channels.hopping import HoppingChannel, room_window
+from fastrbs.optics.layout import Layout
+from fastrbs.optics.ports import Channel, End, Extent, Port
+from fastrbs.optics.resolution import Resolution
 
 
 class Terminal:

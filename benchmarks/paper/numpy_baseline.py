@@ -10,7 +10,7 @@ from scipy.interpolate import RectBivariateSpline
 from scipy.ndimage import map_coordinates
 
 import fastrbs as rbs
-from benchmarks.paper_round_trip import receiver_lens_center
+from benchmarks.paper.round_trip import receiver_lens_center
 from fastrbs.waves.grid import rotation
 
 

@@ -3,12 +3,12 @@
 import math
 from typing import NamedTuple
 
-from fastrbs.cavity.end import Extent, Optics, Port
-from fastrbs.cavity.parts import Mirror
 from fastrbs.kernels.elementwise import multiply
 from fastrbs.kernels.fft import Transform
 from fastrbs.kernels.masks import multiply_outer
 from fastrbs.kernels.threads import bind, run
+from fastrbs.optics.ports import Extent, Optics, Port
+from fastrbs.scene.parts import Mirror
 from fastrbs.waves.edges import EDGE_PIXELS, band_limited_edge, strip
 from fastrbs.waves.grid import Quadratic
 

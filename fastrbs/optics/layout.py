@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastrbs.cavity.cats_eye import EyeEnd
-from fastrbs.cavity.end import End
-from fastrbs.cavity.link import Cavity, Link, Resonator
-from fastrbs.cavity.mirror_end import MirrorEnd
-from fastrbs.cavity.scenery import facing, mirrored
-from fastrbs.cavity.silhouettes import Blocked, Silhouette, find_silhouettes
 from fastrbs.kernels.jit import Array
+from fastrbs.optics.ends.cats_eye import EyeEnd
+from fastrbs.optics.ends.mirror import MirrorEnd
+from fastrbs.optics.ports import End
+from fastrbs.optics.silhouettes import Blocked, Silhouette, find_silhouettes
+from fastrbs.scene.link import Cavity, Link, Resonator
+from fastrbs.scene.scenery import facing, mirrored
 from fastrbs.waves.grid import rotation
 
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastrbs.cavity.link import Link
-from fastrbs.cavity.scenery import Obstacle, Reflector, core, facing, half_axes, height_above, mirrored
 from fastrbs.kernels.jit import Array
+from fastrbs.scene.link import Link
+from fastrbs.scene.scenery import Obstacle, Reflector, core, facing, half_axes, height_above, mirrored
 from fastrbs.waves.edges import strip
 
 # Fresnel lengths from the beam's rim: an edge further out is not felt, and one further across leaves no light.

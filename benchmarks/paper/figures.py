@@ -13,8 +13,8 @@ from tqdm import tqdm
 import fastrbs as rbs
 from benchmarks.machine import RESULTS
 from benchmarks.reference import paper_link
-from fastrbs.cavity.round_trip import RoundTrip
 from fastrbs.kernels.threads import serial_blas
+from fastrbs.optics.round_trip import RoundTrip
 from fastrbs.units import deg, mm
 
 ANGLES = np.arange(0, 11.5, 0.5)  # degrees

@@ -10,15 +10,15 @@ from functools import cached_property
 
 import numpy as np
 
-from fastrbs.cavity.end import Extent, Optics, Port
-from fastrbs.cavity.parts import CatsEye
-from fastrbs.cavity.rim import returning_share
 from fastrbs.kernels.elementwise import multiply, multiply_add, multiply_flipped
 from fastrbs.kernels.fft import Transform
 from fastrbs.kernels.jit import Array, Step
 from fastrbs.kernels.masks import weigh_rim
 from fastrbs.kernels.phases import pupil_phase, transfer_function
 from fastrbs.kernels.threads import bind, run
+from fastrbs.optics.ends.rim import returning_share
+from fastrbs.optics.ports import Extent, Optics, Port
+from fastrbs.scene.parts import CatsEye
 from fastrbs.waves.edges import EDGE_PIXELS, band_limited_edge, effective_cutoff, soft_edge
 from fastrbs.waves.grid import Lattice, Pair, Quadratic, chirp, cycles
 

@@ -10,10 +10,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fastrbs.cavity.end import Port
-from fastrbs.cavity.layout import Layout
-from fastrbs.cavity.resolution import Resolution, plan_lattice
 from fastrbs.kernels.jit import Array
+from fastrbs.optics.layout import Layout
+from fastrbs.optics.ports import Port
+from fastrbs.optics.resolution import Resolution, plan_lattice
 from fastrbs.waves.edges import soft_edge, transmission
 from fastrbs.waves.grid import NO_SHEAR, Lattice, Pair, Quadratic, chirp, inverse
 from fastrbs.waves.prolate import prolates

@@ -5,14 +5,14 @@ from functools import partial
 
 import numpy as np
 
-from fastrbs.cavity.end import Port
-from fastrbs.cavity.layout import Layout
-from fastrbs.cavity.resolution import Resolution, plan_lattice
-from fastrbs.cavity.silhouettes import Silhouette, beam_frame
 from fastrbs.kernels.elementwise import multiply
 from fastrbs.kernels.fft import ladder_size
 from fastrbs.kernels.jit import Array
 from fastrbs.kernels.threads import run
+from fastrbs.optics.layout import Layout
+from fastrbs.optics.ports import Port
+from fastrbs.optics.resolution import Resolution, plan_lattice
+from fastrbs.optics.silhouettes import Silhouette, beam_frame
 from fastrbs.resources import require_count
 from fastrbs.waves.edges import EDGE_PIXELS, soft_edge, transmission
 from fastrbs.waves.grid import NO_SHEAR, Lattice, Quadratic, Window, cycles, inverse, steps

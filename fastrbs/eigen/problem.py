@@ -1,4 +1,4 @@
-"""What the eigen-solvers take and give. They know nothing of optics."""
+"""What the eigen-solvers take and give."""
 
 from collections.abc import Callable
 from typing import NamedTuple

@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from benchmarks.machine import ROOT
-from benchmarks.snippets import run_snippets
+from benchmarks.manual.snippets import run_snippets
 
 FOLDER = ROOT / "docs" / "figures"
 

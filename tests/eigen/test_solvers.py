@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from fastrbs.cavity.eigen import Goal
-from fastrbs.cavity.fox_li import fox_li
-from fastrbs.cavity.krylov import arnoldi, basis_size
+from fastrbs.eigen.fox_li import fox_li
+from fastrbs.eigen.krylov import arnoldi, basis_size
+from fastrbs.eigen.problem import Goal
 from tests.support import noise
 
 

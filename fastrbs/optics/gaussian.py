@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastrbs.cavity.layout import Layout
+from fastrbs.optics.layout import Layout
 from fastrbs.waves.grid import Pair
 
 _CLEAR_RADII = 1.9  # beam radii to the nearest rim; a tighter aperture tells the modes apart by their loss

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fastrbs.cavity.eigen import Eigenpairs, Goal, Operator
+from fastrbs.eigen.problem import Eigenpairs, Goal, Operator
 from fastrbs.kernels.jit import Array
 from fastrbs.kernels.krylov import compare_fields
 

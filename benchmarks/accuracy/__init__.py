@@ -1,0 +1,1 @@
+"""Accuracy: surveys of seeded random links, and comparisons with outside values."""

@@ -1,0 +1,1 @@
+"""The manual: its snippets and pictures."""

@@ -1,0 +1,1 @@
+"""The paper: its figures, and its method as it is written."""

@@ -1,0 +1,1 @@
+"""Eigen-solvers of a function on arrays. They know nothing of optics."""

@@ -1,0 +1,1 @@
+"""From a cavity to a planned round trip: geometry, sampling, ends and channels."""

@@ -1,0 +1,1 @@
+"""The ways across the room."""

@@ -1,0 +1,1 @@
+"""What reflects the light at either end of a cavity."""

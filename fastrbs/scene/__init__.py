@@ -1,0 +1,1 @@
+"""What the user describes: frozen, checked values. Nothing here solves."""

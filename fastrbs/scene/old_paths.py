@@ -1,0 +1,27 @@
+"""Where released pickles look for the classes that have since moved."""
+
+import sys
+from types import ModuleType
+
+from fastrbs.scene.link import Link, Resonator
+from fastrbs.scene.parts import AtFocus, CatsEye, GainMedium, Mirror, Pose
+from fastrbs.scene.scenery import Ball, Reflector, Rod
+
+_OLD_PATHS = {
+    "fastrbs.cavity.link": {"Link": Link, "Resonator": Resonator},
+    "fastrbs.cavity.parts": {
+        "AtFocus": AtFocus,
+        "CatsEye": CatsEye,
+        "GainMedium": GainMedium,
+        "Mirror": Mirror,
+        "Pose": Pose,
+    },
+    "fastrbs.cavity.scenery": {"Ball": Ball, "Reflector": Reflector, "Rod": Rod},
+}
+
+
+def register_old_paths() -> None:
+    """Make each old path importable, with just the classes that a pickle may name."""
+    for path, classes in _OLD_PATHS.items():
+        module = sys.modules[path] = ModuleType(path)
+        vars(module).update(classes)

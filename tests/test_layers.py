@@ -1,0 +1,46 @@
+import ast
+
+import pytest
+
+from tests.support import ROOT
+
+LAYERS = [
+    {"plot", "__main__"},
+    {"studies"},
+    {"cavity"},
+    {"power"},
+    {"optics"},
+    {"scene"},
+    {"eigen"},
+    {"waves"},
+    {"kernels"},
+    {"resources"},
+    {"checks"},
+    {"errors", "units"},
+]
+DEPTH = {name: index for index, names in enumerate(LAYERS) for name in names}
+
+
+def packages_used_by(package):
+    root = ROOT / "fastrbs"
+    used = set()
+    for path in (*root.glob(f"{package}.py"), *root.glob(f"{package}/**/*.py")):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("fastrbs"):
+                used.update(node.module.split(".")[1:2] or [alias.name for alias in node.names])
+    return used
+
+
+def test_every_package_has_a_layer():
+    found = {path.stem for path in (ROOT / "fastrbs").iterdir()}
+    assert found - {"__init__", "__pycache__", "py"} == set(DEPTH)
+
+
+@pytest.mark.parametrize("package", DEPTH)
+def test_imports_point_one_way(package):
+    assert [name for name in packages_used_by(package) if DEPTH[name] < DEPTH[package]] == []
+
+
+@pytest.mark.parametrize(("package", "stranger"), [("eigen", "waves"), ("power", "waves"), ("power", "optics")])
+def test_eigen_and_power_know_no_fields(package, stranger):
+    assert stranger not in packages_used_by(package)
