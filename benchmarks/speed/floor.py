@@ -1,5 +1,8 @@
-"""The conditions of a contest: the bare FFT pairs that times are measured in, and the cores allowed."""
+"""The conditions of a contest: the bare FFT pairs that times and gains are measured in, and the cores allowed."""
 
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
 import pyfftw
 
 import fastrbs as rbs
@@ -14,6 +17,28 @@ def fft_pair(size, dtype, threads):
     )
     buffer[:] = 0  # unscaled pairs would soon overflow anything else
     return lambda: (forward.execute(), inverse.execute())
+
+
+def fft_yardstick(pairs=200):
+    """Two calls that do the same FFTs: on one thread, and shared between two independent ones.
+
+    The arrays fit in cache and the threads never meet, so the ratio of their times is all that the second core can give
+    just then. Time them in the same rounds as the work whose gain they judge. The default takes about 30 ms.
+    """
+    first, second = (fft_pair(128, np.complex128, threads=1) for _ in range(2))
+    helper = ThreadPoolExecutor(1)
+
+    def work(pair, turns):
+        for _ in turns:
+            pair()
+
+    def together():
+        turns = iter(range(pairs))  # each thread takes the next turn when it is free
+        other = helper.submit(work, second, turns)
+        work(first, turns)
+        other.result()
+
+    return lambda: work(first, range(pairs)), together
 
 
 def on_cores(cores, call):
