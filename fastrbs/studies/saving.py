@@ -1,0 +1,187 @@
+"""Links, rooms and resonators as JSON.
+
+A part is an object with its class's name under "type", and one entry for each of its fields. What JSON lacks is
+spelled out: named parts are a list of objects with a "name", which keeps their order; an infinite number is
+"Infinity"; and a mirror distance that follows the focal length is null. The stores of the first release hold the same
+form with no version, and their named parts in an object.
+"""
+
+import difflib
+import json
+import math
+import os
+import tempfile
+from collections import Counter
+from collections.abc import Collection, Mapping
+from dataclasses import MISSING, fields
+from pathlib import Path
+from typing import IO, Any
+
+from fastrbs.cavity.room import Room
+from fastrbs.scene.link import Link, Resonator
+from fastrbs.scene.parts import AtFocus, CatsEye, GainMedium, Mirror, Pose
+from fastrbs.scene.scenery import Ball, Reflector, Rod
+
+_VERSION_KEY, _VERSION = "fastrbs_json_version", 1
+_PARTS = (Link, Room, Resonator, CatsEye, GainMedium, Pose, Mirror, Reflector, Ball, Rod)
+_CLASSES = {kind.__name__: kind for kind in _PARTS}  # loading builds these, and nothing else
+_INFINITIES = {"Infinity": math.inf, "-Infinity": -math.inf}
+_DEEPEST = 12  # levels of nesting; a saved value has five at most
+_TOO_DEEP = "is nested far deeper than anything that to_json writes; check that this is the right file"
+
+
+def to_json(value: Any, path: str | os.PathLike[str] | None = None) -> str:
+    """A ``Link``, ``Room`` or ``Resonator``, or one of their parts, as JSON text in SI units and radians.
+
+    path: a file to write the text to as well. It is replaced whole, or not at all.
+    """
+    if value is None:
+        text = "null"
+    elif isinstance(value, _PARTS):
+        text = json.dumps({_VERSION_KEY: _VERSION, **_plain(value)}, indent=2, allow_nan=False)
+    else:
+        raise TypeError(
+            f"value must be a Link, Room or Resonator, or one of their parts, not a {type(value).__name__}; "
+            "for a Field use its to_xarray, and for a Mode save mode.cavity"
+        )
+    if path is not None:
+        _write(Path(path).resolve(), text + "\n")
+    return text
+
+
+def from_json(source: str | bytes | os.PathLike[str] | IO[Any]) -> Any:
+    """The value that ``to_json`` saved, or that the ``link`` or ``room`` attribute of a sweep describes.
+
+    source: the JSON text, a ``pathlib.Path``, or an open file. Loading runs no code from it.
+    """
+    try:
+        return _load(_text_of(source))
+    except ValueError as error:
+        origin = os.fspath(source) if isinstance(source, os.PathLike) else getattr(source, "name", "the JSON")
+        raise ValueError(f"cannot load {origin}: {error}") from None
+
+
+def _write(path: Path, text: str) -> None:
+    if not path.parent.is_dir():
+        raise FileNotFoundError(f"path is in the folder {path.parent}, which does not exist; make it first")
+    if path.exists() and not path.is_file():
+        raise ValueError(f"path must name a plain file, which {path} is not")
+    with tempfile.TemporaryDirectory(dir=path.parent) as folder:
+        draft = Path(folder) / path.name
+        draft.write_text(text, encoding="utf-8")
+        draft.replace(path)
+
+
+def _plain(value: Any) -> Any:
+    """The value in JSON's own types."""
+    if isinstance(value, _PARTS):
+        kind = next(kind for kind in _PARTS if isinstance(value, kind))
+        entries = {field.name: _plain(getattr(value, field.name)) for field in fields(kind) if field.init}
+        return {"type": kind.__name__, **entries}
+    if isinstance(value, Mapping):
+        return [{"name": name, **_plain(part)} for name, part in value.items()]
+    if isinstance(value, tuple | list):
+        return [_plain(item) for item in value]
+    if isinstance(value, AtFocus):
+        return None
+    if isinstance(value, float) and math.isinf(value):
+        return "Infinity" if value > 0 else "-Infinity"
+    return value
+
+
+def _text_of(source: Any) -> str:
+    if isinstance(source, os.PathLike):
+        source = Path(source).read_bytes()
+    elif hasattr(source, "read"):
+        source = source.read()
+    if isinstance(source, bytes | bytearray):
+        try:
+            return source.decode(json.detect_encoding(source))
+        except UnicodeDecodeError as error:
+            raise ValueError(f"byte {error.start} is not {error.encoding} text; save the JSON as UTF-8") from None
+    if not isinstance(source, str):
+        raise TypeError(f"source must be JSON text, a pathlib.Path or an open file, not a {type(source).__name__}")
+    return source.removeprefix("\ufeff")  # the byte-order mark that Windows editors add
+
+
+def _load(text: str) -> Any:
+    try:
+        document = json.loads(text, object_pairs_hook=_without_repeats, parse_int=float)
+    except RecursionError:
+        raise ValueError(f"it {_TOO_DEEP}") from None
+    except json.JSONDecodeError as error:
+        if not text.lstrip().startswith("{"):
+            raise ValueError(f"{text[:60]!r} is not JSON; to read a file, give its name as a pathlib.Path") from None
+        raise ValueError(
+            f"line {error.lineno}, column {error.colno} is not valid JSON ({error.msg}); "
+            "mend it there, or if the text was cut short, save it again"
+        ) from None
+    if document is None:
+        return None
+    if not isinstance(document, dict) or "type" not in document:
+        raise ValueError('it must be one object with a "type", such as "Link"; check that this is the right file')
+    _check_version(document.pop(_VERSION_KEY, 1.0))
+    return _part(document, place="", depth=0)
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    for name, count in Counter(name for name, _ in pairs).items():
+        if count > 1:
+            raise ValueError(f"{name!r} is given {count} times in one place; keep one, or rename the others")
+    return dict(pairs)
+
+
+def _check_version(version: Any) -> None:
+    if not isinstance(version, float) or not version.is_integer() or version < 1:
+        raise ValueError(f"{_VERSION_KEY} must be a whole number such as {_VERSION}, not {version!r:.60}")
+    if version > _VERSION:
+        raise ValueError(
+            f"it has version {version:g} of the format, and this fastrbs reads {_VERSION}; upgrade fastrbs"
+        )
+
+
+def _value(item: Any, place: str, depth: int) -> Any:
+    """The value of one JSON item, which lies at ``place``."""
+    if depth > _DEEPEST:
+        raise ValueError(f"{place} {_TOO_DEEP}")
+    if isinstance(item, str):
+        return _INFINITIES.get(item, item)
+    if isinstance(item, list) and item and all(_is_named(entry) for entry in item):
+        item = _without_repeats([(entry.pop("name"), entry) for entry in item])
+    if isinstance(item, list):
+        return tuple(_value(entry, f"{place}[{index}]", depth + 1) for index, entry in enumerate(item))
+    if not isinstance(item, dict):
+        return item
+    if all(isinstance(entry, dict) for entry in item.values()):
+        return {name: _value(entry, f"{place}[{name!r}]", depth + 1) for name, entry in item.items()}
+    return _part(item, place, depth)
+
+
+def _is_named(entry: Any) -> bool:
+    return isinstance(entry, dict) and isinstance(entry.get("name"), str)
+
+
+def _part(entries: dict[str, Any], place: str, depth: int) -> Any:
+    """The part that a JSON object describes, checked by its own class."""
+    name = entries.pop("type", None)
+    if not isinstance(name, str) or name not in _CLASSES:
+        problem = 'no "type"' if name is None else f'the unknown "type" {name!r:.60}'
+        raise ValueError(f"{place or 'it'} has {problem}; {_suggestion(str(name), _CLASSES)}")
+    place = place or name
+    known = {field.name: field for field in fields(_CLASSES[name]) if field.init}
+    for key in entries:
+        if key not in known:
+            raise ValueError(f"{place} has {key!r:.60}, which a {name} does not; {_suggestion(key, known)}")
+    for key, field in known.items():
+        if key not in entries and field.default is MISSING and field.default_factory is MISSING:
+            raise ValueError(f"{place} lacks {key!r}, which a {name} needs; add it")
+    arguments = {key: _value(item, f"{place}.{key}", depth + 1) for key, item in entries.items()}
+    try:
+        return _CLASSES[name](**arguments)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"in {place}, {error}") from None
+
+
+def _suggestion(word: str, options: Collection[str]) -> str:
+    nearest = difflib.get_close_matches(word[:60], options, n=1)
+    return f"did you mean {nearest[0]!r}?" if nearest else f"use one of {', '.join(options)}"
