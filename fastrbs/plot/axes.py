@@ -1,10 +1,17 @@
 """What all pictures share."""
 
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colorbar import Colorbar
+from matplotlib.colors import ListedColormap, Normalize
 
 from fastrbs import checks
+
+_MOST_TICKS = 16  # labels that fit beside a colour bar
 
 
 def given_or_new(ax: Axes | None) -> Axes:
@@ -16,6 +23,22 @@ def given_or_new(ax: Axes | None) -> Axes:
     return pyplot.subplots(layout="constrained")[1]
 
 
+def plain(text: object) -> str:
+    """Text that matplotlib will show as it is, and not typeset as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
 def add_scale(ax: Axes, image: ScalarMappable, label: str) -> Colorbar:
     """A colour bar as tall as the Axes."""
     return ax.figure.colorbar(image, cax=ax.inset_axes((1.03, 0, 0.045, 1)), label=label)
+
+
+def one_colour_each(colours: Any) -> dict[str, Any]:
+    """The ``cmap`` and ``norm`` that give the number n the nth colour."""
+    return {"cmap": ListedColormap(colours), "norm": Normalize(-0.5, len(colours) - 0.5)}
+
+
+def add_key(ax: Axes, image: ScalarMappable, label: str, names: Sequence[str]) -> None:
+    """A colour bar for ``one_colour_each``, with the colours' names."""
+    ticks = np.arange(0, len(names), 1 + (len(names) - 1) // _MOST_TICKS)
+    add_scale(ax, image, label).set_ticks(ticks.tolist(), labels=[plain(names[tick]) for tick in ticks])

@@ -1,0 +1,92 @@
+"""A sweep as curves."""
+
+from typing import Any
+
+import numpy as np
+import xarray
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+
+from fastrbs import checks
+from fastrbs.plot.axes import add_key, given_or_new, one_colour_each, plain
+from fastrbs.plot.series import Series, choose, series
+
+_MOST_IN_LEGEND = 6  # more curves than this get a colour bar, which covers none of them
+
+
+def curve(
+    data: xarray.Dataset | xarray.DataArray,
+    variable: str = "charging_power",
+    against: str | None = None,
+    ax: Axes | None = None,
+    **style: Any,
+) -> Axes:
+    """A variable along a sweep's dimension, with a line for each value of a second dimension if it has one.
+
+    data: a sweep, or a DataArray computed from one, which needs no ``variable``.
+    against: the horizontal axis; by default a log's time, or else the longest dimension. Another variable gives a
+        trade-off curve.
+    style: passed to ``Axes.plot``.
+    """
+    array = choose(data, variable)
+    if array.ndim not in (1, 2):
+        raise ValueError(
+            f"data must vary over one or two dimensions, not {array.dims}; choose values with data.sel or data.isel"
+        )
+    names = [*map(str, array.dims), *(str(name) for name, values in array.coords.items() if values.ndim)]
+    names += map(str, data.data_vars if isinstance(data, xarray.Dataset) else ())
+    longest = str(max(array.dims, key=array.sizes.__getitem__))
+    against = checks.choice("against", against or ("time" if "time" in names else longest), dict.fromkeys(names))
+    abscissa = data[against].squeeze()
+    along = str(abscissa.dims[0]) if abscissa.ndim == 1 else longest
+    family = [str(dimension) for dimension in array.dims if dimension != along]
+
+    order = {dimension: _order(array, dimension, against) for dimension in (along, *family)}
+    array = array.isel(order).transpose(*family, along)
+    abscissa = abscissa.isel(order, missing_dims="ignore").transpose(*family, along, missing_dims="ignore")
+    x, y, ax = series(abscissa), series(array), given_or_new(ax)
+    if family:
+        _draw_family(ax, x, y, series(array[family[0]]), style)
+    else:
+        ax.plot(x.positions, y.positions, **style)
+        if "label" in style:
+            ax.legend()
+    x.label_axis(ax.xaxis)
+    y.label_axis(ax.yaxis)
+    ax.grid(alpha=0.3)
+    return ax
+
+
+def _order(array: xarray.DataArray, dimension: str, against: str) -> Any:
+    """The indices that put a dimension in rising order: of time, if that is drawn along it, or else its own."""
+    timed = against == "time" and "time" in array.coords and array["time"].dims == (dimension,)
+    key = series(array["time" if timed else dimension])
+    return slice(None) if key.is_text else np.argsort(key.values, kind="stable")
+
+
+def _draw_family(ax: Axes, x: Series, y: Series, members: Series, style: dict[str, Any]) -> None:
+    """One line for each row of ``y``."""
+    names = _names(members)
+    many = len(names) > _MOST_IN_LEGEND
+    keyed = many and style.keys().isdisjoint({"c", "color"})
+    colours = colormaps["viridis"].resampled(max(len(names), 256))(np.linspace(0, 0.92, len(names)))
+    rows = zip(np.broadcast_to(x.positions, y.values.shape), y.positions, names, colours, strict=True)
+    for across, up, name, colour in rows:
+        usual = {"label": plain(f"{members.name} = {name} {members.units}".strip())}
+        ax.plot(across, up, **usual | ({"color": colour} if keyed else {}) | style)
+    if keyed:
+        add_key(ax, ScalarMappable(**one_colour_each(colours)), members.label, names)
+    elif not many:
+        ax.legend()
+
+
+def _names(members: Series) -> list[str]:
+    """The values as text, with enough digits to tell them apart."""
+    if members.values.dtype.kind != "f":
+        return list(map(str, members.values))
+    for digits in range(4, 13):
+        names = [f"{value:.{digits}g}" for value in members.values]
+        if len(set(names)) == len(set(members.values)):
+            break
+    return names

@@ -1,0 +1,81 @@
+"""A sweep's variables and coordinates, in the units and words that a reader expects."""
+
+from collections.abc import Hashable
+from typing import NamedTuple
+
+import numpy as np
+import xarray
+from matplotlib.axis import Axis
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+
+from fastrbs import checks
+from fastrbs.kernels.jit import Array
+from fastrbs.plot.axes import plain
+
+_SMALL = 0.05  # m; lengths that all lie under this are shown in millimetres
+_RESULTS = ("output_power", "charging_power", "circulating_power", "absorbed_power", "threshold", "rate")
+
+
+class Series(NamedTuple):
+    """Values to draw, with what they are and their units, which may be empty."""
+
+    values: Array
+    name: str
+    units: str = ""
+
+    @property
+    def label(self) -> str:
+        """For an axis or a colour bar."""
+        return plain(f"{self.name} ({self.units})" if self.units else self.name)
+
+    @property
+    def is_text(self) -> bool:
+        """Whether the values are names."""
+        return self.values.dtype.kind in "OSUT"
+
+    @property
+    def positions(self) -> Array:
+        """The values as matplotlib takes them along an axis."""
+        return np.vectorize(plain)(self.values) if self.is_text else self.values
+
+    def label_axis(self, axis: Axis) -> None:
+        """Name the axis that these values run along, and keep its dates short."""
+        axis.set_label_text(self.label)
+        if self.values.dtype.kind == "M":
+            locator = AutoDateLocator()
+            axis.set_major_locator(locator)
+            axis.set_major_formatter(ConciseDateFormatter(locator))
+
+
+def series(array: xarray.DataArray) -> Series:
+    """Angles in degrees, small lengths in millimetres, durations in seconds, and dates on their own zone's clock."""
+    name = "" if array.name is None else str(array.name).replace("_", " ").strip()
+    units = str(array.attrs.get("units", "1"))
+    if getattr(array.dtype, "tz", None) is not None:
+        return Series(array.variable.to_index().tz_localize(None).to_numpy(), name, str(array.dtype.tz))  # type: ignore[attr-defined]
+    values = array.values
+    if values.dtype.kind == "m":
+        return Series(values / np.timedelta64(1, "s"), name, "s")
+    if units == "rad":
+        return Series(np.degrees(values), name, "degrees")
+    if units == "m" and array.name == "wavelength":
+        return Series(values * 1e9, name, "nm")
+    if units == "m" and not (np.abs(values) >= _SMALL).any():
+        return Series(values * 1e3, name, "mm")
+    return Series(values, name, "" if units == "1" else units)
+
+
+def choose(data: xarray.Dataset | xarray.DataArray, variable: str) -> xarray.DataArray:
+    """A Dataset's ``variable``, or the DataArray itself, without the dimensions that have one value."""
+    if isinstance(checks.instance("data", data, xarray.Dataset, xarray.DataArray), xarray.Dataset):
+        return data[checks.choice("variable", variable, list(map(str, data.data_vars)))].squeeze()
+    assert isinstance(data, xarray.DataArray)
+    array = data.squeeze().rename(data.attrs.get("long_name", data.name))
+    if array.dtype.kind in "bf" and not ((array < 0) | (array > 1)).any() and array.attrs.get("units") != "m":
+        # xarray hands a name and units on to all that is computed from them, but a probability is not in watts.
+        return xarray.DataArray(array.variable.data, array.coords, array.dims, _derived(array.name))
+    return array
+
+
+def _derived(name: Hashable) -> Hashable:
+    return f"from {name}" if name in _RESULTS else name

@@ -1,0 +1,108 @@
+import numpy as np
+import pandas as pd
+import pytest
+import xarray
+from matplotlib.colors import LogNorm
+
+import fastrbs as rbs
+from benchmarks.reference import paper_link
+from fastrbs.units import deg
+
+
+@pytest.fixture(scope="module")
+def data():
+    return rbs.sweep(paper_link(), tilt_x=np.array([0, 4, 8]) * deg, z=[1.5, 2])
+
+
+def test_curve_has_a_line_for_each_value_and_degrees(data, ax):
+    assert rbs.plot.curve(data, ax=ax) is ax
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("tilt x (degrees)", "charging power (W)")
+    assert [line.get_label() for line in ax.lines] == ["z = 1.5 m", "z = 2 m"]
+    assert ax.lines[1].get_xydata() == pytest.approx(np.column_stack([[0, 4, 8], data.charging_power[:, 1]]))
+
+
+def test_curve_sorts_its_axis(data, ax):
+    rbs.plot.curve(data.isel(tilt_x=[2, 0, 1]), ax=ax)
+    assert ax.lines[0].get_xydata() == pytest.approx(np.column_stack([[0, 4, 8], data.charging_power[:, 0]]))
+
+
+def test_curve_of_one_result_against_another(ax):
+    rbs.plot.curve(rbs.trade_off(paper_link()), "rate", against="charging_power", ax=ax)
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("charging power (W)", "rate (bit/s/Hz)")
+
+
+def test_coverage_puts_z_across(data, ax):
+    assert rbs.plot.coverage(data, "gamma", ax=ax) is ax
+    assert ax.get_xlabel() == "z (m)"
+    assert np.array_equal(ax.collections[0].get_array(), data.gamma)
+    assert rbs.plot.coverage(data, "path").child_axes[0].get_yticklabels()[0].get_text() == "direct"
+
+
+def test_bad_requests(data):
+    with pytest.raises(ValueError, match="two dimensions"):
+        rbs.plot.coverage(data.isel(z=0))
+    with pytest.raises(ValueError, match="variable must be one of"):
+        rbs.plot.curve(data, "watts")
+
+
+def key_of(ax):
+    ax.figure.canvas.draw()
+    return [label.get_text() for label in ax.child_axes[0].get_yticklabels()]
+
+
+def test_many_curves_get_a_colour_each_and_a_key_beside_them(ax):
+    rbs.plot.curve(rbs.sweep(paper_link(), pump_power=np.arange(100, 300, 10), cells=np.arange(30, 42)), ax=ax)
+    assert len({tuple(line.get_color()) for line in ax.lines}) == 12
+    assert ax.get_legend() is None
+    assert key_of(ax) == [str(cells) for cells in range(30, 42)]
+
+
+@pytest.mark.parametrize(
+    ("times", "label"),
+    [
+        (np.array([2.0, 0.0, 1.0]), "time"),
+        (pd.to_timedelta([2, 0, 1], unit="s"), "time (s)"),
+        (pd.Timestamp("2024-01-01") + pd.to_timedelta([2, 0, 1], unit="s"), "time"),
+        (pd.Timestamp("2024-01-01", tz="UTC") + pd.to_timedelta([2, 0, 1], unit="s"), "time (UTC)"),
+    ],
+)
+def test_a_log_is_drawn_in_order_of_time(times, label, ax):
+    log = xarray.Dataset({"rate": ("point", [30, 10, 20])}, {"point": ["a", "b", "c"], "time": ("point", times)})
+    rbs.plot.curve(log, "rate", ax=ax).figure.canvas.draw()
+    assert ax.get_xlabel() == label
+    assert ax.lines[0].get_ydata().tolist() == [10, 20, 30]
+
+
+def test_scattered_points_are_dots_where_they_lie(ax):
+    points = {"tilt_x": [0, 0.01, 0.02], "y": [0.1, 0.0, -0.1], "x": [0.0, 0.1, 0.9], "z": [2.0, 2.01, 2.0]}
+    data = rbs.sweep(paper_link(), points)
+    dots = rbs.plot.coverage(data, ax=ax).collections[0]
+    assert np.array_equal(dots.get_offsets(), np.column_stack([points["x"], points["y"]]))
+    assert np.array_equal(dots.get_array(), data.charging_power)
+    assert rbs.plot.coverage(data, "path", against=("y", "z")).get_ylabel() == "z (m)"
+
+
+def test_a_dark_map_lies_at_the_foot_of_its_scale(data, ax):
+    dark = data.assign(charging_power=0 * data.charging_power)
+    assert rbs.plot.coverage(dark, ax=ax).collections[0].get_clim() == (0, 1)
+    assert rbs.plot.coverage(dark, vmax=5).collections[0].get_clim() == (0, 5)
+    assert rbs.plot.coverage(data, norm=LogNorm(1, 10)).collections[0].get_clim() == (1, 10)
+
+
+def test_a_path_map_names_only_paths_that_give_power_and_names_them_plainly(data, ax):
+    paths = [["_wall", "$^$"], ["_wall", "_wall"], ["weak", "weak"]]
+    named = data.assign(path=data.path.copy(data=paths), output_power=data.output_power * [[1], [1], [0]])
+    rbs.plot.coverage(named, "path", ax=ax, vmin=0, vmax=4)
+    assert key_of(ax) == [r"\$^\$", "_wall", "none"]
+    assert ax.collections[0].get_array().tolist() == [[1, 0], [1, 1], [2, 2]]
+    rbs.plot.curve(named.isel(tilt_x=0), "path").figure.canvas.draw()
+
+
+def test_a_probability_is_not_labelled_in_watts(ax):
+    data = rbs.sweep(paper_link(), z=[1.5, 2], pump_power=[100, 200], cells=[10, 40])
+    outage = (data.charging_power < 1).mean("cells")
+    rbs.plot.coverage(outage.rename("outage"), ax=ax)
+    assert ax.child_axes[0].get_ylabel() == "outage"
+    assert np.array_equal(ax.collections[0].get_array(), outage.T)
+    assert rbs.plot.curve(outage).get_ylabel() == "from charging power"
+    assert rbs.plot.coverage(data.charging_power.max("cells")).child_axes[0].get_ylabel() == "charging power (W)"
