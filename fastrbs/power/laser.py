@@ -1,4 +1,4 @@
-"""The laser's output, after Hodgson and Weber's model as the paper gives it."""
+"""The laser's output, after Hodgson and Weber's model as the paper gives it: the beam fills the medium evenly."""
 
 import numpy as np
 

@@ -1,23 +1,56 @@
 """The photovoltaic panel's single-diode circuit."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from fastrbs.kernels.jit import Array
 
+# The power is flat at its peak, so a voltage good to 2⁻³² of the open circuit's gives it to double precision.
+_HALVINGS = 32
 
-def load_current(
-    photocurrent: Array, saturation_current: Array, thermal_voltage: Array, resistance: Array, shunt_resistance: Array
-) -> Array:
-    """Amperes through ``resistance``, the load and series resistances together.
 
-    ``thermal_voltage`` is n_s n k T / q. Wright's omega solves the circuit without forming the diode's exponential,
-    which overflows at a few kilowatts.
+class Panel(NamedTuple):
+    """A lit panel, in SI units. ``thermal_voltage`` is n_s n k T / q. Any field may be an array."""
+
+    photocurrent: Array
+    saturation_current: Array
+    thermal_voltage: Array
+    series_resistance: Array
+    shunt_resistance: Array
+
+
+def load_current(panel: Panel, load: Array) -> Array:
+    """Amperes through a ``load`` in ohms.
+
+    Wright's omega solves the circuit without forming the diode's exponential, which overflows at a few kilowatts.
     """
     from scipy.special import wrightomega
 
-    ohmic = thermal_voltage * (1 / resistance + 1 / shunt_resistance)
-    diode, driven = saturation_current / ohmic, photocurrent / ohmic
+    resistance = load + panel.series_resistance
+    ohmic = panel.thermal_voltage * (1 / resistance + 1 / panel.shunt_resistance)
+    diode, driven = panel.saturation_current / ohmic, panel.photocurrent / ohmic
     omega = wrightomega(np.log(diode) + diode + driven)
     # The diode's voltage, in thermal voltages, has two forms; each cancels badly where the other is used.
     voltage = np.where(omega > 1, np.log(np.maximum(omega, 1) / diode), driven + diode - omega)
-    return np.where(photocurrent > 0, np.maximum(voltage, 0), 0) * thermal_voltage / resistance
+    voltage = np.where(panel.photocurrent == 0, 0, np.maximum(voltage, 0))
+    return voltage * panel.thermal_voltage / resistance
+
+
+def matched_load(panel: Panel) -> Array:
+    """The load that draws the most power, in ohms.
+
+    It equals the panel's own differential resistance at the working point, whose diode voltage is found by bisection.
+    """
+    open_diode = panel.thermal_voltage * np.log1p(panel.photocurrent / panel.saturation_current)
+    open_shunt = panel.photocurrent * panel.shunt_resistance
+    voltage = step = np.minimum(open_diode, open_shunt) / 2
+    for _ in range(_HALVINGS):
+        diode_current = panel.saturation_current * np.expm1(voltage / panel.thermal_voltage)
+        conductance = (diode_current + panel.saturation_current) / panel.thermal_voltage + 1 / panel.shunt_resistance
+        load = panel.series_resistance + 1 / conductance
+        supplied = panel.photocurrent - diode_current - voltage / panel.shunt_resistance
+        drawn = voltage / (load + panel.series_resistance)
+        step = step / 2
+        voltage = voltage + np.copysign(step, supplied - drawn)
+    return load

@@ -5,7 +5,7 @@ from scipy.optimize import brentq
 
 import fastrbs as rbs
 from benchmarks.reference import rows
-from fastrbs.power.budget import POWER_DEFAULTS
+from fastrbs.power.budget import POWER_DEFAULTS, check_settings, deliver
 
 GAIN = rbs.GainMedium(2e-3)
 
@@ -52,6 +52,7 @@ def test_arrays_broadcast_and_numbers_stay_numbers():
     assert isinstance(single.rate, float)
     assert budget.rate[1, 2] == pytest.approx(single.rate)
     assert "bit/s/Hz" in str(single)
+    assert "fills the gain medium; lase" in str(single)
 
 
 @pytest.mark.parametrize("name", POWER_DEFAULTS)
@@ -80,3 +81,38 @@ def test_bad_arguments(arguments, message):
 def test_celsius_is_named():
     with pytest.raises(ValueError, match=r"temperature=25.*Celsius"):
         rbs.power_budget(0.9, GAIN, temperature=25)
+
+
+@pytest.mark.parametrize("panel", [{}, {"series_resistance": 0}, {"shunt_resistance": 20}, {"cells": 1}])
+def test_matched_load_is_the_best_load_at_every_point(panel):
+    pumps = np.array([0, 66.5, 80, 200, 1e4, 1e9])
+    loads = np.geomspace(1e-7, 1e6, 30_000)[:, None]
+    best = rbs.power_budget(0.9, GAIN, pumps, load_resistance=loads, **panel).charging_power.max(axis=0)
+    matched = rbs.power_budget(0.9, GAIN, pumps, load_resistance="matched", **panel).charging_power
+    assert matched == pytest.approx(best, rel=1e-5, abs=0)
+    assert (matched >= best * (1 - 1e-12)).all()
+
+
+@pytest.mark.parametrize("load", ["match", ["matched", 100]])
+def test_other_words_for_the_load_are_refused(load):
+    with pytest.raises(ValueError, match="single word 'matched'"):
+        rbs.power_budget(0.9, GAIN, load_resistance=load)
+
+
+def test_a_panel_that_makes_energy_warns():
+    with pytest.warns(rbs.errors.FastrbsWarning, match="pv_responsivity.*divide"):
+        budget = rbs.power_budget([0, 0.88], GAIN, pv_responsivity=0.6, load_resistance=5)
+    assert budget.charging_power[1] > budget.output_power[1]
+    shared = rbs.power_budget(0.88, GAIN, pv_responsivity=0.6 / 40, load_resistance="matched")
+    assert shared.charging_power < shared.output_power
+
+
+@pytest.mark.parametrize("load", [100, "matched"])
+def test_an_unknown_output_delivers_unknown_power(load):
+    delivery = deliver(np.array([np.nan, 0]), check_settings({"load_resistance": load}))
+    np.testing.assert_array_equal(delivery, [[np.nan, 0], [np.nan, 0]])
+
+
+def test_a_misspelt_keyword_gets_its_nearest_name():
+    with pytest.raises(TypeError, match="use one of bandwidth"):
+        check_settings({"bandwith": 1e9})
