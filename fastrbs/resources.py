@@ -1,15 +1,28 @@
 """How much of the machine a call may take."""
 
+import multiprocessing
 import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any
 
 from fastrbs import checks
 from fastrbs.errors import LimitError
 
+_held: ContextVar[Mapping[str, int] | None] = ContextVar("held limits", default=None)
+
 
 def _available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """Those that this process may use: its affinity and a container's quota count. Dask gives a task one."""
+    if multiprocessing.current_process().name.startswith("Dask Worker"):
+        return 1
+    try:
+        from loky import cpu_count
+    except RuntimeError:  # loky cannot be imported once the main thread has ended
+        return os.cpu_count() or 1
+    return cpu_count()
 
 
 @dataclass(slots=True)
@@ -25,14 +38,35 @@ class Limits:
     memory: int = 4 * 2**30
     hops: int = 10_000
     points: int = 5_000_000
-    cores: int = field(default_factory=_available_cores)
+    cores: int = field(init=False)
 
     def __setattr__(self, name: str, value: Any) -> None:
         whole = int(value) if isinstance(value, float) and value.is_integer() else value
         object.__setattr__(self, name, checks.count(f"limits.{name}", whole))
 
+    def __getattribute__(self, name: str) -> Any:
+        held = _held.get()
+        return held[name] if held and name in held else object.__getattribute__(self, name)
+
+    def __getattr__(self, name: str) -> int:
+        """The cores are counted when first wanted, which keeps the import quick."""
+        if name != "cores":
+            raise AttributeError(f"fastrbs.limits has memory, hops, points and cores, but no {name!r}")
+        self.cores = _available_cores()
+        return self.cores
+
 
 limits = Limits()
+
+
+@contextmanager
+def limits_held(values: Mapping[str, int]) -> Iterator[None]:
+    """Other limits for this thread alone, as a worker needs while it does a batch for a caller."""
+    before = _held.set(values)
+    try:
+        yield
+    finally:
+        _held.reset(before)
 
 
 def _size(amount: float) -> str:

@@ -31,6 +31,6 @@ def describe(study: Study) -> dict[str, Any]:
         if dimension is not None
     ]
     fixed = {name: float(values) for name, (dimension, values) in study.parameters.items() if dimension is None}
-    parts = {**study.problem._asdict(), "axes": axes, "fixed": fixed}
+    parts = {**dict(zip(("link", "room", "options"), study.problem, strict=False)), "axes": axes, "fixed": fixed}
     texts = {name: json.dumps(_plain(part), sort_keys=True) for name, part in parts.items()}
     return {"fastrbs_format_version": FORMAT_VERSION, **texts}

@@ -1,6 +1,7 @@
 """``sweep``: a link's results over a grid or a list of points."""
 
 import os
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,16 +11,16 @@ from fastrbs.cavity.room import Room
 from fastrbs.errors import ConvergenceWarning, FastrbsWarning, SamplingWarning, warn
 from fastrbs.kernels.jit import Array
 from fastrbs.scene.link import Link
-from fastrbs.studies.batch import Answer, pose_problem
+from fastrbs.studies.batch import Answer, solve_batch
 from fastrbs.studies.description import describe
 from fastrbs.studies.parameters import units_of
-from fastrbs.studies.runner import Runner, check_executor
+from fastrbs.studies.problem import pose_problem
 from fastrbs.studies.study import VARIABLES, Points, Study
+from fastrbs.studies.workers.progress import progress_bar
+from fastrbs.studies.workers.runner import Work, check_executor, run
 
 if TYPE_CHECKING:
     import xarray
-
-_QUIET_SECONDS = 2  # shorter work shows no progress bar
 
 
 def sweep(
@@ -45,8 +46,6 @@ def sweep(
     The Dataset holds gamma, error, converged, round_trips, output_power, charging_power, rate, threshold, path, failed
     and reason. A point that fails is NaN, and the rest go on; one warning tells of all failed or doubtful points.
     """
-    from tqdm import tqdm
-
     from fastrbs.studies.store import Store
 
     problem, axes = pose_problem(link, room, settings)
@@ -59,9 +58,7 @@ def sweep(
     solves = study.unsolved(np.zeros(study.size, bool) if kept is None else kept.read(results))
     total = study.solve_count
 
-    with tqdm(
-        total=total, initial=total - len(solves), unit="solve", delay=_QUIET_SECONDS, disable=not progress
-    ) as bar:
+    with progress_bar(total, "solve", progress, initial=total - len(solves)) as bar:
 
         def record(batch: Array, answers: list[Answer]) -> None:
             cells, columns = study.results(batch, answers)
@@ -71,11 +68,10 @@ def sweep(
                 results[name][cells] = values
             bar.update(len(batch))
 
-        runner = Runner(study, solves, record)
-        if executor is None:
-            runner.run_locally()
-        else:
-            runner.run_on(executor)
+        run(
+            Work(solves, lambda batch: partial(solve_batch, problem, study.optical, study.rows(batch)), record),
+            executor,
+        )
     _warn_of_trouble(results)
     return _dataset(study, results)
 

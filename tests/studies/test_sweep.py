@@ -10,7 +10,7 @@ import xarray
 import fastrbs as rbs
 from benchmarks.reference import paper_link
 from fastrbs.errors import ConvergenceWarning, FastrbsWarning, LimitError
-from fastrbs.studies import batch
+from fastrbs.studies import problem
 from fastrbs.studies.parameters import _UNITS, is_optical, value_of, with_values
 from fastrbs.units import deg, mm
 from tests.support import output_of, start_script
@@ -28,8 +28,8 @@ def grid():
 @pytest.fixture
 def solves(monkeypatch, limits):
     """Every link that is solved, all in this process."""
-    seen, find_modes, limits.cores = [], batch.find_modes, 1
-    monkeypatch.setattr(batch, "find_modes", lambda link, *rest: seen.append(link) or find_modes(link, *rest))
+    seen, find_modes, limits.cores = [], problem.find_modes, 1
+    monkeypatch.setattr(problem, "find_modes", lambda link, *rest: seen.append(link) or find_modes(link, *rest))
     return seen
 
 
@@ -76,15 +76,15 @@ def test_local_workers_need_no_main_guard_and_may_be_lost(tmp_path):
     source = """
         import multiprocessing, os, numpy as np, fastrbs as rbs
         from benchmarks.reference import paper_link
-        from fastrbs.studies import runner
+        from fastrbs.studies.workers import runner
         print("started once")
         rbs.limits.cores, runner._WORKER_START_SECONDS, killed = 2, 0, []
-        finish = runner.Runner._finish
+        finish = runner._Batches._finish
         def finish_and_kill(self, *batch):
             if not killed and multiprocessing.active_children():
                 killed.append(os.kill(multiprocessing.active_children()[0].pid, 9))
             finish(self, *batch)
-        runner.Runner._finish = finish_and_kill
+        runner._Batches._finish = finish_and_kill
         data = rbs.sweep(paper_link(), x=np.linspace(0, 0.2, 400))
         print(len(killed), int(data.converged.sum()), round(float(data.gamma[-1]), 3))
     """
@@ -154,7 +154,7 @@ def test_room_sweep_maps_the_shadow():
 def test_progress_bar_shows_on_long_work(capsys, monkeypatch):
     rbs.sweep(LINK, x=[1, 2])
     assert capsys.readouterr().err == ""
-    monkeypatch.setattr("fastrbs.studies.sweeps._QUIET_SECONDS", 0)
+    monkeypatch.setattr("fastrbs.studies.workers.progress._QUIET_SECONDS", 0)
     rbs.sweep(LINK, x=[1, 2])
     assert "2/2" in capsys.readouterr().err
 

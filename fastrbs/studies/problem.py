@@ -1,0 +1,49 @@
+"""What all points of a study share: a link, its room, how to solve it, and the model of the laser."""
+
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import Any, NamedTuple
+
+from fastrbs import checks
+from fastrbs.cavity.mode import Mode
+from fastrbs.cavity.options import Options
+from fastrbs.cavity.room import Room, best_path, check_link
+from fastrbs.cavity.solver import Notice, find_modes
+from fastrbs.scene.link import Link
+
+LASERS = ("formula", "saturated")
+_SOLVER_SETTINGS = ("method", "solver", "tol", "samples", "hops")
+
+
+class Problem(NamedTuple):
+    """The checked part of a study's call that does not vary.
+
+    laser: "formula" for the paper's watts from gamma, or "saturated" for the steady state.
+    in_full: whether the user has said how to solve, which rules out planned tables.
+    """
+
+    link: Link
+    room: Room | None
+    options: Options
+    laser: str = "formula"
+    in_full: bool = False
+
+    def solve(self, link: Link) -> tuple[Mode, list[Notice]]:
+        """The mode of one variant of the link."""
+        if self.room is not None:
+            return best_path(self.room, link, self.options)
+        (mode,), notices = find_modes(link, self.options, 1)
+        return mode, notices
+
+
+def pose_problem(link: Link, room: Room | None, settings: Mapping[str, Any]) -> tuple[Problem, dict[str, Any]]:
+    """The checked problem of a study's call, and its other keywords, which are parameters."""
+    checks.instance("link", link, Link)
+    if room is not None:
+        checks.instance("room", room, Room)
+        check_link(link)
+    parameters = dict(settings)
+    laser = checks.choice("laser", parameters.pop("laser", "formula"), LASERS)
+    given = {field.name: parameters.pop(field.name) for field in fields(Options) if field.name in parameters}
+    in_full = any(given.get(name) is not None for name in _SOLVER_SETTINGS)
+    return Problem(link, room, Options(**given), laser, in_full), parameters
