@@ -19,9 +19,9 @@ from fastrbs.optics.round_trip import RoundTrip
 # (file, function) of each stage. An indented stage is a part of the one above it.
 _STAGES = {
     "geometry": ("layout", "lay_out"),
-    "choosing the sampling": ("refinement", "_resolution"),
-    "planning round trips": ("refinement", "_plan"),
-    "eigen-solver": ("refinement", "_solve"),
+    "choosing the sampling": ("task", "level"),
+    "planning round trips": ("task", "plan"),
+    "eigen-solver": ("finding", "find_on"),
     "- its round trips": ("round_trip", "__call__"),
     "- its small eigenproblems": ("krylov", "_examine"),
     "finer-grid estimates": ("probe", "probe"),

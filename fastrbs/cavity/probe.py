@@ -4,25 +4,14 @@ The cavity is reciprocal, so the field that leaves the transmitter is the left e
 The two-sided Rayleigh quotient is then wrong only to second order in the error of a mode found on a coarser grid.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
+from fastrbs.cavity.task import Estimate
 from fastrbs.kernels.basis import BasisMaps
 from fastrbs.kernels.jit import Array
 from fastrbs.kernels.krylov import masked_misfit
 from fastrbs.optics.ports import Port
 from fastrbs.optics.round_trip import RoundTrip
-
-
-class Estimate(NamedTuple):
-    """Eigenvalues and their states on one round trip. ``doubts`` are the second-order errors left in the values."""
-
-    trip: RoundTrip
-    values: Array
-    states: Array
-    gaps: Array
-    doubts: Array
 
 
 def arriving_fields(states: Array, origin: RoundTrip, port: Port) -> Array:
@@ -39,47 +28,68 @@ def arriving_fields(states: Array, origin: RoundTrip, port: Port) -> Array:
 def probe(trip: RoundTrip, known: Estimate) -> Estimate:
     """The known modes' eigenvalues on ``trip``, in the same order."""
     transmitter, count = trip.transmitter, len(known.values)
-    buffer = transmitter.buffer
+    progress = known.progress._replace(round_trips=known.progress.round_trips + count)
     fields = arriving_fields(known.states, known.trip, transmitter.port)
-    flat = fields.reshape(count, -1)
-    sent = np.empty((count, *trip.shape), buffer.dtype)
-    overlaps, lengths = np.empty((count, count), complex), np.empty(count)
-    for index in range(count):
-        buffer[:] = fields[index]
-        transmitter.reflect()
-        overlaps[index], lengths[index] = flat @ buffer.reshape(-1), np.vdot(buffer, buffer).real ** 0.5
-        transmitter.send(sent[index])
+    sent, overlaps, left_lengths = _send(trip, fields)
+    if not overlaps.all() and not np.linalg.det(overlaps):
+        return known._replace(trip=trip, mode_errors=np.full(count, np.inf), progress=progress)
     returned = sent.copy()
     for state in returned:
         trip.cross(state)
     couplings = (sent.reshape(count, -1) @ returned.reshape(count, -1).T).astype(complex)
-    if not overlaps.all() and not np.linalg.det(overlaps):
-        return Estimate(trip, known.values, known.states, known.gaps, np.full(count, np.inf))
 
     if count == 1:
-        values, norms = couplings[0] / overlaps[0], np.abs(overlaps[0])
+        values = couplings[0] / overlaps[0]
+        own_overlaps = np.abs(overlaps[0])
     else:
-        values, mixes = _matched(*np.linalg.eig(np.linalg.solve(overlaps, couplings)), known.values)
-        fields, returned = (np.tensordot(mixes.T.astype(buffer.dtype), part, 1) for part in (fields, returned))
+        values, mixes = np.linalg.eig(np.linalg.solve(overlaps, couplings))
+        values, mixes = _matched(values, mixes, known.values)
+        fields = np.tensordot(mixes.T.astype(fields.dtype), fields, 1)
+        returned = np.tensordot(mixes.T.astype(fields.dtype), returned, 1)
         # The distance of each mixed left vector from the others' span plays the part of the overlap.
-        norms = 1 / np.linalg.norm(np.linalg.inv(overlaps @ mixes), axis=1)
-        lengths = np.full(count, lengths.max())
-    doubts = np.empty(count)
-    for index in range(count):
+        own_overlaps = 1 / np.linalg.norm(np.linalg.inv(overlaps @ mixes), axis=1)
+        left_lengths = np.full(count, left_lengths.max())
+
+    mode_errors = np.empty(count)
+    for index, value in enumerate(values):
         transmitter.receive(returned[index])
-        misfit, length = masked_misfit(buffer, fields[index], transmitter.optics.entrance, values[index])
-        condition = length * lengths[index] / norms[index]
-        stray = misfit / length
-        doubts[index] = condition * stray * min(stray / max(known.gaps[index], 1e-12), 1)
-        # A nearly lossless round trip is nearly unitary: gamma then lies between the quotient and 1, whatever the gap.
-        doubts[index] = min(doubts[index], abs(1 - abs(values[index])) + abs(condition - 1))
-        returned[index] /= max(length * abs(values[index]), 1e-20)
-    return Estimate(trip, values, returned, known.gaps, doubts)
+        misfit, length = masked_misfit(transmitter.buffer, fields[index], transmitter.optics.entrance, value)
+        condition = length * left_lengths[index] / own_overlaps[index]
+        mode_errors[index] = _mode_error(value, misfit / length, known.gaps[index], condition)
+        returned[index] /= max(length * abs(value), 1e-20)
+    return Estimate(trip, values=values, states=returned, gaps=known.gaps, mode_errors=mode_errors, progress=progress)
+
+
+def _send(trip: RoundTrip, fields: Array) -> tuple[Array, Array, Array]:
+    """Reflect the fields at the transmitter, which makes them left eigenvectors.
+
+    Returns the states that leave, each left vector's overlap with each field, and its length.
+    """
+    transmitter, count = trip.transmitter, len(fields)
+    buffer = transmitter.buffer
+    sent = np.empty((count, *trip.shape), buffer.dtype)
+    overlaps, lengths = np.empty((count, count), complex), np.empty(count)
+    for index, field in enumerate(fields):
+        buffer[:] = field
+        transmitter.reflect()
+        overlaps[index] = fields.reshape(count, -1) @ buffer.reshape(-1)
+        lengths[index] = np.vdot(buffer, buffer).real ** 0.5
+        transmitter.send(sent[index])
+    return sent, overlaps, lengths
+
+
+def _mode_error(value: complex, residual: float, gap: float, condition: float) -> float:
+    """The error of a Rayleigh quotient: the residual times the angle to the true mode, which is residual / gap."""
+    angle = min(residual / max(gap, 1e-12), 1)
+    # A nearly lossless round trip is nearly unitary: gamma then lies between the quotient and 1, whatever the gap.
+    if_unitary = abs(1 - abs(value)) + abs(condition - 1)
+    return min(condition * residual * angle, if_unitary)
 
 
 def _matched(values: Array, mixes: Array, earlier: Array) -> tuple[Array, Array]:
     """Eigenpairs ordered so that each takes the place of the nearest earlier value."""
     free, order = list(range(len(values))), []
     for value in earlier:
-        order.append(free.pop(int(np.abs(values[free] - value).argmin())))
+        nearest = np.abs(values[free] - value).argmin()
+        order.append(free.pop(nearest))
     return values[order], mixes[:, order]

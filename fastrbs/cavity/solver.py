@@ -6,13 +6,16 @@ from contextlib import contextmanager
 import numpy as np
 
 from fastrbs import checks
+from fastrbs.cavity.error_budget import Outcome, outcome_of
 from fastrbs.cavity.mode import History, Mode
 from fastrbs.cavity.options import Options
 from fastrbs.cavity.planes import Solution
-from fastrbs.cavity.refinement import Ladder
+from fastrbs.cavity.refinement import climb
+from fastrbs.cavity.task import Task
 from fastrbs.errors import ConvergenceWarning, FastrbsWarning, LimitError, SamplingWarning, warn
 from fastrbs.kernels.threads import serial_blas
 from fastrbs.optics.channels.direct import model_error
+from fastrbs.optics.gaussian import contained_gaussian
 from fastrbs.optics.layout import Layout, lay_out
 from fastrbs.scene.link import Cavity, Link, Resonator
 
@@ -78,54 +81,80 @@ def announced(found: list[Mode], notices: list[Notice]) -> list[Mode]:
 def find_modes(cavity: Cavity, options: Options, count: int) -> tuple[list[Mode], list[Notice]]:
     """The modes, and the warnings that they call for."""
     layout = lay_out(checks.instance("cavity", cavity, Link, Resonator))
-    path = "reflector" if isinstance(cavity, Link) and cavity.reflector is not None else "direct"
     if layout is None:
-        return [dark_mode(cavity, path)] * count, []
-    method = _choose_method(layout, options)
+        return [dark_mode(cavity, _path_of(cavity))] * count, []
+    task = Task(layout, options, _choose_method(layout, options), count, contained_gaussian(layout))
     with serial_blas(), _hint_at_swapped_sizes(cavity):
-        ladder = Ladder(layout, options, method, count)
-        outcome = ladder.climb()
-        too_rough = method == "direct" and (
-            max(model_error(layout, gamma) for gamma in outcome.gammas) > _MODEL_SHARE * options.accuracy
-        )
-        if too_rough and options.method == "auto":
-            method, too_rough = "nufft", False
-            ladder = Ladder(layout, options, method, count)
-            outcome = ladder.climb()
+        outcome = outcome_of(climb(task))
+        if options.method == "auto" and _too_rough(outcome, options):
+            outcome = outcome_of(climb(task._replace(method="nufft")))
+    found = [_mode(cavity, layout, outcome, rank) for rank in range(len(outcome.gammas))]
+    return found, _notices(found, outcome, options)
 
-    resolution, history = outcome.trip.resolution, History(*map(np.array, zip(*ladder.history, strict=True)))
-    shared = (ladder.round_trips, ladder.residual, ladder.converged, history, method)
-    grids = (max(extent.size for extent in resolution.extents), outcome.trip.channel.hops, path)
-    found = [
-        Mode(
-            cavity,
-            gamma * layout.reflectance,
-            error * layout.reflectance,
-            *shared,
-            *grids,
-            Solution(layout, resolution, state),
-        )
-        for gamma, error, state in zip(outcome.gammas, outcome.errors, outcome.states, strict=True)
-    ]
-    error = max(mode.error for mode in found)
-    if not ladder.converged:
+
+def _path_of(cavity: Cavity) -> str:
+    return "reflector" if isinstance(cavity, Link) and cavity.reflector is not None else "direct"
+
+
+def _too_rough(outcome: Outcome, options: Options) -> bool:
+    return bool(outcome.errors.dropped_terms.max() > _MODEL_SHARE * options.accuracy)
+
+
+def _mode(cavity: Cavity, layout: Layout, outcome: Outcome, rank: int) -> Mode:
+    resolution, progress = outcome.trip.resolution, outcome.progress
+    round_trips, gammas, residuals = zip(*progress.history, strict=True)
+    return Mode(
+        cavity=cavity,
+        gamma=float(outcome.gammas[rank]) * layout.reflectance,
+        error=float(outcome.errors.total[rank]) * layout.reflectance,
+        round_trips=progress.round_trips,
+        residual=progress.residual,
+        converged=progress.converged,
+        history=History(round_trips=np.array(round_trips), gamma=np.array(gammas), residual=np.array(residuals)),
+        method=resolution.method,
+        samples=resolution.samples,
+        hops=outcome.trip.channel.hops,
+        path=_path_of(cavity),
+        _solution=Solution(layout, resolution, outcome.states[rank]),
+    )
+
+
+def _notices(found: list[Mode], outcome: Outcome, options: Options) -> list[Notice]:
+    """A warning if the modes are unconverged or less exact than was asked, with its remedy."""
+    progress = outcome.progress
+    if not progress.converged:
+        gave_up_early = progress.round_trips < options.max_round_trips // 2
         remedy = "raise max_round_trips"
         if options.solver == "fox-li":
             remedy = f"use solver='krylov' or {remedy}"
-        elif ladder.round_trips < options.max_round_trips // 2 and min(outcome.gammas) > 1 - options.accuracy:
+        elif gave_up_early and outcome.gammas.min() > 1 - options.accuracy:
             remedy = "many modes are all but lossless, and the field is a mixture of them; raise tol to accept that"
-        message = f"the mode did not converge in {ladder.round_trips} round trips (residual {ladder.residual:.2g})"
-        return found, [(f"{message}; {remedy}", ConvergenceWarning)]
-    if error > options.accuracy:
-        cause = "method='direct' is too rough for this link; use method='auto'" if too_rough else outcome.obstacle
-        message = f"gamma is uncertain by {error:.2g}, more than accuracy={options.accuracy:g}"
-        return found, [(f"{message}: {cause or 'lower tol'}", SamplingWarning)]
-    return found, []
+        message = f"the mode did not converge in {progress.round_trips} round trips (residual {progress.residual:.2g})"
+        return [(f"{message}; {remedy}", ConvergenceWarning)]
+    error = max(mode.error for mode in found)
+    if error <= options.accuracy:
+        return []
+    remedy = outcome.remedy or "lower tol"
+    if _too_rough(outcome, options):
+        remedy = "method='direct' is too rough for this link; use method='auto'"
+    return [(f"gamma is uncertain by {error:.2g}, more than accuracy={options.accuracy:g}: {remedy}", SamplingWarning)]
 
 
 def dark_mode(cavity: Cavity, path: str) -> Mode:
     """The answer when no light returns."""
-    return Mode(cavity, 0.0, 0.0, 0, 0.0, True, History(np.zeros(0, int), np.zeros(0), np.zeros(0)), "none", 0, 0, path)
+    return Mode(
+        cavity=cavity,
+        gamma=0.0,
+        error=0.0,
+        round_trips=0,
+        residual=0.0,
+        converged=True,
+        history=History(round_trips=np.zeros(0, int), gamma=np.zeros(0), residual=np.zeros(0)),
+        method="none",
+        samples=0,
+        hops=0,
+        path=path,
+    )
 
 
 @contextmanager

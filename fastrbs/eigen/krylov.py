@@ -10,9 +10,12 @@ from fastrbs.kernels.jit import Array
 from fastrbs.kernels.krylov import orthonormalise
 
 _FIRST_LOOK = 7  # steps per start vector; a small eigenproblem costs as much as a round trip, so looks are spaced
-_RIVAL_RESIDUAL = 3e-3
-_MOST_RIVALS = 5
-_LONG_RUN = 500  # steps
+_LOOK_EARLY = 0.8  # of the steps that the present rate of fall predicts, since Arnoldi's method speeds up
+_RUNNER_UP_RESIDUAL = 3e-3  # enough for a Rayleigh quotient to correct it, being wrong only to second order
+_MOST_RUNNERS_UP = 5  # each costs a round trip on every finer level
+_NON_NORMAL = 0.1  # of a Ritz value's residual: how much more it may grow than a normal map would allow
+_LONG_RUN = 500  # steps; several restarts, and more than any isolated mode has taken in the survey
+_STALLED_GAIN = 4  # the least by which the second half of a long run should cut the residual
 _PATIENCE = 1.5  # times the steps that the wanted pairs took; in a crowded spectrum some Ritz value is always unsettled
 
 
@@ -26,7 +29,7 @@ class _Ritz(NamedTuple):
     mixes: Array  # columns
     residuals: list[float]
     wanted: list[int]
-    rivals: list[int]
+    runners_up: list[int]
     settled: bool  # whether every value that could still overtake a wanted one is known well enough
 
 
@@ -35,28 +38,33 @@ def _examine(projected: Array, size: int, block: int, likeness: Array, goal: Goa
     residuals = np.linalg.norm(projected[size : size + block, :size] @ mixes, axis=0).tolist()
     moduli = np.minimum(np.abs(values), 1).tolist()
     weights = np.abs(likeness[:, :size] @ mixes).tolist()
-    rest, wanted = sorted(range(size), key=moduli.__getitem__, reverse=True), []
+    rest = sorted(range(size), key=moduli.__getitem__, reverse=True)
+    wanted = []
     for rank in range(min(goal.wanted, size)):
         tied = [i for i in rest if moduli[i] >= moduli[rest[0]] * (1 - goal.tie)]
         wanted.append(max(tied, key=weights[rank % block].__getitem__))
         rest.remove(wanted[-1])
     last = max(moduli[wanted[-1]], 1e-30)
     if last >= 1 - goal.slack:  # nothing can beat it by enough to matter
-        return _Ritz(values, mixes, residuals, wanted, [], True)
-    floor = last - goal.rivalry * last * (1 - last) - min(goal.tie, 0.03 * last)
-    # A Ritz vector's whole image shows how large its eigenvalue may yet grow; the map is not normal, so add a little.
-    threats = [i for i in rest if math.hypot(moduli[i], residuals[i]) + 0.1 * residuals[i] >= floor]
-    rivals = [i for i in threats if residuals[i] <= max(_RIVAL_RESIDUAL, goal.tolerance) * last]
-    return _Ritz(values, mixes, residuals, wanted, rivals[:_MOST_RIVALS], len(rivals) == len(threats))
+        return _Ritz(values, mixes, residuals, wanted, runners_up=[], settled=True)
+
+    floor = last - goal.closeness * last * (1 - last) - min(goal.tie, goal.closeness * last)
+    # A Ritz vector's whole image shows how large its eigenvalue may yet grow.
+    close = [i for i in rest if math.hypot(moduli[i], residuals[i]) + _NON_NORMAL * residuals[i] >= floor]
+    known = [i for i in close if residuals[i] <= max(_RUNNER_UP_RESIDUAL, goal.tolerance) * last]
+    return _Ritz(values, mixes, residuals, wanted, runners_up=known[:_MOST_RUNNERS_UP], settled=known == close)
 
 
 def _next_look(history: list[tuple[int, float, float]], tolerance: float, block: int) -> int:
     """The step at which the residual should reach the tolerance, at its present rate of fall."""
     steps, _, residual = history[-1]
     earlier_steps, _, earlier = history[-2] if len(history) > 1 else (0, 0.0, 1.0)
-    rate = math.log(max(earlier, 1e-300) / max(residual, 1e-300)) / (steps - earlier_steps)
-    needed = 0.8 * math.log(max(residual / tolerance, 1)) / max(rate, 1e-9)
-    return steps + math.ceil(min(max(needed, block, steps / 8), max(6, steps / 2)))
+    fall_per_step = math.log(max(earlier, 1e-300) / max(residual, 1e-300)) / (steps - earlier_steps)
+    still_to_fall = math.log(max(residual / tolerance, 1))
+    needed = _LOOK_EARLY * still_to_fall / max(fall_per_step, 1e-9)
+    # Spacing in proportion to the steps so far bounds both the looks' cost and the steps wasted.
+    soonest, latest = max(block, steps / 8), max(6, steps / 2)
+    return steps + math.ceil(min(max(needed, soonest), latest))
 
 
 def _stalled(history: list[tuple[int, float, float]], slack: float) -> bool:
@@ -64,8 +72,9 @@ def _stalled(history: list[tuple[int, float, float]], slack: float) -> bool:
     steps, modulus, _ = history[-1]
     if steps < _LONG_RUN or modulus < 1 - slack:
         return False
-    early, late = (min((row[2] for row in history if (2 * row[0] > steps) == half), default=1) for half in (0, 1))
-    return late > early / 4
+    early = min((residual for step, _, residual in history if 2 * step <= steps), default=1)
+    late = min(residual for step, _, residual in history if 2 * step > steps)
+    return late > early / _STALLED_GAIN
 
 
 def _extend(basis: Array, count: int, overlaps: Array) -> None:
@@ -112,7 +121,7 @@ def arnoldi(operator: Operator, starts: Array, goal: Goal) -> Eigenpairs:
             size = _restart(basis, images, likeness, ritz, block)
             look = step + most - size
 
-    listed = ritz.wanted + ritz.rivals
+    listed = ritz.wanted + ritz.runners_up
     values, others = ritz.values[listed], np.append(np.delete(ritz.values, listed), 0)
     found = ritz.mixes[:, listed].T.astype(basis.dtype) @ basis[:size]
     gaps = np.abs(values[:, None] - others).min(axis=1)

@@ -14,7 +14,7 @@ class Goal(NamedTuple):
     wanted: how many eigenpairs, by falling modulus. No modulus exceeds 1.
     tolerance: on the relative change of an eigenvector in one application.
     tie: moduli this close count as equal, and the eigenvector most like the start wins.
-    rivalry: other eigenvalues within rivalry * γ (1 - γ) + tie of the last one wanted are returned too, unless that
+    closeness: runners-up within closeness * γ (1 - γ) + tie of the last one wanted are returned too, unless that
         one is within ``slack`` of 1.
     """
 
@@ -22,12 +22,12 @@ class Goal(NamedTuple):
     tolerance: float
     most_steps: int
     tie: float
-    rivalry: float
+    closeness: float
     slack: float
 
 
 class Eigenpairs(NamedTuple):
-    """A solver's answer: the wanted pairs, then their rivals.
+    """A solver's answer: the wanted pairs, then any runners-up.
 
     gaps: from each value to the nearest eigenvalue that is not listed.
     history: rows of (steps, modulus, residual).

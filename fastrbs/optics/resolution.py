@@ -1,11 +1,14 @@
-"""The ladder of samplings on which a cavity is solved. Each level is finer than the last in every respect."""
+"""The levels of sampling on which a cavity is solved. Each is finer than the last in every respect.
+
+Frequencies are in cycles per metre. The constants are in the room's Fresnel length sqrt(λD), or in cycles per that
+length. Those marked as tuned are the cheapest with which the accuracy survey passes on its seeds under 1000.
+"""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from fastrbs.cavity.options import Options
 from fastrbs.kernels.fft import ladder_size
 from fastrbs.optics.gaussian import Gaussian
 from fastrbs.optics.layout import Layout
@@ -13,10 +16,35 @@ from fastrbs.optics.ports import End, Extent
 from fastrbs.waves.edges import EDGE_PIXELS
 from fastrbs.waves.grid import Lattice, Shear, inverse
 
-GROWTH = 1.45  # of the finest frequency, from level to level
-_POINTS_PER_REACH = 12.0  # on the coarsest grid
-_MODE_BAND = 1.5  # cycles per Fresnel length: a low-order mode with its nearest edge waves
-_NARROW_BAND = 0.6  # a confined mode alone; higher modes become lossy, and so do not slow the solver
+GROWTH = 1.45  # of the finest frequency from level to level, which about doubles the points
+
+_MODE_BAND = 1.5  # a low-order mode with its nearest edge waves; tuned
+_SLOPE_GROWTH = 0.25  # the power of the fineness that widens the ends' share of the band, which is known beforehand
+_MARGIN, _MARGIN_STEP = 1.2, 0.25  # from the band's edge to the middle of its fade: on level 0, and more per level
+_BLUR, _BLUR_STEP = 1.4, 0.1  # half the width of that fade, which leaks exp(-π blur²)
+_LAST_WIDENING = 7  # from this level on the fade leaks less than single precision holds
+_FULL_BAND_REACH = 1.5  # prolate functions hold every angle in fewer terms than plane waves of this much less band
+
+_CONFINED_BAND = 0.6  # a confined mode alone; higher modes become lossy, and so do not slow the solver
+_CONFINED_LEAK = 0.1  # of the accuracy: the share of a Gaussian's power that its band may leave out
+_CONFINING = ((4.5, 3.0), (9.0, 0.5))  # widths, and the slopes with which the ends hold a mode off their rims; tuned
+
+_SCREEN_BAND, _SCREEN_MARGIN = 1.5, 2.0  # what an edge scatters: times the band, plus so many cycles; tuned
+_NEAREST_SCREEN = 0.004  # of the length; the fringes of a nearer edge are left to the finer levels
+
+_POINTS_PER_REACH = 12.0  # on the coarsest grid: three widths of a band-limited edge
+_HEADROOM = 1.1  # of an end's Nyquist frequency over the highest that the room brings
+_SIZE_SLACK = 0.93  # a grid this nearly large enough serves, as the next size is a quarter larger
+_MOST_EDGE = 0.75  # of the half-width, that the entrance's edge may take on a tiny grid
+
+
+class Demand(NamedTuple):
+    """What a round trip is asked for: its channel, the error allowed in gamma, any fixed hops, and the precision."""
+
+    method: str
+    accuracy: float
+    hops: int | None
+    dtype: np.dtype
 
 
 class Resolution(NamedTuple):
@@ -39,55 +67,81 @@ class Resolution(NamedTuple):
     top: float
     extents: tuple[Extent, Extent]
 
+    @property
+    def samples(self) -> int:
+        """Points across the larger of the ends' grids."""
+        return max(extent.size for extent in self.extents)
 
-def narrow_band(layout: Layout, beam: Gaussian | None, accuracy: float) -> float | None:
+
+def confined_band(layout: Layout, beam: Gaussian | None, accuracy: float) -> float | None:
     """The band that holds the fundamental mode alone, if the ends may confine it well inside their apertures."""
-    least = _NARROW_BAND / layout.fresnel
+    least = _CONFINED_BAND / layout.fresnel
     if beam is not None:
-        return max(least, beam.slant + beam.spread * math.sqrt(math.log(10 / accuracy) / 2))
-    span, slope = layout.apart / layout.fresnel, max(end.slope for end in layout.ends) * layout.fresnel
-    return least if (span > 4.5 and slope > 3) or (span > 9 and slope > 0.5) else None
+        # A Gaussian has exp(-2 n²) of its power beyond n radii.
+        radii = math.sqrt(-math.log(_CONFINED_LEAK * accuracy) / 2)
+        return max(least, beam.slant + radii * beam.spread)
+    width = layout.apart / layout.fresnel
+    slope = _steepest_slope(layout) * layout.fresnel
+    confining = any(width > least_width and slope > least_slope for least_width, least_slope in _CONFINING)
+    return least if confining else None
 
 
 def choose_resolution(
-    layout: Layout, level: int, method: str, options: Options, samples: int | None, narrow: float | None
+    layout: Layout, level: int, demand: Demand, samples: int | None = None, confined: float | None = None
 ) -> Resolution:
-    """The sampling of one level. ``samples`` overrides both ends' grids, and ``narrow`` the coarsest level's band."""
+    """The sampling of one level. ``samples`` overrides both ends' grids, and ``confined`` the coarsest level's band."""
     fineness, fresnel = GROWTH**level, layout.fresnel
-    joining = layout.apart / fresnel**2
+    margin = _MARGIN + _MARGIN_STEP * min(level, _LAST_WIDENING)
+    blur = _BLUR + _BLUR_STEP * min(level, _LAST_WIDENING)
+    fade = (margin + blur) / fresnel
+
     # In a short cavity a mode uses few of the angles that join the apertures.
-    band = _MODE_BAND * fineness / fresnel + max(end.slope for end in layout.ends) * fineness**0.25
-    if narrow:
-        band = narrow * fineness
-    margin, blur = 1.2 + 0.25 * min(level, 7), 1.4 + 0.1 * min(level, 7)
-    full = joining < (1.5 * (band + (margin + blur) / fresnel) if method == "direct" and not narrow else band)
-    band = joining if full else band
-    top = band if full and method == "direct" else band + (margin + blur) / fresnel
-    for silhouette in layout.silhouettes:
-        # An obstacle's edge is met twice, either side of the nearer cat's eye, and its fringes must be resolved.
-        nearest = max(min(silhouette.depth, layout.length - silhouette.depth), 0.004 * layout.length)
-        top = max(top, fineness * max(1.5 * band + 2 / fresnel, 1 / math.sqrt(layout.wavelength * nearest)))
+    joining = layout.apart / fresnel**2
+    needed = _MODE_BAND * fineness / fresnel + _steepest_slope(layout) * fineness**_SLOPE_GROWTH
+    if confined:
+        needed = confined * fineness
+    one_step = demand.method == "direct"
+    full = joining < (_FULL_BAND_REACH * (needed + fade) if one_step and not confined else needed)
+    band = joining if full else needed
+    top = band if full and one_step else band + fade
+    top = max(top, fineness * _screen_frequency(layout, band))
+
     # The far end's lattice is sheared, which coarsens it along one direction.
-    cosine = float(layout.beam[2] * (layout.beam @ layout.turn[:, 2]))
-    near, far = (
-        _extent(end, level, band, top, stretch, samples)
-        for end, stretch in zip(layout.ends, (1.0, 1 / cosine), strict=True)
-    )
+    obliquity = float(layout.beam[2] * (layout.beam @ layout.turn[:, 2]))
+    near = _extent(layout.ends[0], fineness, band, top, 1.0, samples)
+    far = _extent(layout.ends[1], fineness, band, top, 1 / obliquity, samples)
     return Resolution(
-        level, method, options.hops, options.accuracy, options.dtype, band, full, margin, blur, top, (near, far)
+        level=level, band=band, full=full, margin=margin, blur=blur, top=top, extents=(near, far), **demand._asdict()
     )
 
 
-def _extent(end: End, level: int, band: float, top: float, stretch: float, samples: int | None) -> Extent:
-    fineness = GROWTH**level
-    radius = max(end.reach, end.margins(1.0, band, 0.0)[0] / 2)
+def _steepest_slope(layout: Layout) -> float:
+    return max(end.slope for end in layout.ends)
+
+
+def _screen_frequency(layout: Layout, band: float) -> float:
+    """An obstacle's edge is met twice, either side of the nearer cat's eye, and its fringes must be resolved."""
+    if not layout.silhouettes:
+        return 0.0
+    to_an_end = min(min(screen.depth, layout.length - screen.depth) for screen in layout.silhouettes)
+    fringe = math.sqrt(layout.wavelength * max(to_an_end, _NEAREST_SCREEN * layout.length))
+    return max(_SCREEN_BAND * band + _SCREEN_MARGIN / layout.fresnel, 1 / fringe)
+
+
+def _extent(end: End, fineness: float, band: float, top: float, stretch: float, samples: int | None) -> Extent:
+    """One end's grid, whose points lie up to ``stretch`` times further apart along one direction."""
+    coarsest_half_width, _ = end.margins(1.0, band, 0.0)
+    radius = max(end.reach, coarsest_half_width / 2)
     frequency = max(end.least_frequency(band), _POINTS_PER_REACH / (2 * radius)) * fineness
-    frequency = max(frequency, 1.1 * top) * stretch
+    frequency = max(frequency, _HEADROOM * top) * stretch
     half_width, support = end.margins(fineness, band, frequency)
-    size = samples or ladder_size(0.93 * max(4 * frequency * half_width, 4 * frequency * support + 2 * EDGE_PIXELS))
-    tail = 2 * (EDGE_PIXELS * stretch + 0.5) / size  # of the half-width
-    half_width = max(half_width, support / (1 - min(tail, 0.75)))
-    return Extent(size, half_width, min(support + tail * half_width, half_width))
+
+    points = max(4 * frequency * half_width, 4 * frequency * support + 2 * EDGE_PIXELS)
+    size = samples or ladder_size(_SIZE_SLACK * points)
+    # The entrance's band-limited edge reaches a few pixels past the support, and must fit in the window.
+    edge_share = 2 * (EDGE_PIXELS * stretch + 0.5) / size
+    half_width = max(half_width, support / (1 - min(edge_share, _MOST_EDGE)))
+    return Extent(size=size, half_width=half_width, support=min(support + edge_share * half_width, half_width))
 
 
 def plan_lattice(extent: Extent, shear: Shear) -> tuple[Lattice, float]:

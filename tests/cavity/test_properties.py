@@ -10,10 +10,9 @@ import pytest
 import fastrbs as rbs
 from benchmarks.accuracy.random_links import fresnel_number, random_link
 from benchmarks.reference import paper_link
-from fastrbs.cavity.options import Options
 from fastrbs.errors import ConvergenceWarning, SamplingWarning
 from fastrbs.optics.layout import lay_out
-from fastrbs.optics.resolution import choose_resolution
+from fastrbs.optics.resolution import Demand, choose_resolution
 from fastrbs.optics.round_trip import RoundTrip
 from fastrbs.units import deg, mm
 from fastrbs.waves.grid import rotation
@@ -113,7 +112,7 @@ def test_one_step_channel_gives_way_where_its_dropped_terms_would_show():
 @pytest.mark.parametrize("method", ["direct", "nufft", "cubic", "linear"])
 def test_round_trip_is_reciprocal_and_allocates_no_arrays(method):
     layout = lay_out(replace(paper_link(x=0.1, y=0.05, tilt_x=3 * deg), gain=rbs.GainMedium(1.5 * mm)))
-    trip = RoundTrip(layout, choose_resolution(layout, 2, method, Options(accuracy=1e-6), None, None))
+    trip = RoundTrip(layout, choose_resolution(layout, 2, Demand(method, 1e-6, None, np.dtype(complex))))
     fields = noise((2, *trip.shape))
     for state in fields:
         trip(state)  # leaves only light that the cavity carries
