@@ -3,6 +3,7 @@
 import contextlib
 import threading
 from collections import OrderedDict
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -12,29 +13,35 @@ from numpy.typing import DTypeLike
 
 from fastrbs.kernels import wisdom
 from fastrbs.kernels.jit import Array, Step
+from fastrbs.kernels.locks import NativePlan, planning
 from fastrbs.kernels.threads import share, workers_for
 
 _LARGEST_MEASURED = 512 * 512  # elements; measuring more takes seconds
 _SHORTEST_MEASURED_ROW = 256  # shorter rows gain too little
 _KEPT_BYTES = 32 * 2**20  # of buffers per thread
 _BLOCK_BYTES = 2**19  # a block of rows that stays in the second-level cache
+_FEWEST_BLOCK_ROWS = 8  # a transposed copy then fills whole cache lines
 
-_planning = threading.Lock()
 _local = threading.local()
 
 
-def _plan(buffer: Array, axes: tuple[int, ...], direction: str, measure: bool) -> Any:
+def _plan(buffer: Array, axes: tuple[int, ...], direction: str, measure: bool) -> Step:
     plan = partial(pyfftw.FFTW, buffer, buffer, axes=axes, direction=direction, threads=1)
-    if not measure:
-        return plan(flags=("FFTW_ESTIMATE",))
-    with _planning:
-        for _ in range(2):  # from this process's wisdom, then with what is on disk
-            with contextlib.suppress(RuntimeError):
-                return plan(flags=("FFTW_MEASURE", "FFTW_WISDOM_ONLY"))
-            wisdom.load()
-        measured = plan(flags=("FFTW_MEASURE",))
-        wisdom.save()
-        return measured
+    with planning:
+        return NativePlan(_measured(plan) if measure else plan(flags=("FFTW_ESTIMATE",))).execute
+
+
+def _measured(plan: Callable[..., Any]) -> Any:
+    """A measured plan: from this process's wisdom, else from the wisdom on disk, else measured now and saved."""
+    remembered = partial(plan, flags=("FFTW_MEASURE", "FFTW_WISDOM_ONLY"))
+    with contextlib.suppress(RuntimeError):
+        return remembered()
+    wisdom.load()
+    with contextlib.suppress(RuntimeError):
+        return remembered()
+    measured = plan(flags=("FFTW_MEASURE",))
+    wisdom.save()
+    return measured
 
 
 class Transform:
@@ -45,14 +52,15 @@ class Transform:
 
     def __init__(self, shape: tuple[int, int], dtype: DTypeLike, axes: tuple[int, ...], measure: bool) -> None:
         self.buffer: Array = pyfftw.empty_aligned(shape, dtype, n=64)
-        self.forward = _plan(self.buffer, axes, "FFTW_FORWARD", measure).execute
-        self.inverse = _plan(self.buffer, axes, "FFTW_BACKWARD", measure).execute
+        self.forward = _plan(self.buffer, axes, "FFTW_FORWARD", measure)
+        self.inverse = _plan(self.buffer, axes, "FFTW_BACKWARD", measure)
         self.buffer.fill(0)
 
 
 def row_transform(length: int, rows: int, dtype: DTypeLike, measure: bool) -> Transform:
     """Transforms along each row of a cache-sized block of at most ``rows`` rows."""
-    rows = min(rows, max(8, _BLOCK_BYTES // (length * np.dtype(dtype).itemsize)))
+    rows_in_cache = _BLOCK_BYTES // (length * np.dtype(dtype).itemsize)
+    rows = min(rows, max(_FEWEST_BLOCK_ROWS, rows_in_cache))
     return Transform((rows, length), dtype, (1,), measure and length >= _SHORTEST_MEASURED_ROW)
 
 
@@ -61,18 +69,17 @@ class _BlockedTransform(Transform):
 
     def __init__(self, shape: tuple[int, int], dtype: DTypeLike) -> None:
         self.buffer = np.zeros(shape, dtype)
-        self._blocks = [
-            [row_transform(length, rows, dtype, measure=False) for _ in range(workers_for(self.buffer.size))]
-            for rows, length in (shape, shape[::-1])
-        ]
+        rows, columns = shape
+        workers = range(workers_for(self.buffer.size))
+        self._along_rows = [row_transform(columns, rows, dtype, measure=False) for _ in workers]
+        self._along_columns = [row_transform(rows, columns, dtype, measure=False) for _ in workers]
         self.forward = partial(self._execute, "forward")
         self.inverse = partial(self._execute, "inverse")
 
     def _execute(self, direction: str) -> None:
-        for lines, blocks in zip((self.buffer, self.buffer.T), self._blocks, strict=True):
-            share(
-                partial(self._execute_lines, direction, lines, blocks), len(lines), len(blocks), len(blocks[0].buffer)
-            )
+        for lines, blocks in ((self.buffer, self._along_rows), (self.buffer.T, self._along_columns)):
+            task = partial(self._execute_lines, direction, lines, blocks)
+            share(task, len(lines), workers=len(blocks), grain=len(blocks[0].buffer))
 
     @staticmethod
     def _execute_lines(
@@ -100,7 +107,9 @@ def shared_transform(size: int, dtype: DTypeLike) -> Transform:
     if (size, dtype) in kept:
         kept.move_to_end((size, dtype))
         return kept[size, dtype]
-    transform = kept[size, dtype] = plane_transform((size, size), dtype, measure=size == ladder_size(size))
+    on_ladder = size == ladder_size(size)
+    transform = plane_transform((size, size), dtype, measure=on_ladder)
+    kept[size, dtype] = transform
     while sum(item.buffer.nbytes for item in kept.values()) > _KEPT_BYTES:
         kept.popitem(last=False)
     return transform

@@ -1,10 +1,17 @@
 """How kernels are compiled."""
 
+import os
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numba
+from numba.core.caching import FunctionCache
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.sigutils import normalize_signature
 from numpy.typing import NDArray
+
+from fastrbs.kernels.locks import wait_at_fork
 
 Array = NDArray[Any]
 Kernel = Callable[..., Any]
@@ -13,13 +20,38 @@ Step = Callable[[], object]
 # Fused multiply-adds only: full fastmath would drop NaN and reorder the range reduction of large phases.
 _EXACT = {"contract"}
 
+wait_at_fork(global_compiler_lock)
+
+
+class _ForgivingCache(FunctionCache):
+    """Numba's cache, whose troubles cost only time: Numba itself raises on a full disk or a damaged file."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            compiled = super().load_overload(signature, context)
+        except Exception:  # unpickling damaged bytes can raise anything
+            self._drop_index()
+            return None
+        # Two processes that save at once can give one file's name to different signatures.
+        arguments, _ = normalize_signature(signature)
+        return compiled if compiled is not None and compiled.signature.args == tuple(arguments) else None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        try:
+            super().save_overload(signature, compiled)
+        except Exception:
+            self._drop_index()  # it is written first, and may now point to an older kernel's code
+
+    def _drop_index(self) -> None:
+        with suppress(OSError):
+            os.remove(self._cache_file._index_path)
+
 
 def _compile(function: Kernel, fastmath: set[str]) -> Kernel:
-    options = {"nogil": True, "fastmath": fastmath, "error_model": "numpy"}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # no cache folder is writable, so this process compiles for itself
-        return numba.njit(**options)(function)
+    compiled = numba.njit(nogil=True, fastmath=fastmath, error_model="numpy")(function)
+    with suppress(RuntimeError):  # no cache folder is writable, so this process compiles for itself
+        compiled._cache = _ForgivingCache(function)  # where cache=True puts Numba's own
+    return compiled
 
 
 def kernel(function: Kernel) -> Kernel:

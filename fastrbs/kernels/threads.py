@@ -5,17 +5,18 @@ threads. Numba's own pools are avoided: one aborts when two threads call it, and
 """
 
 import math
-import os
 import threading
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import Future, wait
+from contextlib import suppress
 from functools import cache, partial
+from queue import SimpleQueue
 from typing import Any
 
-from threadpoolctl import ThreadpoolController
-
+from fastrbs.kernels.blas import serial_blas as serial_blas
 from fastrbs.kernels.jit import Array, Kernel, Step
+from fastrbs.kernels.locks import after_fork
 from fastrbs.resources import limits
 
 # Elements per worker; with fewer, waking a thread costs more than it saves.
@@ -24,13 +25,42 @@ _KERNEL_SHARE = 2**18
 _PIECES = 8  # per worker
 
 
-@cache
-def _pool() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(os.cpu_count(), thread_name_prefix="fastrbs")
+class _Helpers:
+    """Daemon threads that take jobs. A ThreadPoolExecutor would refuse them once the main script has ended."""
+
+    def __init__(self) -> None:
+        self._jobs: SimpleQueue[tuple[Future[None], Step]] = SimpleQueue()
+        self._count = 0
+        self._lock = threading.Lock()
+
+    def offer(self, jobs: list[Step]) -> list[Future[None]]:
+        """Queue the jobs. Where no thread can be started, none is queued."""
+        with self._lock, suppress(RuntimeError):
+            while self._count < len(jobs):
+                threading.Thread(target=self._serve, name=f"fastrbs-{self._count}", daemon=True).start()
+                self._count += 1
+        offers: list[tuple[Future[None], Step]] = [(Future(), job) for job in jobs[: self._count]]
+        for offer in offers:
+            self._jobs.put(offer)
+        return [outcome for outcome, _ in offers]
+
+    def _serve(self) -> None:
+        while True:
+            self._attempt(*self._jobs.get())
+
+    @staticmethod
+    def _attempt(outcome: Future[None], job: Step) -> None:
+        if outcome.set_running_or_notify_cancel():
+            try:
+                job()
+            except BaseException as error:
+                outcome.set_exception(error)
+            else:
+                outcome.set_result(None)
 
 
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_pool.cache_clear)
+_helpers = cache(_Helpers)
+after_fork(_helpers.cache_clear)
 
 
 def workers_for(size: int, least_share: int = _TRANSFORM_SHARE) -> int:
@@ -46,20 +76,23 @@ def share(task: Callable[[int, int, int], object], length: int, workers: int, gr
     if workers == 1:
         task(0, 0, length)
         return
-    size = grain * max(math.ceil(length / (_PIECES * workers * grain)), 1)
+    grains_per_piece = math.ceil(length / (_PIECES * workers * grain))
+    size = grain * max(grains_per_piece, 1)
     starts = iter(range(0, length, size))
 
     def work(worker: int) -> None:
         for start in starts:
             task(worker, start, min(start + size, length))
 
-    others = [_pool().submit(work, worker) for worker in range(1, workers)]
+    offered = _helpers().offer([partial(work, worker) for worker in range(1, workers)])
     try:
         work(0)
     finally:
-        wait(others)
-    for other in others:
-        other.result()
+        deque(starts, maxlen=0)  # after an error or Ctrl-C, this leaves the helpers no further piece
+        begun = [outcome for outcome in offered if not outcome.cancel()]
+        wait(begun)
+    for outcome in begun:
+        outcome.result()
 
 
 def bind(kernel: Kernel, out: Array, *arguments: Any) -> Step:
@@ -74,35 +107,3 @@ def run(kernel: Kernel, out: Array, *arguments: Any) -> Array:
     """Run the kernel over all rows of ``out``, and return ``out``."""
     bind(kernel, out, *arguments)()
     return out
-
-
-class _SerialBlas:
-    """Holds BLAS to one thread while any caller is inside; its pool only spins on matrices as small as ours."""
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._users = 0
-        self._libraries: list[Any] | None = None
-        self._saved: list[tuple[Any, int]] = []
-
-    @contextmanager
-    def __call__(self) -> Iterator[None]:
-        with self._lock:
-            if self._users == 0:
-                if self._libraries is None:
-                    self._libraries = ThreadpoolController().select(user_api="blas").lib_controllers
-                self._saved = [(library, library.get_num_threads()) for library in self._libraries]
-                for library in self._libraries:
-                    library.set_num_threads(1)
-            self._users += 1
-        try:
-            yield
-        finally:
-            with self._lock:
-                self._users -= 1
-                if self._users == 0:
-                    for library, threads in self._saved:
-                        library.set_num_threads(threads)
-
-
-serial_blas = _SerialBlas()

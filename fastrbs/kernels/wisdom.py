@@ -2,12 +2,18 @@
 
 import contextlib
 import hashlib
+import operator
 import os
 import platform
 import tempfile
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import pyfftw
+
+from fastrbs.kernels.locks import planning
 
 
 def path() -> Path:
@@ -24,18 +30,31 @@ def _digest(content: bytes) -> bytes:
     return hashlib.sha256(content).hexdigest().encode()
 
 
+def _while_nobody_plans(call: Callable[[], Any]) -> Any:
+    """pyFFTW plans without the GIL, and reads or writes wisdom without its planner's lock, which corrupts the heap.
+
+    Our lock keeps our own plans out. To keep out the user's, a spare plan is destroyed, which waits for pyFFTW's
+    private lock; ``map`` then goes on to the call with no Python code between, so no thread gets the GIL to begin anew.
+    """
+    with planning:
+        buffer = pyfftw.empty_aligned(2, "complex128")
+        spare = [pyfftw.FFTW(buffer, buffer, flags=("FFTW_ESTIMATE",), threads=1)]
+        _, result = map(operator.call, (spare.clear, call))
+        return result
+
+
 def load() -> None:
     """Import the stored wisdom, unless it is missing or fails its checksum."""
     with contextlib.suppress(OSError):
         digest, _, content = path().read_bytes().partition(b"\n")
         if digest == _digest(content):
-            pyfftw.import_wisdom(tuple(content.split(b"\0")))
+            _while_nobody_plans(partial(pyfftw.import_wisdom, tuple(content.split(b"\0"))))
 
 
 def save() -> None:
     """Store the wisdom atomically, together with whatever other processes have stored meanwhile."""
     load()
-    content = b"\0".join(pyfftw.export_wisdom())
+    content = b"\0".join(_while_nobody_plans(pyfftw.export_wisdom))
     with contextlib.suppress(OSError):
         target = path()
         target.parent.mkdir(parents=True, exist_ok=True)

@@ -1,7 +1,6 @@
 """Propagation of a Field to a parallel, shifted or tilted plane."""
 
 import math
-import threading
 from functools import partial
 from typing import Literal
 
@@ -12,6 +11,7 @@ from fastrbs.errors import SamplingWarning, warn
 from fastrbs.kernels.elementwise import shift_window
 from fastrbs.kernels.fft import fast_size
 from fastrbs.kernels.jit import Array
+from fastrbs.kernels.locks import ScratchLock
 from fastrbs.kernels.threads import run
 from fastrbs.resources import require_count, require_memory
 from fastrbs.waves.field import Field, assemble, window_of
@@ -63,7 +63,7 @@ class Propagator:
         self._period, self.hops, self._spills = _choose_window(route, field.values, hops, padding)
         self.padding = tuple(self._period.size(axis) / self._source.size(axis) for axis in (0, 1))
         self._stretch = route.stretch
-        self._lock = threading.Lock()
+        self._lock = ScratchLock()
         self._plan()
 
     _measured = True  # whether the transforms will run often enough to be worth timing
