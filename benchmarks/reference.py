@@ -13,9 +13,13 @@ FOLDER = Path(__file__).parents[1] / "tests" / "reference"
 def rows(table: str) -> list[dict]:
     """A table's rows, with numbers as floats."""
     with (FOLDER / f"{table}.csv").open() as file:
-        return [
-            {key: text if text.isalpha() else float(text) for key, text in row.items()} for row in csv.DictReader(file)
-        ]
+        return [{key: _cell(text) for key, text in row.items()} for row in csv.DictReader(file)]
+
+
+def _cell(text: str) -> float | str | None:
+    if not text:
+        return None
+    return text if text.isalpha() else float(text)
 
 
 def paper_link(radius: float = 2 * mm, z: float = 2.0, **pose: float) -> rbs.Link:

@@ -11,8 +11,10 @@ from fastrbs.power.budget import PowerBudget, power_budget
 from fastrbs.resources import limits
 from fastrbs.scene.link import Link, Resonator
 from fastrbs.scene.old_paths import register_old_paths
-from fastrbs.scene.parts import CatsEye, GainMedium, Mirror, Pose
+from fastrbs.scene.parts import CatsEye, GainMedium, Mirror
+from fastrbs.scene.pose import Mount, Pose
 from fastrbs.scene.scenery import Ball, Reflector, Rod
+from fastrbs.scene.train import Aperture, Gap, Lens
 from fastrbs.studies.design import Optimum, optimize, required_pump, trade_off
 from fastrbs.studies.sweeps import sweep
 from fastrbs.studies.working_range import working_limit
@@ -25,13 +27,17 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
+    "Aperture",
     "Ball",
     "CatsEye",
     "Field",
     "GainMedium",
+    "Gap",
+    "Lens",
     "Link",
     "Mirror",
     "Mode",
+    "Mount",
     "Optimum",
     "Pose",
     "PowerBudget",

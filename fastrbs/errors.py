@@ -21,7 +21,7 @@ class ConvergenceWarning(FastrbsWarning):
 
 
 class UnitError(ValueError):
-    """A value that was probably given in other units than SI and radians."""
+    """A quantity of the wrong dimension, or a number that was probably given in other units than SI and radians."""
 
 
 class LimitError(ValueError):

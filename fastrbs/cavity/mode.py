@@ -1,10 +1,11 @@
 """The result of a solve."""
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import NamedTuple
 
 from fastrbs.cavity.planes import Solution, field_on
 from fastrbs.kernels.jit import Array
+from fastrbs.optics.darkness import Darkness
 from fastrbs.scene.link import Cavity
 from fastrbs.waves.field import Field
 
@@ -22,7 +23,7 @@ class Mode:
     """A self-reproducing field of a cavity. ``solve`` and ``modes`` make these.
 
     cavity: what was solved.
-    gamma: the share of the amplitude that a round trip keeps; diffraction, times any reflector's reflectance.
+    gamma: the share of the amplitude that a round trip keeps; diffraction, times what a reflector and the air leave.
     error: a measured estimate of the error in gamma.
     round_trips: how many were computed, on all grids.
     residual: the field's relative change in a round trip when the solver stopped.
@@ -30,6 +31,10 @@ class Mode:
     history: how gamma and the residual got there.
     method, samples, hops: the channel, the points across the finest grid, and the hops each way; 0 if unused.
     path: "direct", "reflector", or the name of a reflector in a ``Room``; "none" if no path in the room has light.
+    mount: the name of the ``Room``'s mount that serves the receiver; "" if it names none, or none has light.
+    reason: why there is no light, as "outside the receiver's field of view"; "" if there is.
+    eigenvalue: what a round trip multiplies the field by. Its modulus is gamma. Its phase leaves out the plane wave's,
+        so only differences count: two modes' resonances lie (phase difference / 2π) c / 2L apart, in hertz.
     """
 
     cavity: Cavity
@@ -44,6 +49,11 @@ class Mode:
     hops: int
     path: str
     _solution: Solution | None = None
+    _: KW_ONLY
+    mount: str = ""
+    reason: str = ""
+    eigenvalue: complex = 0j
+    _darkness: Darkness | None = None
 
     @property
     def loss(self) -> float:
@@ -61,10 +71,11 @@ class Mode:
 
     def __repr__(self) -> str:
         if self._solution is None:
-            return "<Mode: gamma 0, loss 100%; the beam is blocked or outside the field of view>"
+            return f"<Mode: gamma 0, loss 100%; {self.reason}>"
         verdict = "converged" if self.converged else "NOT converged"
+        mount = f" from {self.mount!r}" if self.mount else ""
         return (
             f"<Mode: gamma {self.gamma:.6g} ± {self.error:.1g}, loss {self.loss * 100:.4g}% per round trip, "
-            f"path {self.path!r}; {verdict} in {self.round_trips} round trips, method {self.method!r}, "
+            f"path {self.path!r}{mount}; {verdict} in {self.round_trips} round trips, method {self.method!r}, "
             f"{self.samples}² points>"
         )

@@ -50,9 +50,7 @@ def climb(task: Task) -> Climb:
         reached = Climb(task, estimate, sampling_errors=changes)
         if _settled(task, estimate, changes):
             return reached
-    return reached._replace(
-        stopped_by=f"{_LAST_LEVEL} finer grids did not settle it; ask for less accuracy"
-    )
+    return reached._replace(stopped_by=f"{_LAST_LEVEL} finer grids did not settle it; ask for less accuracy")
 
 
 def refine(task: Task, known: Estimate, resolution: Resolution) -> tuple[Estimate, Array]:

@@ -1,15 +1,21 @@
-"""A room with several reflectors and obstacles, and the best way through it."""
+"""A room with several transmitters, reflectors and obstacles, and the best way through it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import KW_ONLY, dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple
 
 from fastrbs import checks
 from fastrbs.cavity.mode import Mode
 from fastrbs.cavity.options import Options
 from fastrbs.cavity.solver import Notice, announced, dark_mode, find_modes
+from fastrbs.optics.darkness import Cause, Darkness
 from fastrbs.scene.link import Link, faces
-from fastrbs.scene.scenery import Obstacle, Reflector, clean_obstacles
+from fastrbs.scene.pose import Mount, with_facing
+from fastrbs.scene.scenery import Obstacle, Reflector, clean_obstacles, obstacle_names
+
+# Where every path is dark, the one that came nearest to working says why: the first of the highest rank.
+TELLING_RANK = {Cause.BLOCKED: 2, Cause.RECEIVER_VIEW: 1}
 
 
 @dataclass(frozen=True)
@@ -18,30 +24,47 @@ class Room:
 
     reflectors: a dict from names to ``Reflector``s, or a list, whose items are named "reflector 0" and so on.
     obstacles: as in a ``Link``.
+    mounts: likewise, ``Mount``s that each hold a copy of the link's transmitter, in place of the link's own. They do
+        not interact: each is solved as if the others were dark.
     """
 
     reflectors: Mapping[str, Reflector] | Sequence[Reflector] = ()
     obstacles: Sequence[Obstacle] = ()
+    _: KW_ONLY
+    mounts: Mapping[str, Mount] | Sequence[Mount] = ()
 
     def __post_init__(self) -> None:
-        checks.fields(self, reflectors=_named_reflectors, obstacles=clean_obstacles)
+        checks.fields(
+            self,
+            reflectors=partial(_named, kind=Reflector, reserved=("direct", "none")),
+            obstacles=clean_obstacles,
+            mounts=partial(_named, kind=Mount, reserved=()),
+        )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """The first release's pickles have no mounts."""
+        vars(self).update({"mounts": {}} | state)
+
+    def __hash__(self) -> int:
+        return hash((frozenset(reflectors_of(self).items()), self.obstacles, frozenset(mounts_of(self).items())))
 
     def solve(self, link: Link, **options: Any) -> Mode:
         """The mode of the direct or once-reflected path with the highest gamma; ``options`` are those of ``solve``.
 
-        ``mode.path`` names the path, and ``mode.cavity`` is the link along it.
+        ``mode.path`` and ``mode.mount`` name the path, and ``mode.cavity`` is the link along it.
         """
         mode, notices = best_path(self, link, Options(**options))
         return announced([mode], notices)[0]
 
 
-def _named_reflectors(name: str, value: Any) -> dict[str, Reflector]:
+def _named(name: str, value: Any, kind: type, reserved: tuple[str, ...]) -> dict[str, Any]:
     if not isinstance(value, Mapping):
-        value = {f"reflector {index}": item for index, item in enumerate(checks.sequence(name, value))}
-    for key, reflector in value.items():
-        if not isinstance(key, str) or key in ("", "direct", "none"):
-            raise ValueError(f"{name} needs names that are strings, other than 'direct' and 'none', not {key!r}")
-        checks.instance(f"{name}[{key!r}]", reflector, Reflector)
+        value = {f"{kind.__name__.lower()} {index}": item for index, item in enumerate(checks.sequence(name, value))}
+    for key, item in value.items():
+        if not isinstance(key, str) or key in ("", *reserved):
+            others = " and ".join(map(repr, ("", *reserved)))
+            raise ValueError(f"{name} needs names that are strings, other than {others}, not {key!r}")
+        checks.instance(f"{name}[{key!r}]", item, kind)
     return dict(value)
 
 
@@ -51,23 +74,96 @@ def reflectors_of(room: Room) -> dict[str, Reflector]:
     return room.reflectors
 
 
+def mounts_of(room: Room) -> dict[str, Mount]:
+    """The room's mounts, by name."""
+    assert isinstance(room.mounts, dict)
+    return room.mounts
+
+
 def check_link(link: Link) -> None:
     """Refuse a link that has chosen its path already."""
     if checks.instance("link", link, Link).reflector is not None:
         raise ValueError("link has a reflector of its own; move it to the room's reflectors")
 
 
+class Candidate(NamedTuple):
+    """One way from a mount to the receiver, wherever that is.
+
+    obstacles: the link's, then the room's, then the mirrors that this path does not use.
+    label: names the path in a message; "" if there is no other.
+    """
+
+    mount_name: str
+    path: str
+    mount: Mount
+    reflector: Reflector | None
+    obstacles: tuple[Obstacle, ...]
+    obstacle_names: list[str]
+    label: str
+
+    def link_along(self, link: Link) -> Link | None:
+        """The link on this path; None if the mirror does not face both ends."""
+        if self.reflector is not None and not faces(self.reflector, self.mount, link.pose):
+            return None
+        pose = link.pose if self.mount == link.mount else with_facing(link.pose, link.mount)
+        return replace(link, pose=pose, mount=self.mount, reflector=self.reflector, obstacles=self.obstacles)
+
+    def labelled(self, message: str) -> str:
+        """A message that says which path it is about."""
+        return f"{self.label}, {message}" if self.label else message
+
+    def reason(self, darkness: Darkness) -> str:
+        """Why this path is dark, in words."""
+        return self.labelled(darkness.words(self.obstacle_names))
+
+
+def candidates(room: Room | None, link: Link) -> list[Candidate]:
+    """For each mount, the direct path and one by way of each mirror. With no room, the link's own path."""
+    own_names = obstacle_names(link.obstacles)
+    if room is None:
+        path = "direct" if link.reflector is None else "reflector"
+        return [Candidate("", path, link.mount, link.reflector, tuple(link.obstacles), own_names, label="")]
+    check_link(link)
+    reflectors, mounts = reflectors_of(room), mounts_of(room) or {"": link.mount}
+    names = own_names + obstacle_names(room.obstacles, "room.obstacles")
+    found = []
+    for mount_name, mount in mounts.items():
+        for path, reflector in [("direct", None), *reflectors.items()]:
+            unused = {name: mirror for name, mirror in reflectors.items() if name != path}
+            label = f"on the path {path!r}" + (f" from {mount_name!r}" if mount_name else "")
+            candidate = Candidate(
+                mount_name=mount_name,
+                path=path,
+                mount=mount,
+                reflector=reflector,
+                obstacles=(*link.obstacles, *room.obstacles, *unused.values()),
+                obstacle_names=names + [f"the mirror {name!r}" for name in unused],
+                label=label if reflectors or len(mounts) > 1 else "",
+            )
+            found.append(candidate)
+    return found
+
+
+def no_path(link: Link, dark: Sequence[tuple[Candidate, Darkness]]) -> Mode:
+    """The mode of a room in which all these paths are dark. Its cavity is the link along the path that says why."""
+    candidate, darkness = max(dark, key=lambda pair: TELLING_RANK.get(pair[1].cause, 0))
+    return dark_mode(candidate.link_along(link) or link, "none", darkness, candidate.reason(darkness))
+
+
 def best_path(room: Room, link: Link, options: Options) -> tuple[Mode, list[Notice]]:
     """The best mode, and the warnings of every path that was solved: a loser's error may have changed the choice."""
-    check_link(link)
-    best, notices, reflectors = dark_mode(link, "none"), [], reflectors_of(room)
-    for name, reflector in [("direct", None), *reflectors.items()]:
-        if reflector is not None and (reflector.reflectance <= best.gamma or not faces(reflector, link.pose)):
+    best: Mode | None = None
+    notices, dark = [], []
+    for candidate in candidates(room, link):
+        if best is not None and candidate.reflector is not None and candidate.reflector.reflectance <= best.gamma:
             continue
-        others = [other for key, other in reflectors.items() if key != name]
-        candidate = replace(link, reflector=reflector, obstacles=[*link.obstacles, *room.obstacles, *others])
-        (mode,), more = find_modes(candidate, options, 1)
-        notices += [(f"on the path {name!r}, {message}", category) for message, category in more]
-        if mode.gamma > best.gamma:
-            best = replace(mode, path=name)
-    return best, notices
+        along = candidate.link_along(link)
+        if along is None:
+            continue
+        (mode,), more = find_modes(along, options, 1)
+        notices += [(candidate.labelled(message), category) for message, category in more]
+        if mode._darkness is not None:
+            dark.append((candidate, mode._darkness))
+        elif best is None or mode.gamma > best.gamma:
+            best = replace(mode, path=candidate.path, mount=candidate.mount_name)
+    return best or no_path(link, dark), notices

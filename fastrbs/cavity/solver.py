@@ -1,5 +1,6 @@
 """``solve`` and ``modes``: from a cavity to its modes."""
 
+import cmath
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -15,12 +16,16 @@ from fastrbs.cavity.task import Task
 from fastrbs.errors import ConvergenceWarning, FastrbsWarning, LimitError, SamplingWarning, warn
 from fastrbs.kernels.threads import serial_blas
 from fastrbs.optics.channels.direct import model_error
+from fastrbs.optics.darkness import Darkness
+from fastrbs.optics.ends.cats_eye import spherical_aberration
 from fastrbs.optics.gaussian import contained_gaussian
 from fastrbs.optics.layout import Layout, lay_out
 from fastrbs.scene.link import Cavity, Link, Resonator
+from fastrbs.scene.scenery import obstacle_names
 
 _MODEL_SHARE = 0.3  # of the accuracy, that the one-step channel's dropped terms may take
 _MOST_MODES = 64
+_STRONG_ABERRATION = 100.0  # rad at the rim; beyond it the aberration, not the aperture, sizes the grid
 Notice = tuple[str, type[FastrbsWarning]]
 
 
@@ -81,10 +86,12 @@ def announced(found: list[Mode], notices: list[Notice]) -> list[Mode]:
 def find_modes(cavity: Cavity, options: Options, count: int) -> tuple[list[Mode], list[Notice]]:
     """The modes, and the warnings that they call for."""
     layout = lay_out(checks.instance("cavity", cavity, Link, Resonator))
-    if layout is None:
-        return [dark_mode(cavity, _path_of(cavity))] * count, []
+    if isinstance(layout, Darkness):
+        assert isinstance(cavity, Link)
+        reason = layout.words(obstacle_names(cavity.obstacles))
+        return [dark_mode(cavity, _path_of(cavity), layout, reason)] * count, []
     task = Task(layout, options, _choose_method(layout, options), count, contained_gaussian(layout))
-    with serial_blas(), _hint_at_swapped_sizes(cavity):
+    with serial_blas(), _with_likely_causes(cavity):
         outcome = outcome_of(climb(task))
         if options.method == "auto" and _too_rough(outcome, options):
             outcome = outcome_of(climb(task._replace(method="nufft")))
@@ -103,10 +110,13 @@ def _too_rough(outcome: Outcome, options: Options) -> bool:
 def _mode(cavity: Cavity, layout: Layout, outcome: Outcome, rank: int) -> Mode:
     resolution, progress = outcome.trip.resolution, outcome.progress
     round_trips, gammas, residuals = zip(*progress.history, strict=True)
+    kept = layout.reflectance * layout.air
+    gamma = float(outcome.gammas[rank]) * kept
     return Mode(
         cavity=cavity,
-        gamma=float(outcome.gammas[rank]) * layout.reflectance,
-        error=float(outcome.errors.total[rank]) * layout.reflectance,
+        gamma=gamma,
+        eigenvalue=cmath.rect(gamma, outcome.phases[rank]),
+        error=float(outcome.errors.total[rank]) * kept,
         round_trips=progress.round_trips,
         residual=progress.residual,
         converged=progress.converged,
@@ -140,7 +150,7 @@ def _notices(found: list[Mode], outcome: Outcome, options: Options) -> list[Noti
     return [(f"gamma is uncertain by {error:.2g}, more than accuracy={options.accuracy:g}: {remedy}", SamplingWarning)]
 
 
-def dark_mode(cavity: Cavity, path: str) -> Mode:
+def dark_mode(cavity: Cavity, path: str, darkness: Darkness, reason: str) -> Mode:
     """The answer when no light returns."""
     return Mode(
         cavity=cavity,
@@ -154,18 +164,25 @@ def dark_mode(cavity: Cavity, path: str) -> Mode:
         samples=0,
         hops=0,
         path=path,
+        reason=reason,
+        _darkness=darkness,
     )
 
 
 @contextmanager
-def _hint_at_swapped_sizes(cavity: Cavity) -> Iterator[None]:
+def _with_likely_causes(cavity: Cavity) -> Iterator[None]:
+    """Add to a refusal what in the cat's eyes may have made the problem so large."""
     try:
         yield
     except LimitError as error:
         eyes = (cavity.transmitter, cavity.receiver) if isinstance(cavity, Link) else ()
-        if all(eye.radius < eye.focal_length for eye in eyes):
-            raise
-        raise LimitError(f"a cat's eye's radius is not under its focal_length; are they swapped? {error}") from None
+        if any(eye.radius >= eye.focal_length for eye in eyes):
+            raise LimitError(f"a cat's eye's radius is not under its focal_length; are they swapped? {error}") from None
+        aberration = max((spherical_aberration(eye, cavity.wavelength) for eye in eyes), default=0.0)
+        if aberration > _STRONG_ABERRATION:
+            cause = f"the default lens has {aberration:,.0f} rad of spherical aberration at its rim"
+            raise LimitError(f"{cause}; give the CatsEye lens='ideal' for a corrected one. As it is, {error}") from None
+        raise
 
 
 def _choose_method(layout: Layout, options: Options) -> str:

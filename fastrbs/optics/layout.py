@@ -6,21 +6,26 @@ from typing import NamedTuple
 import numpy as np
 
 from fastrbs.kernels.jit import Array
+from fastrbs.optics.chief_ray import chief_ray, trains_of, unfold
+from fastrbs.optics.darkness import Cause, Darkness
 from fastrbs.optics.ends.cats_eye import EyeEnd
 from fastrbs.optics.ends.mirror import MirrorEnd
 from fastrbs.optics.ports import End
-from fastrbs.optics.silhouettes import Blocked, Silhouette, find_silhouettes
-from fastrbs.scene.link import Cavity, Link, Resonator
-from fastrbs.scene.scenery import facing, mirrored
-from fastrbs.waves.grid import rotation
+from fastrbs.optics.silhouettes import Silhouette, find_silhouettes, legs_of
+from fastrbs.scene.link import Cavity, Link, Resonator, path_length
+from fastrbs.scene.pose import tilts_towards
+from fastrbs.waves.grid import Pair, rotation
 
 
 class Layout(NamedTuple):
-    """The near end's window is centred on the origin, and the far end's on ``span``.
+    """In the transmitter's coordinates. The near end's window is centred on ``start``, the far one ``span`` further.
 
     beam: the carrier's direction d.
     turn: the far end's axes, as columns.
     own_axes: takes the receiver's own (x, y) to those of ``turn``; a reflector swaps its handedness.
+    reflectance, air: the shares of the amplitude that the reflector and the air leave of a round trip.
+    bounce: how far along the span the reflector is; 0 if there is none.
+    whole: whether the ends hold all the light that enters them, and not only that which can return.
     """
 
     wavelength: float
@@ -30,8 +35,12 @@ class Layout(NamedTuple):
     beam: Array
     turn: Array
     own_axes: Array
+    start: Array
     reflectance: float = 1.0
+    air: float = 1.0
+    bounce: float = 0.0
     silhouettes: tuple[Silhouette, ...] = ()
+    whole: bool = False
 
     @property
     def fresnel(self) -> float:
@@ -44,48 +53,84 @@ class Layout(NamedTuple):
         return self.ends[0].reach + self.ends[1].reach
 
 
-def unfold(link: Link) -> tuple[Array, Array]:
-    """The position and axes (columns) of the receiver, or of its image in the reflector."""
-    pose = link.pose
-    position, axes = np.array([pose.x, pose.y, pose.z]), rotation(pose.tilt_x, pose.tilt_y)
-    if link.reflector is None:
-        return position, axes
-    normal = facing(link.reflector)
-    return mirrored(link.reflector, position), axes - 2 * np.outer(normal, normal @ axes)
+def lay_out(cavity: Cavity, whole: bool = False) -> Layout | Darkness:
+    """The layout, or why no light can make a round trip. ``whole`` keeps the light that cannot return, too."""
+    return _lay_out_resonator(cavity) if isinstance(cavity, Resonator) else _lay_out_link(cavity, whole)
 
 
-def lay_out(cavity: Cavity) -> Layout | None:
-    """The layout, or None if no light can make a round trip."""
-    if isinstance(cavity, Resonator):
-        near, far = (MirrorEnd(cavity.mirrors[side], cavity.wavelength, 1 - 2 * side) for side in (0, 1))
-        axis = np.array([0.0, 0.0, 1.0])
-        return Layout(cavity.wavelength, (near, far), axis * cavity.length, cavity.length, axis, np.eye(3), np.eye(2))
-    try:
-        return _lay_out_link(cavity)
-    except Blocked:
-        return None
+def _lay_out_resonator(resonator: Resonator) -> Layout:
+    near = MirrorEnd(resonator.mirrors[0], resonator.wavelength, facing=1)
+    far = MirrorEnd(resonator.mirrors[1], resonator.wavelength, facing=-1)
+    axis = np.array([0.0, 0.0, 1.0])
+    return Layout(
+        wavelength=resonator.wavelength,
+        ends=(near, far),
+        span=axis * resonator.length,
+        length=resonator.length,
+        beam=axis,
+        turn=np.eye(3),
+        own_axes=np.eye(2),
+        start=np.zeros(3),
+    )
 
 
-def _lay_out_link(link: Link) -> Layout:
+def _lay_out_link(link: Link, whole: bool) -> Layout | Darkness:
     position, axes = unfold(link)
+    if not position.any():
+        return Darkness(Cause.TRANSMITTER_VIEW)
     turn, own_axes, reflectance = axes, np.eye(2), 1.0
     if link.reflector is not None:
         # A cat's eye is round, so any right-handed frame with the image's axis serves.
-        x, y, z = axes[:, 2].tolist()
-        turn = rotation(math.atan2(-y, math.hypot(x, z)), math.atan2(x, z))
+        turn = rotation(*tilts_towards(axes[:, 2]))
         own_axes, reflectance = (turn.T @ axes)[:2, :2], link.reflector.reflectance
-    beam = position / math.hypot(*position.tolist())
-    sent, seen = beam.tolist(), (beam @ turn).tolist()
-    for eye, (x, y, z) in ((link.transmitter, sent), (link.receiver, seen)):
-        if z <= 0 or math.hypot(x, y) >= eye.radius / eye.focal_length or reflectance == 0:
-            raise Blocked
-    ends = (
-        EyeEnd(link.transmitter, link.wavelength, (-sent[0], -sent[1]), link.gain.radius),
-        EyeEnd(link.receiver, link.wavelength, (seen[0], seen[1]), None),
-    )
-    span = position + link.receiver.focal_length * (turn @ (seen[0], seen[1], 1.0))
-    silhouettes: tuple[Silhouette, ...] = ()
-    if link.obstacles or link.reflector is not None:
-        silhouettes = find_silhouettes(link, span, max(end.reach for end in ends))
+
+    near_train, far_train = trains_of(link)
+    ray = chief_ray(position, turn[:, 2], near_train, far_train)
+    sent, seen = ray.direction.tolist(), (ray.direction @ turn).tolist()
+    if not _in_view(sent, near_train.field_of_view(link.transmitter)):
+        return Darkness(Cause.TRANSMITTER_VIEW)
+    if not _in_view(seen, far_train.field_of_view(link.receiver)):
+        return Darkness(Cause.RECEIVER_VIEW)
+    if reflectance == 0:
+        return Darkness(Cause.NO_REFLECTANCE)
+
+    # A bare receiver takes the light at its lens, a focal length behind the pupil.
+    to_lens = 0.0 if far_train.stops else link.receiver.focal_length
+    span = ray.end - ray.start + to_lens * (turn @ (seen[0], seen[1], 1.0))
     length = math.hypot(*span.tolist())
-    return Layout(link.wavelength, ends, span, length, beam, turn, own_axes, reflectance, silhouettes)
+    ends = _ends(link, (-sent[0], -sent[1]), (seen[0], seen[1]), length, whole)
+
+    bounce, silhouettes = 0.0, ()
+    if link.obstacles or link.reflector is not None:
+        legs = legs_of(link, ray.start, span)
+        found = find_silhouettes(link, legs, beam_radius=max(end.reach for end in ends))
+        if isinstance(found, Darkness):
+            return found
+        bounce, silhouettes = legs[-1].first, found
+    return Layout(
+        wavelength=link.wavelength,
+        ends=ends,
+        span=span,
+        length=length,
+        beam=ray.direction,
+        turn=turn,
+        own_axes=own_axes,
+        start=ray.start,
+        reflectance=reflectance,
+        air=math.exp(-link.attenuation * path_length(link)) if link.attenuation else 1.0,
+        bounce=bounce,
+        silhouettes=silhouettes,
+        whole=whole,
+    )
+
+
+def _in_view(direction: list[float], largest_sine: float) -> bool:
+    x, y, z = direction
+    return z > 0 and math.hypot(x, y) < largest_sine
+
+
+def _ends(link: Link, near_carrier: Pair, far_carrier: Pair, length: float, whole: bool) -> tuple[End, End]:
+    lens_power = 1 / (link.gain.thermal_lens or math.inf)
+    near = EyeEnd(link.transmitter, link.wavelength, near_carrier, link.gain.radius, lens_power, whole)
+    far = EyeEnd(link.receiver, link.wavelength, far_carrier, whole=whole)
+    return near, far

@@ -87,9 +87,18 @@ def confined_band(layout: Layout, beam: Gaussian | None, accuracy: float) -> flo
 
 
 def choose_resolution(
-    layout: Layout, level: int, demand: Demand, samples: int | None = None, confined: float | None = None
+    layout: Layout,
+    level: int,
+    demand: Demand,
+    samples: int | None = None,
+    confined: float | None = None,
+    least_band: float = 0.0,
 ) -> Resolution:
-    """The sampling of one level. ``samples`` overrides both ends' grids, and ``confined`` the coarsest level's band."""
+    """The sampling of one level.
+
+    ``samples`` overrides both ends' grids, and ``confined`` the coarsest level's band. The room carries at least
+    ``least_band``, or every frequency that joins the ends.
+    """
     fineness, fresnel = GROWTH**level, layout.fresnel
     margin = _MARGIN + _MARGIN_STEP * min(level, _LAST_WIDENING)
     blur = _BLUR + _BLUR_STEP * min(level, _LAST_WIDENING)
@@ -100,6 +109,7 @@ def choose_resolution(
     needed = _MODE_BAND * fineness / fresnel + _steepest_slope(layout) * fineness**_SLOPE_GROWTH
     if confined:
         needed = confined * fineness
+    needed = max(needed, least_band)
     one_step = demand.method == "direct"
     full = joining < (_FULL_BAND_REACH * (needed + fade) if one_step and not confined else needed)
     band = joining if full else needed

@@ -7,12 +7,27 @@ from typing import NamedTuple
 import numpy as np
 
 from fastrbs.kernels.jit import Array
-from fastrbs.scene.link import Link
-from fastrbs.scene.scenery import Obstacle, Reflector, core, facing, half_axes, height_above, mirrored
+from fastrbs.optics.darkness import Cause, Darkness
+from fastrbs.scene.link import ON_THE_PLANE, Link
+from fastrbs.scene.scenery import (
+    Obstacle,
+    Reflector,
+    core,
+    facing,
+    half_axes,
+    height_above,
+    mirrored,
+    parallel,
+    reflection,
+    unit,
+)
 from fastrbs.waves.edges import strip
+from fastrbs.waves.grid import Triple
 
 # Fresnel lengths from the beam's rim: an edge further out is not felt, and one further across leaves no light.
-_UNFELT, _COVERING = 6.0, 2.0
+UNFELT, COVERING = 6.0, 2.0
+RIM_ALLOWANCE = 1.1  # of the ends' reach; their windows are centred a little off the beam's axis
+THE_REFLECTOR = -1  # in place of an obstacle's index, for the outline of the mirror that the beam uses
 
 
 class Capsule(NamedTuple):
@@ -21,6 +36,7 @@ class Capsule(NamedTuple):
     depth: float
     ends: Array
     radius: float
+    obstacle: int = THE_REFLECTOR
 
     @property
     def finest(self) -> float:
@@ -49,6 +65,7 @@ class Panel(NamedTuple):
     axes: Array
     rounded: bool
     opaque: bool
+    obstacle: int = THE_REFLECTOR
 
     @property
     def finest(self) -> float:
@@ -82,8 +99,27 @@ class Panel(NamedTuple):
 Silhouette = Capsule | Panel
 
 
-class Blocked(Exception):
-    """No light gets past."""
+class Wall(NamedTuple):
+    """An endless plane across the beam."""
+
+    depth: float
+    obstacle: int = THE_REFLECTOR
+
+    def clearance(self) -> float:
+        """It has no edge, and covers everything."""
+        return -math.inf
+
+
+class Leg(NamedTuple):
+    """A straight stretch of the beam, from depth ``first`` to ``last``.
+
+    A point p of the room lies at p @ view + shift in the beam's frame: across the beam twice, then its depth.
+    """
+
+    view: Array
+    shift: Array
+    first: float
+    last: float
 
 
 def beam_frame(span: Array) -> Array:
@@ -93,21 +129,35 @@ def beam_frame(span: Array) -> Array:
     return np.array([first, np.cross(along, first), along]).T
 
 
-def _capsule(ends: Array, radius: float, leg: tuple[float, float]) -> Capsule | None:
-    """A body whose core's ``ends`` are in the beam's frame, as seen on the stretch ``leg`` of the beam."""
-    low, high = sorted(ends.tolist(), key=lambda end: end[2])
-    if high[2] < leg[0] or low[2] > leg[1]:  # only a cap reaches past the end of the leg
-        nearest, depth = (high, leg[0]) if high[2] < leg[0] else (low, leg[1])
+def legs_of(link: Link, start: Array, span: Array) -> list[Leg]:
+    """The stretches of a beam that runs, unfolded, from ``start`` along ``span`` in the transmitter's coordinates."""
+    mount, reflector, length = link.mount, link.reflector, float(np.linalg.norm(span))
+    view = mount.axes @ beam_frame(span)
+    origin = mount.position + mount.axes @ start
+    if reflector is None:
+        return [Leg(view, -origin @ view, 0.0, length)]
+    normal = unit(reflector.normal)
+    bounce = float(normal @ (reflector.point - origin) / (normal @ view[:, 2]))
+    mirrored_shift = (mirrored(reflector, np.zeros(3)) - origin) @ view
+    return [Leg(view, -origin @ view, 0.0, bounce), Leg(reflection(reflector) @ view, mirrored_shift, bounce, length)]
+
+
+def _capsule(body: Array, radius: float, leg: Leg) -> Capsule | None:
+    """A body whose core has these two ends, as one leg sees it."""
+    low, high = sorted((body @ leg.view + leg.shift).tolist(), key=lambda end: end[2])
+    if high[2] < leg.first or low[2] > leg.last:  # only a cap reaches past the end of the leg
+        nearest, depth = (high, leg.first) if high[2] < leg.first else (low, leg.last)
         section = radius**2 - (nearest[2] - depth) ** 2
         if section <= 0:
             return None
-        low, high = _cut(low, high, leg[0] - radius / 2, leg[1] + radius / 2) or (nearest, nearest)
+        low, high = _cut(low, high, leg.first - radius / 2, leg.last + radius / 2) or (nearest, nearest)
         return Capsule(depth, np.array([low[:2], high[:2]]), math.sqrt(section))
-    kept = np.array(_cut(low, high, *leg))
+    kept = np.array(_cut(low, high, leg.first, leg.last))
     along = kept[1] - kept[0]
     across = along[:2] @ along[:2]
-    share = min(max(-(kept[0, :2] @ along[:2]) / across, 0), 1) if across > 1e-24 else 0.5
-    return Capsule(float(kept[0, 2] + share * along[2]), kept[:, :2], radius)
+    nearest_share = -(kept[0, :2] @ along[:2]) / across if across > 1e-24 else 0.5
+    depth = kept[0, 2] + min(max(nearest_share, 0), 1) * along[2]
+    return Capsule(float(depth), kept[:, :2], radius)
 
 
 def _cut(low: list[float], high: list[float], first: float, last: float) -> tuple[list[float], list[float]] | None:
@@ -121,63 +171,65 @@ def _cut(low: list[float], high: list[float], first: float, last: float) -> tupl
     return start, stop
 
 
-def _panel(mirror: Reflector, view: Array, shift: Array, leg: tuple[float, float], opaque: bool) -> Panel | None:
-    """A mirror whose points p lie at p @ view + shift in the beam's frame."""
-    center, normal, axes = mirror.point @ view + shift, facing(mirror) @ view, half_axes(mirror)
-    if abs(normal[2]) < 1e-9:
+def _panel(mirror: Reflector, leg: Leg, opaque: bool) -> Panel | Wall | None:
+    """A mirror as one leg sees it: a window if the beam uses it, and otherwise ``opaque``."""
+    center, normal = mirror.point @ leg.view + leg.shift, unit(mirror.normal) @ leg.view
+    if abs(normal[2]) < 1e-9:  # edge-on
         return None
-    depth = float(normal @ center / normal[2])
-    if axes is None:
-        if opaque and leg[0] < depth < leg[1]:
-            raise Blocked
-        return None
-    axes = axes @ view
-    if opaque:
+    depth, axes = float(normal @ center / normal[2]), half_axes(mirror)
+    if axes is not None:
+        axes = axes @ leg.view
+    if opaque and axes is not None:
         half_depth = np.abs(axes[:, 2]).sum()
         depth = float(np.clip(depth, center[2] - half_depth, center[2] + half_depth))
-        if not leg[0] < depth < leg[1]:
-            return None
-    return Panel(depth, center[:2], axes[:, :2], mirror.radius is not None, opaque)
+    # A transmitter may be set into a mirror's plane.
+    if opaque and not leg.first + ON_THE_PLANE / abs(normal[2]) < depth < leg.last:
+        return None
+    if axes is None:
+        return Wall(depth) if opaque else None
+    return Panel(depth, center[:2], axes[:, :2], rounded=mirror.radius is not None, opaque=opaque)
 
 
-def _in_front(obstacle: Obstacle, reflector: Reflector) -> bool:
+def in_front(obstacle: Obstacle, reflector: Reflector, source: Triple) -> bool:
+    """Whether any of an obstacle is on the same side of the reflector as the transmitter, at ``source``."""
     if not isinstance(obstacle, Reflector):
-        return bool(height_above(reflector, core(obstacle)).max() > -obstacle.radius)
+        return bool(height_above(reflector, core(obstacle), source).max() > -obstacle.radius)
     axes = half_axes(obstacle)
-    normal = facing(reflector)
-    if axes is None and np.linalg.norm(np.cross(facing(obstacle), normal)) > 1e-9:
+    if axes is None and not parallel(obstacle.normal, reflector.normal):
         return True
-    return bool(height_above(reflector, obstacle.point) + (0 if axes is None else np.abs(axes @ normal).sum()) > 1e-9)
+    corner_height = 0 if axes is None else np.abs(axes @ facing(reflector, source)).sum()
+    return bool(height_above(reflector, obstacle.point, source) + corner_height > 1e-9)
 
 
-def _all_silhouettes(link: Link, span: Array) -> Iterator[Silhouette | None]:
-    frame, length, reflector = beam_frame(span), float(np.linalg.norm(span)), link.reflector
-    legs, obstacles = [(frame, np.zeros(3), (0.0, length))], link.obstacles
-    if reflector is not None:
-        normal = facing(reflector)
-        bounce = float(normal @ reflector.point / (normal @ frame[:, 2]))
-        image = (np.eye(3) - 2 * np.outer(normal, normal)) @ frame, mirrored(reflector, np.zeros(3)) @ frame
-        legs = [(frame, np.zeros(3), (0.0, bounce)), (*image, (bounce, length))]
-        obstacles = [obstacle for obstacle in obstacles if _in_front(obstacle, reflector)]
-        yield _panel(reflector, *legs[0], opaque=False)
-    for obstacle in obstacles:
-        for view, shift, leg in legs:
+def _all_silhouettes(link: Link, legs: list[Leg]) -> Iterator[Silhouette | Wall]:
+    reflector = link.reflector
+    if reflector is not None and (outline := _panel(reflector, legs[0], opaque=False)):
+        yield outline
+    for index, obstacle in enumerate(link.obstacles):
+        if reflector is not None and not in_front(obstacle, reflector, link.mount.position):
+            continue
+        for leg in legs:
             if isinstance(obstacle, Reflector):
-                yield _panel(obstacle, view, shift, leg, opaque=True)
+                seen: Silhouette | Wall | None = _panel(obstacle, leg, opaque=True)
             else:
-                yield _capsule(core(obstacle) @ view + shift, obstacle.radius, leg)
+                seen = _capsule(core(obstacle), obstacle.radius, leg)
+            if seen is not None:
+                yield seen._replace(obstacle=index)
 
 
-def find_silhouettes(link: Link, span: Array, beam_radius: float) -> tuple[Silhouette, ...]:
-    """The screens that the beam from the origin to ``span`` feels, in order. Raises Blocked if one covers it."""
-    felt, length = [], float(np.linalg.norm(span))
-    for silhouette in _all_silhouettes(link, span):
-        if silhouette is not None:
-            depth = min(max(silhouette.depth, 0.0), length)
-            fresnel = math.sqrt(link.wavelength * depth * (1 - depth / length))
-            clearance = silhouette.clearance()
-            if clearance < -1.1 * beam_radius - _COVERING * fresnel:
-                raise Blocked
-            if clearance < 1.1 * beam_radius + _UNFELT * fresnel:
-                felt.append(silhouette._replace(depth=depth))
-    return tuple(sorted(felt, key=lambda silhouette: silhouette.depth))
+def find_silhouettes(link: Link, legs: list[Leg], beam_radius: float) -> tuple[Silhouette, ...] | Darkness:
+    """The screens that the beam feels, in order; or the first one that covers it, as a Darkness."""
+    length, rim = legs[-1].last, RIM_ALLOWANCE * beam_radius
+    if not 0 <= legs[-1].first <= length:  # the mirror's plane cuts through one end's lenses
+        return Darkness(Cause.MISSES_MIRROR)
+    felt = []
+    for silhouette in sorted(_all_silhouettes(link, legs), key=lambda silhouette: silhouette.depth):
+        depth = min(max(silhouette.depth, 0.0), length)
+        fresnel = math.sqrt(link.wavelength * depth * (1 - depth / length))
+        clearance = silhouette.clearance()
+        if isinstance(silhouette, Wall) or clearance < -rim - COVERING * fresnel:
+            cause = Cause.MISSES_MIRROR if silhouette.obstacle == THE_REFLECTOR else Cause.BLOCKED
+            return Darkness(cause, silhouette.obstacle, depth)
+        if clearance < rim + UNFELT * fresnel:
+            felt.append(silhouette._replace(depth=depth))
+    return tuple(felt)

@@ -1,12 +1,21 @@
 """The cavities that can be solved."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
+from functools import partial
 
 from fastrbs import checks
-from fastrbs.scene.parts import CatsEye, GainMedium, Mirror, Pose
-from fastrbs.scene.scenery import Obstacle, Reflector, clean_obstacles, height_above
+from fastrbs.scene.parts import CatsEye, GainMedium, Mirror
+from fastrbs.scene.pose import Mount, Pose
+from fastrbs.scene.scenery import Obstacle, Reflector, clean_obstacles, height_above, mirrored, point_text
+from fastrbs.scene.train import Element, Gap, clean_train
 from fastrbs.units import nm
+
+ON_THE_PLANE = 1e-12  # m; rounding leaves a point of a mirror's plane about this far from it
+
+_SHORTEST_LINK_WAVELENGTH = 10 * nm  # no lens passes less, and 1.064 * nm is a common slip
+_KINDS = {"transmitter": CatsEye, "receiver": CatsEye, "gain": GainMedium, "pose": Pose, "mount": Mount}
 
 
 @dataclass(frozen=True)
@@ -16,6 +25,9 @@ class Link:
     wavelength: metres.
     reflector: if given, the beam goes by way of it and not directly.
     obstacles: balls and rods; a ``Reflector`` listed here is an opaque panel.
+    transmitter_optics, receiver_optics: gaps, lenses and apertures, from that eye's pupil towards the room.
+    mount: the transmitter's place and aim. The pose, reflector and obstacles are in the same coordinates.
+    attenuation: the air's loss of power, per metre: a path of length L keeps exp(-attenuation L).
     """
 
     transmitter: CatsEye
@@ -25,24 +37,78 @@ class Link:
     wavelength: float = 1064 * nm
     reflector: Reflector | None = None
     obstacles: Sequence[Obstacle] = ()
+    _: KW_ONLY
+    transmitter_optics: Sequence[Element] = ()
+    receiver_optics: Sequence[Element] = ()
+    mount: Mount = Mount()  # noqa: RUF009 (it is frozen)
+    attenuation: float = 0.0
 
     def __post_init__(self) -> None:
-        for name, kind in (("transmitter", CatsEye), ("receiver", CatsEye), ("gain", GainMedium), ("pose", Pose)):
+        for name, kind in _KINDS.items():
             checks.instance(name, getattr(self, name), kind)
-        checks.fields(self, wavelength=checks.wavelength, obstacles=clean_obstacles)
-        if self.reflector is not None and not faces(checks.instance("reflector", self.reflector, Reflector), self.pose):
-            raise ValueError(
-                f"pose ({self.pose.x:g}, {self.pose.y:g}, {self.pose.z:g}) m is on the far side of the reflector; "
-                "put the receiver on the transmitter's side of it"
-            )
+        checks.fields(
+            self,
+            wavelength=partial(checks.wavelength, shortest=_SHORTEST_LINK_WAVELENGTH),
+            obstacles=clean_obstacles,
+            transmitter_optics=clean_train,
+            receiver_optics=clean_train,
+            attenuation=partial(checks.not_negative, unit="1/m"),
+        )
+        if self.reflector is not None:
+            _check_reflector(checks.instance("reflector", self.reflector, Reflector), self.mount, self.pose)
+        if self.transmitter_optics or self.receiver_optics:
+            _check_room_for_optics(self)
 
     def __str__(self) -> str:
-        rows = [("transmitter", self.transmitter), ("gain medium", self.gain), ("receiver", self.receiver)]
-        scenery = [("by way of", self.reflector)] * (self.reflector is not None)
-        return _table(
-            f"Link at {self.wavelength / nm:g} nm",
-            [*rows, ("pose", self.pose), *scenery, *(("obstacle", obstacle) for obstacle in self.obstacles)],
-        )
+        rows: list[tuple[str, object]] = [("transmitter", self.transmitter), ("gain medium", self.gain)]
+        rows += [("  then", element) for element in self.transmitter_optics]
+        if self.mount != Mount():
+            rows.append(("mounted", self.mount))
+        rows.append(("receiver", self.receiver))
+        rows += [("  then", element) for element in self.receiver_optics]
+        rows.append(("pose", self.pose))
+        if self.reflector is not None:
+            rows.append(("by way of", self.reflector))
+        rows += [("obstacle", obstacle) for obstacle in self.obstacles]
+        if self.attenuation:
+            rows.append(("air", f"loses {self.attenuation:g} of the power per metre"))
+        return _table(f"Link at {self.wavelength / nm:g} nm", rows)
+
+
+def path_length(link: Link) -> float:
+    """Metres from pupil to pupil, by way of the reflector if there is one."""
+    position = link.pose.position
+    image = position if link.reflector is None else mirrored(link.reflector, position)
+    return math.dist(image, link.mount.position)
+
+
+def faces(reflector: Reflector, mount: Mount, pose: Pose) -> bool:
+    """Whether the transmitter and the receiver are both in front of the reflector."""
+    transmitter, receiver = height_above(reflector, (mount.position, pose.position), mount.position)
+    return bool(transmitter >= ON_THE_PLANE and receiver > 0)
+
+
+def _check_reflector(reflector: Reflector, mount: Mount, pose: Pose) -> None:
+    if faces(reflector, mount, pose):
+        return
+    if height_above(reflector, mount.position, mount.position) < ON_THE_PLANE:
+        raise ValueError("the reflector's plane passes through the transmitter; move its point or turn its normal")
+    raise ValueError(
+        f"pose {point_text(pose.position)} m is on the far side of the reflector; "
+        "put the receiver on the transmitter's side of it"
+    )
+
+
+def _check_room_for_optics(link: Link) -> None:
+    length, taken = path_length(link), 0.0
+    for name in ("transmitter_optics", "receiver_optics"):
+        for index, element in enumerate(getattr(link, name)):
+            taken += element.length if isinstance(element, Gap) else 0.0
+            if taken >= length:
+                raise ValueError(
+                    f"{name}[{index}], a {element}, reaches past the other end: the optics take {taken:g} m of the "
+                    f"{length:g} m from pupil to pupil; shorten the gaps, or move the receiver away"
+                )
 
 
 @dataclass(frozen=True)
@@ -57,7 +123,8 @@ class Resonator:
     wavelength: float = 1064 * nm
 
     def __post_init__(self) -> None:
-        checks.fields(self, mirrors=_clean_mirrors, length=checks.positive, wavelength=checks.wavelength)
+        length = partial(checks.positive, unit="m")
+        checks.fields(self, mirrors=_clean_mirrors, length=length, wavelength=checks.wavelength)
 
     def __str__(self) -> str:
         title = f"Resonator, {self.length:g} m long, at {self.wavelength / nm:g} nm"
@@ -65,11 +132,6 @@ class Resonator:
 
 
 Cavity = Link | Resonator
-
-
-def faces(reflector: Reflector, pose: Pose) -> bool:
-    """Whether the receiver is on the transmitter's side of the reflector."""
-    return bool(height_above(reflector, (pose.x, pose.y, pose.z)) > 0)
 
 
 def _clean_mirrors(name: str, value: object) -> tuple[Mirror, ...]:

@@ -4,7 +4,8 @@ import sys
 from types import ModuleType
 
 from fastrbs.scene.link import Link, Resonator
-from fastrbs.scene.parts import AtFocus, CatsEye, GainMedium, Mirror, Pose
+from fastrbs.scene.parts import AtFocus, CatsEye, GainMedium, Mirror
+from fastrbs.scene.pose import Pose
 from fastrbs.scene.scenery import Ball, Reflector, Rod
 
 _OLD_PATHS = {

@@ -1,14 +1,26 @@
 """The optical parts of a cavity. All are frozen values, checked when made, in SI units and radians."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass, field
 from functools import partial
+from typing import Any
 
 from fastrbs import checks
+from fastrbs.scene import train
+from fastrbs.scene.pose import Pose as Pose
+
+_LONGEST_EYE = 2.0  # m; any focal length in millimetres is a larger number
+_LARGEST_MIRROR = 0.45  # m; a gravitational-wave detector's mirror passes, and half a millimetre typed as 0.5 does not
+_LARGEST_MIRROR_TILT = 0.05  # rad; a mirror's tilt is paraxial
 
 
 class AtFocus(float):
     """A mirror distance that was not given, and so follows the focal length through ``dataclasses.replace``."""
+
+
+class Derived(float):
+    """A mirror distance that follows from the defocus, or a defocus that follows from the mirror distance."""
 
 
 @dataclass(frozen=True)
@@ -19,22 +31,39 @@ class CatsEye:
     focal_length: metres.
     mirror_distance: from lens to mirror, in metres; the focal length by default.
     lens: "parabolic", the paper's, which has spherical aberration; or "ideal", which has none.
+    defocus: in place of mirror_distance, how far the mirror is behind the focus, in metres. It stays as it is when the
+        focal length is changed.
     """
 
     radius: float
     focal_length: float
     mirror_distance: float = AtFocus()
     lens: str = "parabolic"
+    defocus: float = field(default=None, compare=False, kw_only=True)  # type: ignore[assignment]
 
     def __post_init__(self) -> None:
-        length = partial(checks.size, largest=2.0)
-        checks.fields(
-            self, radius=checks.size, focal_length=length, lens=partial(checks.choice, options=("parabolic", "ideal"))
-        )
-        if self.mirror_distance is None or isinstance(self.mirror_distance, AtFocus):
-            object.__setattr__(self, "mirror_distance", AtFocus(self.focal_length))
+        length = partial(checks.size, largest=_LONGEST_EYE)
+        lens = partial(checks.choice, options=("parabolic", "ideal"))
+        checks.fields(self, radius=checks.size, focal_length=length, lens=lens)
+        distance, defocus = _given_of(self.mirror_distance, self.defocus)
+        if distance is not None and defocus is not None:
+            raise ValueError(
+                "a CatsEye's defocus and mirror_distance both place its mirror; give one, and None for the other"
+            )
+        if distance is not None:
+            distance = length("mirror_distance", distance)
+            defocus = Derived(distance - self.focal_length)
+        elif defocus is not None:
+            defocus = _clean_defocus(defocus, self.focal_length)
+            distance = Derived(self.focal_length + defocus)
         else:
-            checks.fields(self, mirror_distance=length)
+            distance, defocus = AtFocus(self.focal_length), Derived(0.0)
+        object.__setattr__(self, "mirror_distance", distance)
+        object.__setattr__(self, "defocus", defocus)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """The first release's pickles have no defocus, so it is derived on loading."""
+        vars(self).update({"defocus": Derived(state["mirror_distance"] - state["focal_length"])} | state)
 
     def __str__(self) -> str:
         return (
@@ -43,17 +72,45 @@ class CatsEye:
         )
 
 
+def _given_of(distance: Any, defocus: Any) -> tuple[Any, Any]:
+    """The mirror distance and the defocus, each None unless the user gave it.
+
+    ``dataclasses.replace`` passes both, the derived one too. A derived one that comes alone was read off another eye.
+    """
+    if isinstance(defocus, Derived) and not (defocus and isinstance(distance, AtFocus)):
+        defocus = None
+    if isinstance(distance, AtFocus) or (isinstance(distance, Derived) and defocus is not None):
+        distance = None
+    return distance, defocus
+
+
+def _clean_defocus(given: Any, focal_length: float) -> float:
+    defocus = checks.number("defocus", given, "m")
+    if abs(defocus) >= focal_length:
+        complaint = (
+            f"is in metres, and over a focal length is likely a unit slip; for micrometres write {defocus:g} * um"
+        )
+        defocus = checks.unless_meant("defocus", given, defocus, complaint)
+    if defocus <= -focal_length:
+        raise ValueError(
+            f"defocus={defocus:g} m puts the mirror in front of the lens; give more than {-focal_length:g}"
+        )
+    return defocus
+
+
 @dataclass(frozen=True)
 class GainMedium:
-    """The gain medium, at the transmitter's pupil. Only its radius affects the mode.
+    """The gain medium, a thin sheet at the transmitter's pupil. Only its radius and its lens affect gamma.
 
     The paper gives none of the defaults: they are assumptions.
 
     radius: metres.
     saturation_intensity: I_S, in W/m².
     excitation_efficiency: η_excit, the share of the pump power that is stored in the medium.
-    overlap_efficiency: η_b, the share of that which the beam can reach.
+    overlap_efficiency: η_b, the share of that which the beam can reach. Only the paper's formula uses it.
     internal_transmission: γ_S, the share of the power that survives one pass.
+    pump_radius: the 1/e² radius of a Gaussian pump, in metres; by default the pump is even. Only ``lase`` uses it.
+    thermal_lens: the focal length of a thin lens on the medium, of either sign, in metres; by default there is none.
     """
 
     radius: float
@@ -61,54 +118,48 @@ class GainMedium:
     excitation_efficiency: float = 0.72
     overlap_efficiency: float = 1.0
     internal_transmission: float = 0.99
+    _: KW_ONLY
+    pump_radius: float | None = None
+    thermal_lens: float | None = None
 
     def __post_init__(self) -> None:
         checks.fields(
             self,
             radius=checks.size,
-            saturation_intensity=checks.positive,
+            saturation_intensity=partial(checks.positive, unit="W/m^2"),
             excitation_efficiency=checks.fraction,
             overlap_efficiency=checks.fraction,
             internal_transmission=checks.fraction,
+            pump_radius=_or_none(checks.size),
+            thermal_lens=_or_none(train.focal_length),
         )
 
     def __str__(self) -> str:
-        return f"radius {self.radius * 1e3:g} mm, saturation intensity {self.saturation_intensity * 1e-4:g} W/cm²"
+        text = f"radius {self.radius * 1e3:g} mm, saturation intensity {self.saturation_intensity * 1e-4:g} W/cm²"
+        if self.pump_radius is not None:
+            text += f", Gaussian pump of radius {self.pump_radius * 1e3:g} mm"
+        if self.thermal_lens is not None:
+            text += f", thermal lens of {self.thermal_lens:g} m"
+        return text
 
 
-@dataclass(frozen=True, kw_only=True)
-class Pose:
-    """Where the receiver's pupil is, and how it is turned about it.
+def _is_infinite(name: str, value: Any) -> bool:
+    bare = checks.in_unit(name, value, "m")
+    return isinstance(bare, float) and math.isinf(bare)
 
-    x, y, z: metres from the centre of the gain medium; +z is the transmitter's axis.
-    tilt_x, tilt_y: radians; the receiver turns by Ry(tilt_y) Rx(tilt_x). At +x it faces the transmitter when
-    tilt_y = atan(x / z).
-    """
 
-    x: float = 0.0
-    y: float = 0.0
-    z: float
-    tilt_x: float = 0.0
-    tilt_y: float = 0.0
-
-    def __post_init__(self) -> None:
-        checks.fields(self, x=checks.number, y=checks.number, z=checks.number, tilt_x=checks.angle, tilt_y=checks.angle)
-        if self.z <= 0:
-            raise ValueError(f"pose z={self.z:g} m puts the receiver behind the transmitter; z must be above zero")
-
-    def __str__(self) -> str:
-        return (
-            f"({self.x:g}, {self.y:g}, {self.z:g}) m, "
-            f"tilted {math.degrees(self.tilt_x):g}° about x and {math.degrees(self.tilt_y):g}° about y"
-        )
+def _or_none(check: Callable[[str, Any], float]) -> Callable[[str, Any], float | None]:
+    """The check, for a length that has no effect when it is None or infinite."""
+    return lambda name, value: None if value is None or _is_infinite(name, value) else check(name, value)
 
 
 def _curvature_radius(name: str, value: float) -> float:
-    if isinstance(value, float) and math.isinf(value):
+    if _is_infinite(name, value):
         return math.inf
-    if checks.number(name, value) == 0:
+    clean = checks.number(name, value, "m")
+    if clean == 0:
         raise ValueError(f"{name} must not be zero; a plane mirror has float('inf')")
-    return float(value)
+    return clean
 
 
 @dataclass(frozen=True)
@@ -128,10 +179,14 @@ class Mirror:
     tilt_y: float = 0.0
 
     def __post_init__(self) -> None:
-        tilt = partial(checks.angle, largest=0.05)
-        shape = partial(checks.choice, options=("circle", "square"))
+        tilt = partial(checks.angle, largest=_LARGEST_MIRROR_TILT)
         checks.fields(
-            self, radius=checks.size, curvature_radius=_curvature_radius, shape=shape, tilt_x=tilt, tilt_y=tilt
+            self,
+            radius=partial(checks.size, largest=_LARGEST_MIRROR),
+            curvature_radius=_curvature_radius,
+            shape=partial(checks.choice, options=("circle", "square")),
+            tilt_x=tilt,
+            tilt_y=tilt,
         )
 
     def __str__(self) -> str:

@@ -1,28 +1,55 @@
-"""What stands in the room: reflectors and obstacles, in the transmitter's coordinates and in metres."""
+"""What stands in the room: reflectors and obstacles, in the room's coordinates and in metres."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fastrbs import checks
 from fastrbs.kernels.jit import Array
 from fastrbs.waves.grid import Pair, Triple
 
+_PARALLEL = 1e-9  # the sine of an angle that counts as none
 
-def _vector(name: str, value: Triple) -> Triple:
-    clean = checks.triple(name, value)
-    if not any(clean):
-        raise ValueError(f"{name} must not be zero; give a direction such as (-1, 0, 0)")
-    return clean
+_position = partial(checks.triple, unit="m")
+_length = partial(checks.positive, unit="m")
+_body_radius = partial(checks.size, largest=2.0)
 
 
-def _point(point: Triple) -> str:
+def point_text(point: Triple) -> str:
+    """A point or a direction, as it is printed."""
     return f"({point[0]:g}, {point[1]:g}, {point[2]:g})"
 
 
-_body_radius = partial(checks.size, largest=2.0)
+def unit(vector: Triple) -> Array:
+    """The direction of a vector, however long or short."""
+    return np.array(vector) / math.hypot(*vector)
+
+
+def parallel(first: Triple, second: Triple) -> bool:
+    """Whether two vectors lie along one line."""
+    return bool(np.linalg.norm(np.cross(unit(first), unit(second))) < _PARALLEL)
+
+
+def check_up(up: Triple, axis: Triple, axis_name: str) -> None:
+    """Refuse an ``up`` that does not fix a turn about the axis."""
+    if parallel(up, axis):
+        raise ValueError(f"up={up} lies along the {axis_name}; give a direction across it")
+
+
+@lru_cache(maxsize=256)
+def upright_axes(axis: Triple, up: Triple | None) -> Array:
+    """Right-handed unit axes as columns: z along ``axis``, and y as near to ``up`` as can be."""
+    z = unit(axis)
+    up = up or ((0.0, 1.0, 0.0) if abs(z[1]) < 1 - _PARALLEL else (0.0, 0.0, 1.0))
+    x = np.cross(unit(up), z)
+    x /= np.linalg.norm(x)
+    axes = np.array([x, np.cross(z, x), z]).T
+    axes.flags.writeable = False
+    return axes
 
 
 @dataclass(frozen=True)
@@ -45,29 +72,23 @@ class Reflector:
     up: Triple | None = None
 
     def __post_init__(self) -> None:
-        checks.fields(self, point=checks.triple, normal=_vector, reflectance=partial(checks.within, low=0, high=1))
+        reflectance = partial(checks.within, low=0, high=1)
+        checks.fields(self, point=_position, normal=checks.direction, reflectance=reflectance)
         if self.size is not None and self.radius is not None:
             raise ValueError("size and radius exclude each other; give size for a rectangle or radius for a disc")
         if self.size is not None:
-            checks.fields(self, size=partial(checks.pair, check=checks.positive))
+            checks.fields(self, size=partial(checks.pair, check=_length))
         if self.radius is not None:
-            checks.fields(self, radius=checks.positive)
+            checks.fields(self, radius=_length)
         if self.up is not None:
-            checks.fields(self, up=_vector)
-            if np.linalg.norm(np.cross(self.up, self._unit_normal)) < 1e-9 * math.hypot(*self.up):
-                raise ValueError(f"up={self.up} lies along the normal; give a direction in the mirror's plane")
-        if abs(self._unit_normal @ self.point) < 1e-12:
-            raise ValueError("the reflector's plane passes through the transmitter; move its point or turn its normal")
-
-    @property
-    def _unit_normal(self) -> Array:
-        return np.array(self.normal) / math.hypot(*self.normal)
+            checks.fields(self, up=checks.direction)
+            check_up(self.up, self.normal, "normal")
 
     def __str__(self) -> str:
         extent = "endless" if self.radius is None else f"radius {self.radius:g} m"
         if self.size is not None:
             extent = f"{self.size[0]:g} × {self.size[1]:g} m"
-        plane = f"at {_point(self.point)} m, normal {_point(self.normal)}"
+        plane = f"at {point_text(self.point)} m, normal {point_text(self.normal)}"
         return f"mirror {plane}, {extent}, reflectance {self.reflectance:g}"
 
 
@@ -79,10 +100,10 @@ class Ball:
     radius: float
 
     def __post_init__(self) -> None:
-        checks.fields(self, center=checks.triple, radius=_body_radius)
+        checks.fields(self, center=_position, radius=_body_radius)
 
     def __str__(self) -> str:
-        return f"ball at {_point(self.center)} m, radius {self.radius * 1e3:g} mm"
+        return f"ball at {point_text(self.center)} m, radius {self.radius * 1e3:g} mm"
 
 
 @dataclass(frozen=True)
@@ -94,10 +115,10 @@ class Rod:
     radius: float
 
     def __post_init__(self) -> None:
-        checks.fields(self, start=checks.triple, end=checks.triple, radius=_body_radius)
+        checks.fields(self, start=_position, end=_position, radius=_body_radius)
 
     def __str__(self) -> str:
-        return f"rod from {_point(self.start)} to {_point(self.end)} m, radius {self.radius * 1e3:g} mm"
+        return f"rod from {point_text(self.start)} to {point_text(self.end)} m, radius {self.radius * 1e3:g} mm"
 
 
 Obstacle = Ball | Rod | Reflector
@@ -109,31 +130,41 @@ def clean_obstacles(name: str, value: object) -> tuple[Obstacle, ...]:
     return tuple(checks.instance(f"{name}[{index}]", item, Ball, Rod, Reflector) for index, item in enumerate(items))
 
 
-def facing(reflector: Reflector) -> Array:
-    """The unit normal on the transmitter's side."""
-    normal = reflector._unit_normal
-    return -normal if normal @ reflector.point > 0 else normal
+def obstacle_names(obstacles: Sequence[Obstacle], owner: str = "obstacles") -> list[str]:
+    """How a message names each obstacle."""
+    return [f"{owner}[{index}] ({obstacle})" for index, obstacle in enumerate(obstacles)]
 
 
-def height_above(reflector: Reflector, points: Array | Triple) -> Array:
-    """How far points lie from the plane; negative is behind it."""
-    return np.subtract(points, reflector.point) @ facing(reflector)
+def facing(reflector: Reflector, source: Triple) -> Array:
+    """The unit normal on the side of ``source``, the transmitter's position."""
+    normal = unit(reflector.normal)
+    return -normal if normal @ np.subtract(reflector.point, source) > 0 else normal
+
+
+def height_above(reflector: Reflector, points: ArrayLike, source: Triple) -> Array:
+    """How far points lie from the plane; negative is on the far side from ``source``."""
+    return np.subtract(points, reflector.point) @ facing(reflector, source)
 
 
 def mirrored(reflector: Reflector, points: Array | Triple) -> Array:
     """The mirror images of points."""
-    return points - 2 * np.multiply.outer(height_above(reflector, points), facing(reflector))
+    normal = unit(reflector.normal)
+    heights = np.subtract(points, reflector.point) @ normal
+    return points - 2 * np.multiply.outer(heights, normal)
+
+
+def reflection(reflector: Reflector) -> Array:
+    """The matrix that mirrors a direction."""
+    normal = unit(reflector.normal)
+    return np.eye(3) - 2 * np.outer(normal, normal)
 
 
 def half_axes(reflector: Reflector) -> Array | None:
     """The vectors from a finite mirror's centre to its side and to its top, as rows; None if it is endless."""
     if reflector.size is None and reflector.radius is None:
         return None
-    normal = facing(reflector)
-    side = np.cross(reflector.up or ((0, 1, 0) if abs(normal[1]) < 1 - 1e-9 else (0, 0, 1)), normal)
-    side /= np.linalg.norm(side)
     halves = np.full(2, reflector.radius) if reflector.size is None else np.array(reflector.size) / 2
-    return np.array([side, np.cross(normal, side)]) * halves[:, None]
+    return upright_axes(reflector.normal, reflector.up).T[:2] * halves[:, None]
 
 
 def core(body: Ball | Rod) -> Array:

@@ -17,7 +17,6 @@ SIZES = [
         (LINK.gain, name)
         for name in ("radius", "saturation_intensity", "excitation_efficiency", "internal_transmission")
     ),
-    (LINK.pose, "z"),
     (LINK, "wavelength"),
     (LINK.reflector, "radius"),
     (LINK.obstacles[0], "radius"),
@@ -44,7 +43,6 @@ def test_sizes_must_be_real_finite_and_positive(part, name):
         (LINK.pose, {"tilt_x": 5}, r"tilt_x.*unit slip.*5 \* deg"),
         (LINK.pose, {"tilt_y": -2}, "tilt_y.*degrees"),
         (LINK.pose, {"x": np.nan}, "x must be finite"),
-        (LINK.pose, {"z": -1}, "behind the transmitter"),
         (LINK, {"pose": rbs.Pose(x=0.3, z=2)}, "pose.*far side of the reflector"),
         (LINK, {"gain": 2e-3}, "gain must be a GainMedium"),
         (LINK, {"obstacles": ROD}, "obstacles must be a list"),
@@ -53,7 +51,7 @@ def test_sizes_must_be_real_finite_and_positive(part, name):
         (LINK.gain, {"excitation_efficiency": 72}, "write 0.72"),
         (LINK.reflector, {"normal": (0, 0, 0)}, "normal"),
         (LINK.reflector, {"point": (0, 0)}, "point"),
-        (LINK.reflector, {"point": (0, 0, 1)}, "passes through the transmitter"),
+        (LINK, {"reflector": rbs.Reflector((0, 0, 1), (1, 0, 0))}, "passes through the transmitter"),
         (LINK.reflector, {"reflectance": 95}, "reflectance"),
         (LINK.reflector, {"size": (1, 1), "radius": 1}, "size and radius"),
         (LINK.reflector, {"up": (2, 0, 0)}, "up="),

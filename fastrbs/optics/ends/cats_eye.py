@@ -24,6 +24,14 @@ from fastrbs.waves.grid import Lattice, Pair, Quadratic, chirp, cycles
 
 _GUARD = 2.5  # Fresnel lengths sqrt(λf) round the useful light, on the coarsest grid
 _EDGE_FREQUENCY = 0.7  # cycles per Fresnel length that resolve an edge's fringes between lens and pupil
+_STEEPEST_ZONE = 0.6  # of the radius, about 1 / √3: where x - x³ peaks
+_LEAST_COSINE = 0.1  # a ray that leaves the lens more steeply than this does not come back through it
+_CROP_BLUR = 0.35  # of the guard round the useful light, to either side of a crop's soft edge
+
+
+def spherical_aberration(eye: CatsEye, wavelength: float) -> float:
+    """The phase at the lens's rim, k r⁴ / 4f³, in radians."""
+    return math.pi * eye.radius**4 / (2 * wavelength * eye.focal_length**3) if eye.lens == "parabolic" else 0.0
 
 
 @dataclass(frozen=True)
@@ -31,12 +39,15 @@ class EyeEnd:
     """A cat's eye that light enters with the direction cosines ``carrier``.
 
     With a ``gain_radius`` the light enters at the pupil, through the gain medium; without, at the lens.
+    ``lens_power`` is that of a thin lens on the medium, per metre. A ``whole`` end holds light that cannot return, too.
     """
 
     eye: CatsEye
     wavelength: float
     carrier: Pair
-    gain_radius: float | None
+    gain_radius: float | None = None
+    lens_power: float = 0.0
+    whole: bool = False
 
     @property
     def lens_center(self) -> Pair:
@@ -44,7 +55,7 @@ class EyeEnd:
         return -self.eye.focal_length * self.carrier[0], -self.eye.focal_length * self.carrier[1]
 
     @cached_property
-    def _opening(self) -> float:
+    def opening(self) -> float:
         """How far the first aperture reaches from the window's centre."""
         return self.gain_radius or self.eye.radius + math.hypot(*self.lens_center)
 
@@ -55,23 +66,40 @@ class EyeEnd:
         return self.eye.focal_length * sine * (1 / math.sqrt(1 - sine**2) - 1)
 
     @cached_property
-    def reach(self) -> float:
-        """Only the overlap of the lens with its own flipped image returns light."""
+    def returning(self) -> float:
+        """The radius within which light returns: that of the overlap of the lens with its own flipped image."""
         overlap = math.sqrt(max(self.eye.radius**2 - math.hypot(*self.lens_center) ** 2, 1e-18))
-        return min(overlap + self._slip, self._opening)
+        return min(overlap + self._slip, self.opening)
+
+    @property
+    def reach(self) -> float:
+        return self.opening if self.whole else self.returning
 
     @cached_property
     def slope(self) -> float:
-        focal, mirror, slopes = self.eye.focal_length, self.eye.mirror_distance, []
-        for sine in (0.6 * self.reach / focal, self.reach / focal):
-            cosine = 1.0 if self.eye.lens == "ideal" else math.sqrt(max(1 - sine**2, 1e-2))
-            slopes.append(2 * sine * abs(1 - mirror / (focal * cosine)) / self.wavelength)
-        return max(slopes)
+        # Defocus and spherical aberration may cancel at the rim, and then leave their steepest slope further in.
+        steepest = max(self._deflection(share * self.returning) for share in (_STEEPEST_ZONE, 1.0))
+        return steepest / self.wavelength
+
+    def _deflection(self, height: float) -> float:
+        """The angle by which a ray at this height on the pupil fails to retrace its direction."""
+        focal, mirror = self.eye.focal_length, self.eye.mirror_distance
+        sine = height / focal
+        cosine = 1.0 if self.eye.lens == "ideal" else math.sqrt(max(1 - sine**2, _LEAST_COSINE**2))
+        return 2 * abs(sine * (1 - mirror / (focal * cosine)) - height * self.lens_power)
+
+    @property
+    def _defocus(self) -> Quadratic:
+        focal = self.eye.focal_length
+        return chirp((focal - self.eye.mirror_distance) / (self._area * focal))
+
+    @property
+    def _thermal_lens(self) -> Quadratic:
+        return chirp(-self.lens_power / (2 * self.wavelength))
 
     @property
     def figure(self) -> Quadratic:
-        focal = self.eye.focal_length
-        return chirp((focal - self.eye.mirror_distance) / (self._area * focal))
+        return self._defocus.plus(self._thermal_lens, 2)
 
     @property
     def setback(self) -> float:
@@ -82,12 +110,12 @@ class EyeEnd:
 
     def margins(self, fineness: float, band: float, frequency: float) -> tuple[float, float]:
         half_width = self.reach + _GUARD * math.sqrt(self._area * fineness) + self._area * (band + self.slope / 2)
-        if self._opening > half_width:
+        if self.opening > half_width:
             return half_width + self._slip, half_width
         if self.gain_radius is not None:
             # The rim's edge waves come back into focus, so they must not get round the window and past the lens.
-            half_width = max(half_width, self._opening + self._slip + min(self._area * frequency, self.eye.radius))
-        return half_width, self._opening
+            half_width = max(half_width, self.opening + self._slip + min(self._area * frequency, self.eye.radius))
+        return half_width, self.opening
 
     @property
     def _area(self) -> float:
@@ -97,7 +125,7 @@ class EyeEnd:
         """S, or with ``share`` 0.5 its part for the way to the mirror."""
         focal, mirror, x = self.eye.focal_length, self.eye.mirror_distance, lattice.coordinates
         if self.eye.lens == "ideal":
-            return chirp(share * self.figure.xx).sheared(lattice.shear).table(x, x, dtype)
+            return chirp(share * self._defocus.xx).sheared(lattice.shear).table(x, x, dtype)
         metric, waves = chirp(focal**-2).sheared(lattice.shear)[:3], share / self.wavelength
         return run(pupil_phase, np.empty((len(x), len(x)), dtype), x, metric, focal * waves, mirror * waves)
 
@@ -106,10 +134,11 @@ class EyeEnd:
         forward, inverse, dtype = transform.forward, transform.inverse, buffer.dtype
         edge = (EDGE_PIXELS * lattice.pixel, band_limited_edge())
 
-        entrance = port.phase.table(x, x, dtype)
-        if self._opening + edge[0] > extent.support:
+        phase = port.phase.plus(self._thermal_lens)
+        entrance = phase.table(x, x, dtype)
+        if self.opening + edge[0] > extent.support:
             # The window crops light that cannot return. A hard crop would diffract some of it back.
-            blur = 0.35 * (extent.support - self.reach)
+            blur = _CROP_BLUR * (extent.support - self.reach)
             lattice.clip(entrance, (0.0, 0.0), extent.support - blur, blur, soft_edge(1.0))
         screen = self.pupil_screen(lattice, dtype)
         enter, step_back = (
@@ -130,7 +159,8 @@ class EyeEnd:
         if self.gain_radius >= self.eye.radius:
             return Optics([*steps, enter], entrance, {"lens": 5, "pupil": 8})
         bypass = np.empty_like(buffer)
-        branch = bind(multiply_flipped, bypass, buffer, self._lost_edge_waves(port, screen, self.gain_radius))
+        edge_waves = self._lost_edge_waves(lattice, phase, screen, self.gain_radius)
+        branch = bind(multiply_flipped, bypass, buffer, edge_waves)
         return Optics([branch, *steps, bind(multiply_add, buffer, entrance, bypass)], entrance, {"lens": 6, "pupil": 9})
 
     def _leg(self, lattice: Lattice, dtype: np.dtype) -> Array:
@@ -141,10 +171,10 @@ class EyeEnd:
         table = np.empty((lattice.size, lattice.size), dtype)
         return run(transfer_function, table, cosines, cosines, self.carrier, step, 0.0, lattice.size**-2.0)
 
-    def _lost_edge_waves(self, port: Port, screen: Array, radius: float) -> Array:
+    def _lost_edge_waves(self, lattice: Lattice, phase: Quadratic, screen: Array, radius: float) -> Array:
         """The table that turns the flipped arriving field into the edge waves that the grid lacks."""
-        lattice, x = port.lattice, port.lattice.coordinates
-        even = port.phase._replace(x=0.0, y=0.0)
+        x = lattice.coordinates
+        even = phase._replace(x=0.0, y=0.0)
         table = run(multiply, even.plus(even).table(x, x, screen.dtype), screen)
         cutoff = self.wavelength * effective_cutoff() / lattice.pitch
         shares = returning_share(radius, self.eye.radius, self.eye.focal_length, self.wavelength, self.carrier, cutoff)

@@ -1,4 +1,4 @@
-"""Argument checks. Each returns the clean value, or raises an error that names the argument and the remedy."""
+"""Checks of numbers, arrays and objects."""
 
 import math
 import numbers
@@ -8,13 +8,15 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from fastrbs.checks.quantities import in_unit
 from fastrbs.errors import UnitError
 
 T = TypeVar("T")
 
 
-def number(name: str, value: Any) -> float:
+def number(name: str, value: Any, unit: str = "1") -> float:
     """A finite real number."""
+    value = in_unit(name, value, unit)
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         single = np.asarray(value) if getattr(value, "shape", None) == () else None
         if single is None or single.dtype.kind not in "iuf":
@@ -24,17 +26,25 @@ def number(name: str, value: Any) -> float:
     return float(value)
 
 
-def positive(name: str, value: Any) -> float:
+def positive(name: str, value: Any, unit: str = "1") -> float:
     """A finite number above zero."""
-    clean = number(name, value)
+    clean = number(name, value, unit)
     if clean <= 0:
         raise ValueError(f"{name} must be above zero, not {clean:g}")
     return clean
 
 
-def within(name: str, value: Any, low: float, high: float) -> float:
+def not_negative(name: str, value: Any, unit: str = "1") -> float:
+    """A finite number that is zero or more."""
+    clean = number(name, value, unit)
+    if clean < 0:
+        raise ValueError(f"{name} must be zero or more, not {clean:g}")
+    return clean
+
+
+def within(name: str, value: Any, low: float, high: float, unit: str = "1") -> float:
     """A number from low to high, both included."""
-    clean = number(name, value)
+    clean = number(name, value, unit)
     if not low <= clean <= high:
         raise ValueError(f"{name} must be from {low:g} to {high:g}, not {clean:g}")
     return clean
@@ -55,43 +65,6 @@ def count(name: str, value: Any, least: int = 1) -> int:
     if int(value) < least:
         raise ValueError(f"{name} must be at least {least}, not {value}")
     return int(value)
-
-
-def size(name: str, value: Any, largest: float = 0.25) -> float:
-    """The size of a part in metres; beyond ``largest`` it was probably typed in millimetres."""
-    clean = positive(name, value)
-    if clean > largest:
-        raise UnitError(
-            f"{name}={clean:g} is in metres, and over {largest:g} m is likely a unit slip; "
-            f"for millimetres write {clean:g} * mm (from fastrbs.units)"
-        )
-    return clean
-
-
-def wavelength(name: str, value: Any) -> float:
-    """A wavelength in metres."""
-    clean = positive(name, value)
-    if clean > 0.01:
-        unit = "nanometres write {:g} * nm" if clean >= 100 else "micrometres write {:g} * um"
-        raise UnitError(
-            f"{name}={clean:g} is in metres, so this is likely a unit slip; "
-            f"for {unit.format(clean)} (from fastrbs.units)"
-        )
-    if clean < 1e-8:
-        raise UnitError(f"{name}={clean:g} m is under 10 nm, likely a unit slip; for 1064 nm write 1064 * nm")
-    return clean
-
-
-def angle(name: str, value: Any, largest: float = math.pi) -> float:
-    """An angle in radians; a large one was probably typed in degrees."""
-    clean = number(name, value)
-    # Nobody turns a part past a right angle by a round number of radians.
-    if abs(clean) > largest or (abs(clean) > math.pi / 2 and round(clean, 1) == clean):
-        raise UnitError(
-            f"{name}={clean:g} is in radians ({math.degrees(clean):.0f} degrees), so this is likely a unit slip; "
-            f"for degrees write {clean:g} * deg (from fastrbs.units)"
-        )
-    return clean
 
 
 def choice(name: str, value: Any, options: Collection[str]) -> str:
@@ -126,14 +99,26 @@ def pair(name: str, value: Any, check: Callable[[str, Any], float] = number) -> 
     return check(name, x), check(name, y)
 
 
-def triple(name: str, value: Any) -> tuple[float, float, float]:
+def triple(name: str, value: Any, unit: str = "1") -> tuple[float, float, float]:
     """Three numbers (x, y, z)."""
     x, y, z = sequence(name, value, 3)
-    return number(name, x), number(name, y), number(name, z)
+    return number(name, x, unit), number(name, y, unit), number(name, z, unit)
 
 
-def real_array(name: str, value: Any) -> NDArray[np.float64]:
-    """Finite real numbers of any shape."""
+def direction(name: str, value: Any) -> tuple[float, float, float]:
+    """A vector (x, y, z) of any length but zero. It may be a pure number, or a difference of two positions."""
+    try:
+        clean = triple(name, value)
+    except UnitError:
+        clean = triple(name, value, "m")
+    if not any(clean):
+        raise ValueError(f"{name} must not be zero; give a direction such as (-1, 0, 0)")
+    return clean
+
+
+def real_array(name: str, value: Any, unit: str = "1", allow_nan: bool = False) -> NDArray[np.float64]:
+    """Finite real numbers of any shape. With ``allow_nan`` any may be NaN or infinite, and a masked one becomes NaN."""
+    value = in_unit(name, value, unit)
     try:
         array = np.asarray(value)
     except ValueError as error:
@@ -141,9 +126,12 @@ def real_array(name: str, value: Any) -> NDArray[np.float64]:
     if array.dtype.kind not in "iuf":
         given = f"a {type(value).__name__}" if array.dtype == object else f"{array.dtype} values"
         raise TypeError(f"{name} must hold real numbers, not {given}")
-    if not np.isfinite(array).all():
-        raise ValueError(f"{name} must be finite; remove its NaN or infinite values")
-    return array.astype(np.float64)
+    array = array.astype(np.float64)
+    if isinstance(value, np.ma.MaskedArray):
+        array[np.ma.getmaskarray(value)] = np.nan
+    if not allow_nan and not np.isfinite(array).all():
+        raise ValueError(f"{name} must be finite; remove its NaN, infinite or masked values")
+    return array
 
 
 def fields(frozen: object, **checks: Callable[[str, Any], Any]) -> None:

@@ -1,0 +1,65 @@
+"""Quantities of pint and astropy, which lose their unit in ``np.asarray``. Neither package is imported."""
+
+import sys
+from typing import Any
+
+from fastrbs.errors import UnitError
+from fastrbs.units import Meant, MeantArray
+
+_PLAIN = (float, int, str)
+
+
+def _quantity_in(value: Any) -> Any:
+    """The quantity that a value is or wraps, or None."""
+    if type(value) in _PLAIN:
+        return None
+    pint, astropy = sys.modules.get("pint"), sys.modules.get("astropy.units")
+    if astropy is not None and isinstance(getattr(value, "unit", None), astropy.UnitBase | astropy.FunctionUnitBase):
+        return value.quantity if hasattr(value, "quantity") else value  # a table's column has one
+    if pint is not None and isinstance(value, pint.facets.plain.PlainQuantity):
+        return value
+    if hasattr(value, "dims") and hasattr(value, "coords") and hasattr(value, "variable"):  # an xarray DataArray
+        return _quantity_in(value.data)
+    if hasattr(getattr(value, "dtype", None), "units"):  # a pandas column of pint's type
+        return getattr(value, "array", value).quantity
+    return None
+
+
+def _items_of(value: Any) -> list[Any] | None:
+    """The items of a container that may hold quantities one by one."""
+    if "pint" not in sys.modules and "astropy.units" not in sys.modules:
+        return None
+    if isinstance(value, list | tuple) or (getattr(value, "dtype", None) == "O" and getattr(value, "ndim", 0)):
+        return list(value)
+    return None
+
+
+def in_unit(name: str, value: Any, unit: str) -> Any:
+    """A quantity's bare numbers in ``unit``. Any other value is in that unit already, and is returned as it is."""
+    quantity = _quantity_in(value)
+    if quantity is not None:
+        return _converted(name, quantity, unit)
+    items = _items_of(value)
+    return value if items is None else [in_unit(name, item, unit) for item in items]
+
+
+def _converted(name: str, quantity: Any, unit: str) -> Any:
+    target = "" if unit == "1" else unit
+    try:
+        if not hasattr(quantity, "magnitude"):
+            return quantity.to_value(target, sys.modules["astropy.units"].temperature())
+        # To pint an angle is a pure number, so it would read degrees as a share, and revolutions a second as hertz.
+        if "radian" in dict(quantity.to_root_units().unit_items()) and unit != "rad":
+            raise TypeError
+        return quantity.m_as(target)
+    except (TypeError, ValueError):
+        given = str(quantity.units if hasattr(quantity, "magnitude") else quantity.unit) or "dimensionless"
+        wanted = "a pure number" if unit == "1" else f"in {unit}, or in a unit that converts to it"
+        raise UnitError(f"{name} has the wrong dimension: it is {given}, and must be {wanted}") from None
+
+
+def is_meant(value: Any) -> bool:
+    """Whether the user has insisted on a value: with ``units.exactly``, or by giving its unit."""
+    if isinstance(value, list | tuple):
+        return bool(value) and all(map(is_meant, value))
+    return isinstance(value, Meant | MeantArray) or _quantity_in(value) is not None
