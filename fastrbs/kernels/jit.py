@@ -3,6 +3,8 @@
 import os
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -23,8 +25,20 @@ _EXACT = {"contract"}
 wait_at_fork(global_compiler_lock)
 
 
+@cache
+def _stamp(folder: Path) -> list[tuple[str, float, int]]:
+    """What changes when any source file of the folder is edited."""
+    return [(path.name, path.stat().st_mtime, path.stat().st_size) for path in sorted(folder.glob("[!.]*.py"))]
+
+
 class _ForgivingCache(FunctionCache):
     """Numba's cache, whose troubles cost only time: Numba itself raises on a full disk or a damaged file."""
+
+    def __init__(self, function: Kernel) -> None:
+        super().__init__(function)
+        # Numba watches only the kernel's own file, and would miss an edit to code that it calls.
+        folder = Path(function.__code__.co_filename).parent
+        self._cache_file._source_stamp = (self._cache_file._source_stamp, _stamp(folder))
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
@@ -47,8 +61,8 @@ class _ForgivingCache(FunctionCache):
             os.remove(self._cache_file._index_path)
 
 
-def _compile(function: Kernel, fastmath: set[str]) -> Kernel:
-    compiled = numba.njit(nogil=True, fastmath=fastmath, error_model="numpy")(function)
+def _compile(function: Kernel, fastmath: set[str], **options: bool) -> Kernel:
+    compiled = numba.njit(nogil=True, fastmath=fastmath, error_model="numpy", **options)(function)
     with suppress(RuntimeError):  # no cache folder is writable, so this process compiles for itself
         compiled._cache = _ForgivingCache(function)  # where cache=True puts Numba's own
     return compiled
@@ -57,7 +71,7 @@ def _compile(function: Kernel, fastmath: set[str]) -> Kernel:
 def kernel(function: Kernel) -> Kernel:
     """Compile on first use, cache on disk, and release the GIL.
 
-    Numba's cache misses edits in other files, so a kernel calls only helpers of its own file.
+    The cache misses edits in other folders, so a kernel calls only code of its own folder.
     """
     return _compile(function, _EXACT)
 
@@ -67,6 +81,17 @@ def summing_kernel(function: Kernel) -> Kernel:
     return _compile(function, _EXACT | {"reassoc"})
 
 
+def lean_kernel(function: Kernel) -> Kernel:
+    """A kernel that counts no references to its arrays, which makes views free, and so cannot allocate."""
+    return _compile(function, _EXACT, _nrt=False)
+
+
+def lean_helper(function: Kernel) -> Kernel:
+    """A function that only lean kernels call. With no way in from Python, it compiles much faster."""
+    no_wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return numba.njit(fastmath=_EXACT, error_model="numpy", _nrt=False, **no_wrappers)(function)
+
+
 def helper(function: Kernel) -> Kernel:
-    """A scalar function that is inlined into the kernels of its file."""
+    """A scalar function that is inlined into the kernels of its folder."""
     return numba.njit(inline="always", fastmath=_EXACT, error_model="numpy")(function)
