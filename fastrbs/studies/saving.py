@@ -2,8 +2,9 @@
 
 A part is an object with its class's name under "type", and one entry for each of its fields. What JSON lacks is
 spelled out: named parts are a list of objects with a "name", which keeps their order; an infinite number is
-"Infinity"; and a mirror distance that follows the focal length is null. The stores of the first release hold the same
-form with no version, and their named parts in an object.
+"Infinity"; a number that the user insists on is {"exactly": number}; and a mirror distance or defocus that follows from
+the other fields is null. The stores of the first release hold the same form with no version, and their named parts in
+an object.
 """
 
 import difflib
@@ -18,12 +19,16 @@ from pathlib import Path
 from typing import IO, Any
 
 from fastrbs.cavity.room import Room
+from fastrbs.errors import UnitError
 from fastrbs.scene.link import Link, Resonator
-from fastrbs.scene.parts import AtFocus, CatsEye, GainMedium, Mirror, Pose
+from fastrbs.scene.parts import AtFocus, CatsEye, Derived, GainMedium, Mirror
+from fastrbs.scene.pose import Mount, Pose
 from fastrbs.scene.scenery import Ball, Reflector, Rod
+from fastrbs.scene.train import Aperture, Gap, Lens
+from fastrbs.units import Meant
 
 _VERSION_KEY, _VERSION = "fastrbs_json_version", 1
-_PARTS = (Link, Room, Resonator, CatsEye, GainMedium, Pose, Mirror, Reflector, Ball, Rod)
+_PARTS = (Link, Room, Resonator, CatsEye, GainMedium, Pose, Mount, Gap, Lens, Aperture, Mirror, Reflector, Ball, Rod)
 _CLASSES = {kind.__name__: kind for kind in _PARTS}  # loading builds these, and nothing else
 _INFINITIES = {"Infinity": math.inf, "-Infinity": -math.inf}
 _DEEPEST = 12  # levels of nesting; a saved value has five at most
@@ -82,8 +87,10 @@ def _plain(value: Any) -> Any:
         return [{"name": name, **_plain(part)} for name, part in value.items()]
     if isinstance(value, tuple | list):
         return [_plain(item) for item in value]
-    if isinstance(value, AtFocus):
+    if isinstance(value, AtFocus | Derived):
         return None
+    if isinstance(value, Meant):
+        return {"exactly": float(value)}
     if isinstance(value, float) and math.isinf(value):
         return "Infinity" if value > 0 else "-Infinity"
     return value
@@ -152,6 +159,8 @@ def _value(item: Any, place: str, depth: int) -> Any:
         return tuple(_value(entry, f"{place}[{index}]", depth + 1) for index, entry in enumerate(item))
     if not isinstance(item, dict):
         return item
+    if list(item) == ["exactly"] and isinstance(item["exactly"], float):
+        return Meant(item["exactly"])
     if all(isinstance(entry, dict) for entry in item.values()):
         return {name: _value(entry, f"{place}[{name!r}]", depth + 1) for name, entry in item.items()}
     return _part(item, place, depth)
@@ -178,6 +187,10 @@ def _part(entries: dict[str, Any], place: str, depth: int) -> Any:
     arguments = {key: _value(item, f"{place}.{key}", depth + 1) for key, item in entries.items()}
     try:
         return _CLASSES[name](**arguments)
+    except UnitError as error:
+        raise ValueError(
+            f'in {place}, {error}. In JSON, give SI units, and insist with {{"exactly": number}}'
+        ) from None
     except (TypeError, ValueError) as error:
         raise ValueError(f"in {place}, {error}") from None
 
