@@ -36,9 +36,12 @@ def check_setting(name: str, value: Any) -> Any:
         if isinstance(value, str) and value == MATCHED:
             return MATCHED
         raise ValueError(f"load_resistance must be in ohms, or the single word {MATCHED!r}, not {value!r}")
-    array = checks.real_array(name, value)
-    if name == "temperature" and (array < _COLDEST).any():
-        raise UnitError(f"temperature={array.min():g} is in kelvin, likely a unit slip; add 273.15 to degrees Celsius")
+    array = checks.real_array(name, value, "1" if name == "gamma" else POWER_UNITS[name])
+    if name == "temperature" and (array < _COLDEST).any() and not checks.is_meant(value):
+        raise UnitError(
+            f"temperature={array.min():g} is in kelvin, likely a unit slip; add 273.15 to degrees Celsius, "
+            f"or if you mean it write exactly({array.min():g}) (from fastrbs.units)"
+        )
     if name in _MAY_BE_ZERO and (array < 0).any():
         raise ValueError(f"{name} must be zero or more, not {array.min():g}")
     if name not in _MAY_BE_ZERO and (array <= 0).any():

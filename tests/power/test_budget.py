@@ -1,11 +1,15 @@
 import numpy as np
+import pint
 import pytest
+from astropy import units as astropy
 from scipy import constants
 from scipy.optimize import brentq
 
 import fastrbs as rbs
 from benchmarks.reference import rows
 from fastrbs.power.budget import POWER_DEFAULTS, check_settings, deliver
+from fastrbs.power.settings import POWER_UNITS
+from fastrbs.units import exactly
 
 GAIN = rbs.GainMedium(2e-3)
 
@@ -81,6 +85,27 @@ def test_bad_arguments(arguments, message):
 def test_celsius_is_named():
     with pytest.raises(ValueError, match=r"temperature=25.*Celsius"):
         rbs.power_budget(0.9, GAIN, temperature=25)
+
+
+@pytest.mark.parametrize("temperature", [exactly(4), 4 * astropy.K, pint.Quantity(-269.15, "degC")])
+def test_a_cold_panel_can_be_insisted_on(temperature):
+    with pytest.raises(ValueError, match=r"exactly\(4\)"):
+        rbs.power_budget(0.9, GAIN, temperature=4)
+    cold = rbs.power_budget(0.9, GAIN, temperature=temperature)
+    assert cold.charging_power == pytest.approx(deliver(cold.output_power, POWER_DEFAULTS | {"temperature": 4})[0])
+
+
+@pytest.mark.parametrize("name", POWER_UNITS)
+@pytest.mark.parametrize("quantity", [astropy.Quantity, pint.Quantity])
+def test_quantities_are_converted_and_wrong_dimensions_named(name, quantity):
+    usual, unit = rbs.power_budget(0.9, GAIN), POWER_UNITS[name]
+    given = (
+        quantity(100 * POWER_DEFAULTS[name], "%") if unit == "1" else quantity(1e3 * POWER_DEFAULTS[name], "m" + unit)
+    )
+    budget = rbs.power_budget(0.9, GAIN, **{name: given})
+    assert (budget.charging_power, budget.rate) == pytest.approx((usual.charging_power, usual.rate))
+    with pytest.raises(ValueError, match=name):
+        rbs.power_budget(0.9, GAIN, **{name: quantity(1, "kg")})
 
 
 @pytest.mark.parametrize("panel", [{}, {"series_resistance": 0}, {"shunt_resistance": 20}, {"cells": 1}])
