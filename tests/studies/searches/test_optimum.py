@@ -1,0 +1,94 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from astropy import units
+
+import fastrbs as rbs
+from benchmarks.reference import paper_link
+from fastrbs.units import deg, mm, um
+
+LINK = paper_link()
+POSES = [rbs.Pose(z=2), rbs.Pose(x=0.2, z=2, tilt_x=5 * deg)]
+
+
+@pytest.mark.parametrize(
+    ("parameter", "values"),
+    [
+        ("output_reflectivity", np.linspace(0.3, 0.99, 2000)),
+        ("load_resistance", np.geomspace(5, 500, 2000)),
+        ("mirror_distance", 10 * mm + np.linspace(-50e-6, 100e-6, 76)),
+    ],
+)
+def test_optimum_is_at_least_the_best_of_a_fine_sweep(parameter, values):
+    link = paper_link(x=0.2)
+    best, curve = rbs.optimize(link, parameter), rbs.sweep(link, **{parameter: values}).charging_power
+    assert best.charging_power == pytest.approx(float(curve.max()), rel=2e-4)
+    assert best.value == pytest.approx(float(curve.idxmax()), abs=2 * np.diff(values).max())
+    assert "W" in str(best)
+
+
+def test_optimum_for_the_worst_pose():
+    best = rbs.optimize(LINK, "output_reflectivity", poses=POSES, objective="output_power", pump_power=150)
+    alone = rbs.optimize(replace(LINK, pose=POSES[1]), "output_reflectivity", objective="output_power", pump_power=150)
+    assert best == alone
+
+
+def test_other_parameters_need_bounds():
+    with pytest.raises(ValueError, match="bounds"):
+        rbs.optimize(LINK, "tilt_y")
+    best = rbs.optimize(paper_link(x=0.3), "tilt_y", bounds=(0, 17 * deg), objective="gamma")
+    assert best.gamma >= rbs.solve(paper_link(x=0.3, tilt_y=np.arctan(0.15))).gamma - 1e-4
+
+
+def test_optimum_is_no_worse_than_the_link_itself():
+    assert rbs.optimize(LINK, "x", bounds=(-1, 2)).gamma >= rbs.solve(LINK).gamma
+
+
+def test_no_optimum_in_the_dark():
+    with pytest.raises(ValueError, match="no load_resistance"):
+        rbs.optimize(paper_link(x=1), "load_resistance")
+
+
+def test_defocus_needs_no_bounds_and_suits_unequal_eyes():
+    link = replace(LINK, receiver=rbs.CatsEye(2 * mm, 12 * mm), pose=rbs.Pose(z=4))
+    best = rbs.optimize(link, "defocus", objective="gamma")
+    assert best.gamma >= rbs.sweep(link, defocus=np.linspace(-20, 60, 17) * um).gamma.max() - 1e-4
+    assert best.values == {"defocus": best.value}
+
+
+def test_several_parameters_at_once():
+    wanted = {"output_reflectivity": (0.3, 1.3), "load_resistance": (1 * units.ohm, 2 * units.kOhm)}  # R > 1 is refused
+    best = rbs.optimize(LINK, wanted, poses=POSES, seed=3)
+    nested = rbs.optimize(LINK, "output_reflectivity", poses=POSES, load_resistance="matched")
+    assert best.charging_power == pytest.approx(nested.charging_power, rel=2e-3)
+    assert best.values["output_reflectivity"] == pytest.approx(nested.value, abs=0.02)
+    assert best.pose == POSES[1]
+    assert best == rbs.optimize(LINK, wanted, poses=POSES, seed=3)
+    assert rbs.sweep(replace(LINK, pose=best.pose), **best.values).charging_power == pytest.approx(best.charging_power)
+    assert "lase()" in str(best)
+
+
+def test_a_search_finds_its_way_out_of_the_dark():
+    link, wanted = paper_link(x=0.1, tilt_x=1.0), {"tilt_x": (-1.2, 1.2), "tilt_y": (-1.2, 1.2)}
+    best = rbs.optimize(link, wanted, objective="gamma", accuracy=3e-3)
+    assert best.gamma >= rbs.solve(paper_link(x=0.1, tilt_y=np.arctan(0.05))).gamma - 5e-3
+
+
+@pytest.mark.parametrize(
+    ("wanted", "keywords", "message"),
+    [
+        ({"radius": (1, 5), "defocus": None}, {}, "every design.*is refused.*unit slip"),
+        ({"radius": (2 * mm, 1 * mm)}, {}, "bounds of radius"),
+        ({"tilt_x": (0, 17)}, {}, "tilt_x.*unit slip"),
+        ({"radius": (1 * units.s, 2 * units.s)}, {}, "radius has the wrong dimension"),
+        ({"defocus": None, "mirror_distance": None}, {}, "give one of them"),
+        ({"x": (0, 1)}, {"bounds": (0, 1)}, "bounds is for a single name"),
+        ({}, {}, "parameter must be"),
+        ("load_resistance", {"load_resistance": "matched"}, "both varied and"),
+        ("load_resistance", {"pump_power": [100, 200]}, "one real number"),
+    ],
+)
+def test_bad_requests(wanted, keywords, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        rbs.optimize(LINK, wanted, **keywords)
