@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colorbar import Colorbar
@@ -40,5 +39,5 @@ def one_colour_each(colours: Any) -> dict[str, Any]:
 
 def add_key(ax: Axes, image: ScalarMappable, label: str, names: Sequence[str]) -> None:
     """A colour bar for ``one_colour_each``, with the colours' names."""
-    ticks = np.arange(0, len(names), 1 + (len(names) - 1) // _MOST_TICKS)
-    add_scale(ax, image, label).set_ticks(ticks.tolist(), labels=[plain(names[tick]) for tick in ticks])
+    ticks = range(0, len(names), 1 + (len(names) - 1) // _MOST_TICKS)
+    add_scale(ax, image, label).set_ticks(ticks, labels=[plain(names[tick]) for tick in ticks])

@@ -73,7 +73,7 @@ def _draw_family(ax: Axes, x: Series, y: Series, members: Series, style: dict[st
     colours = colormaps["viridis"].resampled(max(len(names), 256))(np.linspace(0, 0.92, len(names)))
     rows = zip(np.broadcast_to(x.positions, y.values.shape), y.positions, names, colours, strict=True)
     for across, up, name, colour in rows:
-        usual = {"label": plain(f"{members.name} = {name} {members.units}".strip())}
+        usual: dict[str, Any] = {"label": plain(f"{members.name} = {name} {members.units}".strip())}
         ax.plot(across, up, **usual | ({"color": colour} if keyed else {}) | style)
     if keyed:
         add_key(ax, ScalarMappable(**one_colour_each(colours)), members.label, names)

@@ -1,82 +1,157 @@
 """A picture of the room."""
 
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.patches import Polygon
+from matplotlib.markers import MarkerStyle
+from matplotlib.transforms import Affine2D
 
 from fastrbs import checks
 from fastrbs.cavity.mode import Mode
-from fastrbs.cavity.room import Room, reflectors_of
+from fastrbs.cavity.room import Room, candidates, mounts_of, reflectors_of
 from fastrbs.kernels.jit import Array
-from fastrbs.optics.layout import unfold
-from fastrbs.plot.axes import given_or_new
+from fastrbs.optics.rays import trace
+from fastrbs.plot.axes import given_or_new, plain
+from fastrbs.plot.beams import Path, draw_path, trace_path
+from fastrbs.plot.projection import Page, choose_page, draw_body, draw_plane
 from fastrbs.scene.link import Link
-from fastrbs.scene.scenery import Ball, Reflector, Rod, core, facing, half_axes
-from fastrbs.waves.grid import rotation
+from fastrbs.scene.pose import Mount, receiver_axes
+from fastrbs.scene.scenery import Reflector
+from fastrbs.scene.train import Element, Gap, Lens
+from fastrbs.waves.grid import Triple
+
+_POINTER = 0.06  # the length of the line that shows where an end looks, as a share of the path's
 
 
-def scene(source: Link | Mode, room: Room | None = None, across: str = "x", ax: Axes | None = None) -> Axes:
-    """The link and its folded beam, projected on the plane of z and ``across`` ("x" or "y").
+def scene(
+    source: Link | Mode | Room,
+    room: Room | None = None,
+    across: str = "x",
+    ax: Axes | None = None,
+    *,
+    view: str | None = None,
+) -> Axes:
+    """A link in its room: the mounts, lenses and stops, mirrors, bodies and the folded beam.
 
-    Given a Mode, a beam that does not form is dashed. ``room`` adds its mirrors and obstacles.
+    source: a result of ``solve`` or ``lase``, whose own path is drawn; a Link, with every path that the geometry
+        leaves open; or a Room alone. A beam that does not form is dashed, and a blocked one ends at a cross.
+    room: adds its mounts, mirrors and obstacles.
+    view: "above" (x and y), or "side" (``across``, which is "x" or "y", and z upwards). By default it follows a map on
+        ``ax``; or else it is "side" for a mounted transmitter, and has z running to the right for any other.
     """
-    link = source.cavity if isinstance(source, Mode) else source
-    checks.instance("source", link, Link)
-    assert isinstance(link, Link)
-    view, ax = [2, "xy".index(checks.choice("across", across, ("x", "y")))], given_or_new(ax)
-    pose = link.pose
-    path = np.array([(0, 0, 0), (pose.x, pose.y, pose.z)])
-    things = [*link.obstacles]
-    if link.reflector is not None:
-        image, normal = unfold(link)[0], facing(link.reflector)
-        path = np.insert(path, 1, image * (normal @ link.reflector.point) / (normal @ image), axis=0)
-        things.append(link.reflector)
-    if room is not None:
-        things += [*checks.instance("room", room, Room).obstacles, *reflectors_of(room).values()]
+    checks.instance("source", source, Link, Mode, Room)
+    if isinstance(source, Room):
+        room, link = source, None
+    else:
+        link = _link_of(source)
+    room, ax = Room() if room is None else checks.instance("room", room, Room), given_or_new(ax)
+    mounts = mounts_of(room)
+    if link is not None and link.mount not in mounts.values() and not (mounts and _has_a_choice(source)):
+        mounts = {**mounts, "": link.mount}
+    page = choose_page(ax, view, across, mounted=any(mount != Mount() for mount in mounts.values()))
 
-    dark = isinstance(source, Mode) and source.gamma == 0
-    ax.plot(*path[:, view].T, color="tab:red", linestyle="--" if dark else "-", label="no beam" if dark else "beam")
-    axes = (np.array([0, 0, 1.0]), -rotation(pose.tilt_x, pose.tilt_y)[:, 2])
-    for name, point, axis, marker in zip(("transmitter", "receiver"), path[[0, -1]], axes, "sD", strict=True):
-        ax.plot(*np.array([point, point + 0.06 * pose.z * axis])[:, view].T, color="black", linewidth=1)
-        ax.plot(*point[view], marker, color="white", markeredgecolor="black", label=name, zorder=4)
-    for thing in dict.fromkeys(things):
-        if isinstance(thing, Reflector):
-            _draw_mirror(ax, thing, view)
-        else:
-            ax.add_patch(Polygon(_outline(thing, view), facecolor="0.45", edgecolor="0.45", label="obstacle", zorder=3))
-    handles, labels = ax.get_legend_handles_labels()
-    unique = dict(zip(labels, handles, strict=True))
-    ax.legend(unique.values(), unique.keys(), loc="best", fontsize="small", ncols=2)
-    ax.set(xlabel="z (m)", ylabel=f"{across} (m)")
-    if not ax.collections:  # a map underneath has chosen the frame already
-        ax.margins(0.06, 0.3)
-        ax.set_aspect("equal", adjustable="datalim")
+    spans = [math.dist(link.pose.position, mount.position) for mount in mounts.values()] if link else [1.0]
+    pointer = _POINTER * max(spans)
+    if not isinstance(source, Room):
+        paths = _paths(source, room)
+        for path in paths:
+            draw_path(ax, page, path, "beam" if sum(path.clear for path in paths) == 1 else "open path")
+    for name, mount in mounts.items():
+        _draw_end(ax, page, mount.position, pointer * mount.axes[:, 2], "s", "transmitter")
+        _draw_optics(ax, page, mount.position, mount.axes[:, 2], () if link is None else link.transmitter_optics)
+        _write_name(ax, page, mount.position, name, "right")
+    if link is not None:
+        looking = -receiver_axes(link.pose, link.mount)[:, 2]
+        _draw_end(ax, page, link.pose.position, pointer * looking, "D", "receiver")
+        _draw_optics(ax, page, link.pose.position, looking, link.receiver_optics)
+    _draw_scenery(ax, page, link, room)
+    _finish(ax, page)
     return ax
 
 
-def _draw_mirror(ax: Axes, mirror: Reflector, view: list[int]) -> None:
-    axes, center, normal = half_axes(mirror), np.array(mirror.point)[view], facing(mirror)[view]
-    if axes is None:
-        if np.hypot(*normal) > 1e-9:  # otherwise the wall is the page itself
-            ax.axline(
-                tuple(center),
-                tuple(center + 1e-3 * normal[::-1] * (1, -1)),
-                color="tab:cyan",
-                linewidth=3,
-                label="mirror",
-            )
+def _link_of(source: Link | Mode) -> Link:
+    link = source if isinstance(source, Link) else source.cavity
+    if not isinstance(link, Link):
+        raise TypeError("source must be a Link or one of its results; a Resonator has no room to draw")
+    return link
+
+
+def _has_a_choice(source: object) -> bool:
+    """Whether the source has yet to choose among a room's paths."""
+    return isinstance(source, Link) and source.reflector is None
+
+
+def _paths(source: Link | Mode, room: Room) -> list[Path]:
+    """The source's own path past the room's things; or those of the room that are open or blocked, if any is."""
+    link = _link_of(source)
+    if not _has_a_choice(source):
+        unused = [mirror for mirror in reflectors_of(room).values() if mirror != link.reflector]
+        path = trace_path(replace(link, obstacles=[*link.obstacles, *room.obstacles, *unused]))
+        return [path._replace(clear=path.clear and not _is_dark(source))]
+    links = [along for candidate in candidates(room, link) if (along := candidate.link_along(link))]
+    paths = [trace_path(along) for along in links]
+    direct = [path for path, along in zip(paths, links, strict=True) if along.reflector is None]
+    return [path for path in paths if path.clear or path.blocked_at is not None] or direct
+
+
+def _is_dark(source: Link | Mode) -> bool:
+    return isinstance(source, Mode) and source.gamma == 0
+
+
+def _draw_end(ax: Axes, page: Page, pupil: Triple, pointer: Array, marker: str, label: str) -> None:
+    ax.plot(*page.place(pupil + np.outer([0, 1], pointer)).T, color="black", linewidth=1)
+    ax.plot(*page.place(pupil), marker, color="white", markeredgecolor="black", label=label, zorder=4)
+
+
+def _draw_optics(ax: Axes, page: Page, pupil: Triple, axis: Array, elements: Sequence[Element]) -> None:
+    """Each lens and stop at its true size, which shows on zooming in, and as a mark across the axis."""
+    x, y = page.flat(axis)
+    turn = Affine2D().rotate(math.atan2(y, x))
+    parts = [element for element in elements if not isinstance(element, Gap)]
+    for part, stop in zip(parts, trace(tuple(elements)).stops, strict=True):
+        label, colour, shape = ("lens", "tab:blue", "d") if isinstance(part, Lens) else ("stop", "black", "|")
+        center = pupil + stop.distance * axis
+        draw_plane(ax, page, Reflector(tuple(center), tuple(axis), radius=part.radius), color=colour, linewidth=2)
+        mark = MarkerStyle(shape, transform=Affine2D().scale(0.5, 1) + turn)
+        ax.plot(*page.place(center), marker=mark, markersize=12, color=colour, linestyle="", label=label, zorder=3.5)
+
+
+def _draw_scenery(ax: Axes, page: Page, link: Link | None, room: Room) -> None:
+    mirrors = [*reflectors_of(room).values(), *filter(None, [link.reflector] if link else [])]
+    for thing in dict.fromkeys([*mirrors, *room.obstacles, *(link.obstacles if link else ())]):
+        if not isinstance(thing, Reflector):
+            draw_body(ax, page, thing)
+        elif thing in mirrors:
+            draw_plane(ax, page, thing, color="tab:cyan", linewidth=3, label="mirror")
+        else:
+            draw_plane(ax, page, thing, color="0.45", linewidth=3, label="panel")
+    for name, mirror in reflectors_of(room).items():
+        _write_name(ax, page, mirror.point, name, "left")
+
+
+def _write_name(ax: Axes, page: Page, point: Triple, name: str, side: str) -> None:
+    """To the left or right of a point, and above any names that are there already."""
+    if not name:
         return
-    corners = _circle() if mirror.radius else np.array([(1, 1), (1, -1), (-1, -1), (-1, 1)])
-    outline = center + corners @ axes[:, view]
-    ax.add_patch(Polygon(outline, edgecolor="tab:cyan", fill=False, linewidth=3, label="mirror", zorder=3))
+    x, y = page.place(point)
+    earlier = sum(getattr(text, "xy", None) == (x, y) for text in ax.texts)
+    offset, anchor = (-6, "right") if side == "left" else (6, "left")
+    backing = {"facecolor": "white", "alpha": 0.6, "linewidth": 0, "pad": 1}
+    style: dict[str, Any] = {"textcoords": "offset points", "ha": anchor, "fontsize": "small", "bbox": backing}
+    ax.annotate(plain(name), (x, y), (offset, 5 + 11 * earlier), **style)
 
 
-def _circle() -> Array:
-    angles = np.linspace(0, 2 * np.pi, 64, endpoint=False)
-    return np.column_stack([np.cos(angles), np.sin(angles)])
-
-
-def _outline(body: Ball | Rod, view: list[int]) -> Array:
-    ends, circle = core(body)[:, view], _circle()
-    return ends[(circle @ (ends[1] - ends[0]) > 0).astype(int)] + body.radius * circle
+def _finish(ax: Axes, page: Page) -> None:
+    handles, labels = ax.get_legend_handles_labels()
+    unique = dict(zip(labels, handles, strict=True))
+    if unique:
+        ax.legend(unique.values(), unique.keys(), loc="best", fontsize="small", ncols=2)
+    across, up = (f"{name} ({units})" for name, units in zip(page.names, page.units, strict=True))
+    ax.set(xlabel=across, ylabel=up)
+    if not ax.collections:  # a map underneath has chosen the frame already
+        ax.margins(0.08, 0.3)
+        ax.set_aspect("equal", adjustable="datalim")

@@ -1,0 +1,76 @@
+"""A path through the room, drawn as far as its light gets."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from fastrbs.kernels.jit import Array
+from fastrbs.optics.chief_ray import chief_ray, trains_of, unfold
+from fastrbs.optics.corners import beam_corners
+from fastrbs.optics.darkness import Cause, Darkness
+from fastrbs.optics.layout import lay_out
+from fastrbs.plot.projection import Page
+from fastrbs.scene.link import Link
+from fastrbs.scene.scenery import Obstacle, Reflector, core
+
+_SAMPLES = 2000  # along a blocked beam, to find the surface of the body
+
+
+class Path(NamedTuple):
+    """From pupil to pupil, as rows of points in the room. ``blocked_at`` is how many metres the light gets along it."""
+
+    corners: Array
+    clear: bool
+    blocked_at: float | None = None
+
+
+def trace_path(link: Link) -> Path:
+    """A link's own path, from its geometry alone."""
+    layout, (position, axes) = lay_out(link), unfold(link)
+    if isinstance(layout, Darkness) and layout.cause != Cause.BLOCKED:
+        return Path(beam_corners(link, np.zeros(3), position), clear=False)
+    near, far = trains_of(link)
+    ray = chief_ray(position, axes[:, 2], near, far)
+    corners = beam_corners(link, ray.start, ray.end)
+    corners = np.array([link.mount.position] * bool(near.stops) + [*corners] + [link.pose.position] * bool(far.stops))
+    if isinstance(layout, Darkness):
+        covering = [(layout.depth, layout.obstacle)]
+    else:  # a body not much wider than the beam is solved, but leaves next to no light
+        reach = min(end.reach for end in layout.ends)
+        covering = [(edge.depth, edge.obstacle) for edge in layout.silhouettes if edge.clearance() < -reach]
+    if not covering:
+        return Path(corners, clear=True)
+    depth, index = covering[0]
+    depth += float(np.linalg.norm(ray.start))
+    return Path(corners, clear=False, blocked_at=depth if index < 0 else _entry(corners, link.obstacles[index], depth))
+
+
+def _distances(corners: Array) -> Array:
+    return np.append(0, np.linalg.norm(np.diff(corners, axis=0), axis=1).cumsum())
+
+
+def _points_at(corners: Array, distances: Array) -> Array:
+    return np.column_stack([np.interp(distances, _distances(corners), column) for column in corners.T])
+
+
+def _entry(corners: Array, obstacle: Obstacle, depth: float) -> float:
+    """How far along the path it enters an obstacle whose silhouette is at this ``depth``."""
+    if isinstance(obstacle, Reflector):
+        return depth
+    distances, (start, end) = np.linspace(0, depth, _SAMPLES), core(obstacle)
+    points, span = _points_at(corners, distances) - start, end - start
+    shares = np.clip(points @ span / max(span @ span, 1e-100), 0, 1)
+    inside = np.linalg.norm(points - np.outer(shares, span), axis=1) < obstacle.radius
+    return float(distances[inside.argmax()]) if inside.any() else depth
+
+
+def draw_path(ax: Axes, page: Page, path: Path, label: str) -> None:
+    """A clear path solid, with this ``label``; a dark one dashed; a blocked one dashed, and only up to a cross."""
+    corners, label = path.corners, label if path.clear else "no beam"
+    if path.blocked_at is not None:
+        reached = corners[_distances(corners) < path.blocked_at]
+        corners = np.vstack([corners[:1], reached[1:], _points_at(corners, np.array([path.blocked_at]))])
+        label = "blocked beam"
+    cross: dict[str, Any] = {} if path.blocked_at is None else {"marker": "X", "markevery": [-1], "markersize": 8}
+    ax.plot(*page.place(corners).T, color="tab:red", linestyle="-" if path.clear else "--", label=label, **cross)
