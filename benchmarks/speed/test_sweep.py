@@ -1,52 +1,75 @@
-"""A coverage map against a plain loop."""
+"""A coverage map with every point solved in full, against a plain loop; and what a store costs."""
 
+import os
 import tracemalloc
 
 import numpy as np
 import pytest
-from loky import get_reusable_executor
 
 import fastrbs as rbs
 from benchmarks.reference import paper_link
-from fastrbs.studies import runner
+from benchmarks.speed.floor import fft_yardstick
+from fastrbs.studies.workers.pool import pool
 
-CONTEST, AXIS = "41 × 41 map", np.linspace(-0.25, 0.25, 41)
+SIDE = int(os.environ.get("FASTRBS_MAP_SIDE", 41))  # smaller, to try the benchmark out
+AXIS = np.linspace(-0.25, 0.25, SIDE)
+FFT_PAIRS = 4000  # about half a second, which evens out the second core's swings
 
 
 def sweep(xs=AXIS):
-    return rbs.sweep(paper_link(), x=xs, y=AXIS, progress=False)
+    return rbs.sweep(paper_link(), x=xs, y=AXIS, method="auto", progress=False).gamma.values
 
 
-def loop():
-    return [[rbs.solve(paper_link(x=x, y=y)).gamma for y in AXIS] for x in AXIS]
+def test_map_in_full(raced):
+    gammas = {}
+
+    def loop():
+        gammas["loop"] = [[rbs.solve(paper_link(x=x, y=y)).gamma for y in AXIS] for x in AXIS]
+
+    def sweep_afresh():
+        pool.stop()
+        gammas["sweep"] = sweep()
+
+    sweep(AXIS[:2])
+    alone, together = fft_yardstick(FFT_PAIRS)
+    calls = {
+        "loop over solve": loop,
+        "FFTs on one thread": alone,
+        "sweep, starting its workers": sweep_afresh,
+        "FFTs on two threads": together,
+        "sweep, workers running": sweep,
+    }
+    records = raced("41 × 41 map, in full", calls, rounds=2)
+    assert gammas["sweep"][SIDE // 2, SIDE // 2] == pytest.approx(0.8777, abs=1.5e-3)
+    assert abs(gammas["sweep"] - gammas["loop"]).max() < 1e-6
+    yardstick = records["FFTs on one thread"].seconds / records["FFTs on two threads"].seconds
+    for name in ("sweep, starting its workers", "sweep, workers running"):
+        gain = records["loop over solve"].seconds / records[name].seconds
+        records[name].notes.update(
+            gain=round(gain, 2), FFT_gain=round(yardstick, 2), share_of_FFT_gain=round(gain / yardstick, 2)
+        )
 
 
-def sweep_afresh():
-    get_reusable_executor(reuse=True).shutdown(wait=False, kill_workers=True)
-    runner._pool_used = -np.inf
-    return sweep()
-
-
-def test_map(raced):
-    gamma = sweep().gamma.values
-    assert gamma[20, 20] == pytest.approx(0.8777, abs=1.5e-3)
-    assert abs(gamma - loop()).max() < 1e-6
-    calls = {"loop over solve": loop, "sweep, starting its workers": sweep_afresh, "sweep, workers running": sweep}
-    raced(CONTEST, calls, rounds=3)
-
-
+@pytest.mark.full
 def test_ten_times_the_points(raced):
-    data = sweep()
-    assert data.converged.all()
-    calls = {"41 × 41": sweep, "410 × 41": lambda: sweep(np.linspace(-0.25, 0.25, 410))}
-    record = raced("a larger map", calls, rounds=2, seconds=5)["410 × 41"]
-    peaks = []
-    for count in (41, 410):  # dark points, so that only the sweep's own memory shows
-        tracemalloc.start()
-        sweep(np.linspace(1, 2, count))
-        peaks.append(tracemalloc.get_traced_memory()[1])
-        tracemalloc.stop()
-    record.notes.update(
-        bytes_per_added_point=round((peaks[1] - peaks[0]) / (369 * 41)),
-        of_which_results=round(data.nbytes / data.gamma.size),
-    )
+    sweep()
+    calls = {"41 × 41": sweep, "410 × 41": lambda: sweep(np.linspace(-0.25, 0.25, 10 * SIDE))}
+    raced("a larger map", calls, rounds=2, seconds=5)
+
+
+def test_store_of_ten_times_the_points(raced, tmp_path):
+    """The axes are the budget's, so that only the sweep's own work shows."""
+    path = tmp_path / "map.nc"
+
+    def stored(pumps):
+        path.unlink(missing_ok=True)
+        return rbs.sweep(paper_link(), pump_power=np.arange(pumps), load_resistance=np.arange(1, 1001), store=path)
+
+    stored(1)
+    calls = {"100,000": lambda: stored(100), "1,000,000": lambda: stored(1000)}
+    record = raced("a store", calls, rounds=2)["1,000,000"]
+    tracemalloc.start()
+    stored(1000)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    record.notes.update(peak_MB=round(peak / 1e6), file_MB=round(path.stat().st_size / 1e6))

@@ -9,7 +9,9 @@ from fastrbs.cavity.mode import Mode
 from fastrbs.cavity.options import Options
 from fastrbs.cavity.room import Room, best_path, check_link
 from fastrbs.cavity.solver import Notice, find_modes
+from fastrbs.power.settings import LASER_SETTINGS, POWER_UNITS
 from fastrbs.scene.link import Link
+from fastrbs.studies.parameters import is_optical
 
 LASERS = ("formula", "saturated")
 _SOLVER_SETTINGS = ("method", "solver", "tol", "samples", "hops")
@@ -27,6 +29,18 @@ class Problem(NamedTuple):
     options: Options
     laser: str = "formula"
     in_full: bool = False
+    output_accuracy: float = 0.01
+
+    @property
+    def accuracy(self) -> float:
+        """The call's: the error allowed in gamma, or with the saturated laser its share of the output."""
+        return self.output_accuracy if self.laser == "saturated" else self.options.accuracy
+
+    def depends_on(self, name: str) -> bool:
+        """Whether a parameter changes what is solved, and not only the budget that follows from it."""
+        if self.laser == "formula":
+            return is_optical(name)
+        return name in LASER_SETTINGS or name not in (*POWER_UNITS, "overlap_efficiency")
 
     def solve(self, link: Link) -> tuple[Mode, list[Notice]]:
         """The mode of one variant of the link."""
@@ -45,5 +59,10 @@ def pose_problem(link: Link, room: Room | None, settings: Mapping[str, Any]) -> 
     parameters = dict(settings)
     laser = checks.choice("laser", parameters.pop("laser", "formula"), LASERS)
     given = {field.name: parameters.pop(field.name) for field in fields(Options) if field.name in parameters}
-    in_full = any(given.get(name) is not None for name in _SOLVER_SETTINGS)
-    return Problem(link, room, Options(**given), laser, in_full), parameters
+    if laser == "formula":
+        in_full = any(given.get(name) is not None for name in _SOLVER_SETTINGS)
+        return Problem(link, room, Options(**given), in_full=in_full), parameters
+    accuracy = given.pop("accuracy", 0.01)
+    for name in given:
+        raise ValueError(f"{name} has no meaning with laser='saturated', which takes only accuracy; leave it out")
+    return Problem(link, room, Options(), laser, output_accuracy=accuracy), parameters

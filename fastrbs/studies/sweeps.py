@@ -1,31 +1,30 @@
 """``sweep``: a link's results over a grid or a list of points."""
 
 import os
-from functools import partial
+from contextlib import AbstractContextManager, nullcontext
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from fastrbs import checks
 from fastrbs.cavity.room import Room
-from fastrbs.errors import ConvergenceWarning, FastrbsWarning, SamplingWarning, warn
 from fastrbs.kernels.jit import Array
 from fastrbs.scene.link import Link
-from fastrbs.studies.batch import Answer, solve_batch
-from fastrbs.studies.description import describe
-from fastrbs.studies.parameters import units_of
+from fastrbs.studies.points.dataset import result_of
+from fastrbs.studies.points.findings import Answers, Findings
+from fastrbs.studies.points.logs import Points
+from fastrbs.studies.points.solving import failures_of_the_log, full_solves
+from fastrbs.studies.points.study import Study
 from fastrbs.studies.problem import pose_problem
-from fastrbs.studies.study import VARIABLES, Points, Study
 from fastrbs.studies.workers.progress import progress_bar
-from fastrbs.studies.workers.runner import Work, check_executor, run
+from fastrbs.studies.workers.runner import check_executor, run
 
 if TYPE_CHECKING:
     import xarray
 
+    from fastrbs.studies.store.keeper import Store
+
 
 def sweep(
     link: Link,
-    points: Points | None = None,
+    points: "Points | None" = None,
     *,
     room: Room | None = None,
     executor: Any = None,
@@ -35,70 +34,49 @@ def sweep(
 ) -> "xarray.Dataset":
     """Solve the link over a grid, such as ``sweep(link, x=xs, tilt_x=tilts, pump_power=150)``.
 
-    settings: parameters of the link or its power budget, in SI units and radians; docs/api.md lists the names. A list
-        becomes a dimension and a number is held fixed. The arguments of ``solve`` may be given too.
-    points: scattered points, as a list of Poses or dicts, or a dict of columns. They become the dimension "point".
-    room: take the best path through this room at each point.
+    settings: parameters of the link or its power budget, in SI units and radians or as quantities; docs/api.md lists
+        the names. A list becomes a dimension and a number is held fixed. The arguments of ``solve`` may be given too.
+        Many poses are looked up in planned tables, unless method, solver, tol, samples or hops is given.
+    laser: "formula", the paper's, whose watts assume that the beam fills the gain medium; or "saturated", for the
+        true watts of ``lase``. Then ``accuracy`` is that of ``lase``, and the best path is the one of most output.
+    points: scattered points or a log, as a list of Poses or dicts, a dict of columns, a pandas DataFrame or an xarray
+        Dataset. They become the dimension "point", with the index and a column "time" as its coordinates.
+    room: take the best mount and path through this room at each point.
     executor: a concurrent.futures executor or a Dask Client; by default, all local cores.
-    store: a netCDF file that keeps finished points, so that the same call resumes after an interruption.
+    store: a netCDF file that keeps finished points, so that the same call resumes after an interruption, and one with
+        longer axes solves only the new points.
     progress: whether long work shows a progress bar.
 
-    The Dataset holds gamma, error, converged, round_trips, output_power, charging_power, rate, threshold, path, failed
-    and reason. A point that fails is NaN, and the rest go on; one warning tells of all failed or doubtful points.
+    The Dataset holds gamma, error, converged, round_trips, output_power, charging_power, rate, threshold, path, mount,
+    found_by, failed, doubtful and reason, which says why a point is dark, failed or doubtful. The saturated laser adds
+    output_error, circulating_power and absorbed_power. A point that fails is NaN, and the rest go on; one warning
+    tells of all failed or doubtful points.
     """
-    from fastrbs.studies.store import Store
-
-    problem, axes = pose_problem(link, room, settings)
+    problem, keywords = pose_problem(link, room, settings)
     check_executor(executor)
-    study = Study(problem, points, axes)
-    results: dict[str, Array] = {
-        name: np.full(study.size, pending, kind) for name, (kind, pending, _) in VARIABLES.items()
-    }
-    kept = None if store is None else Store(checks.instance("store", store, str, os.PathLike), study)
-    solves = study.unsolved(np.zeros(study.size, bool) if kept is None else kept.read(results))
-    total = study.solve_count
+    study = Study(problem, points, keywords)
+    findings = Findings(problem.laser, study.solve_count)
+    findings.put(*failures_of_the_log(study))
 
-    with progress_bar(total, "solve", progress, initial=total - len(solves)) as bar:
+    with _opened(store, study, findings) as kept:
+        finished = study.solve_count - len(study.unsolved(findings.answers))
+        with progress_bar(study.solve_count, "solve", progress, initial=finished) as bar:
 
-        def record(batch: Array, answers: list[Answer]) -> None:
-            cells, columns = study.results(batch, answers)
-            if kept is not None:
-                kept.write(cells, columns)
-            for name, values in columns.items():
-                results[name][cells] = values
-            bar.update(len(batch))
+            def record(solves: Array, answers: Answers) -> None:
+                findings.put(solves, answers)
+                if kept is not None:
+                    kept.add(solves, answers)
+                bar.update(len(solves))
 
-        run(
-            Work(solves, lambda batch: partial(solve_batch, problem, study.optical, study.rows(batch)), record),
-            executor,
-        )
-    _warn_of_trouble(results)
-    return _dataset(study, results)
+            run(full_solves(study, study.unsolved(findings.answers), record), executor)
+    return result_of(study, findings.answers)
 
 
-def _warn_of_trouble(results: dict[str, Array]) -> None:
-    failed, converged = results["failed"], results["converged"]
-    for chosen, verdict, category in (
-        (failed, "failed", FastrbsWarning),
-        (~failed & ~converged, "did not converge", ConvergenceWarning),
-        (converged & (results["reason"] != ""), "missed the accuracy", SamplingWarning),
-    ):
-        if chosen.any():
-            first = results["reason"][chosen.argmax()]
-            warn(
-                f"{chosen.sum()} of {len(chosen)} points {verdict}; see the variable 'reason'. First: {first}", category
-            )
+def _opened(
+    path: str | os.PathLike[str] | None, study: Study, findings: Findings
+) -> "AbstractContextManager[Store | None]":
+    if path is None:
+        return nullcontext()
+    from fastrbs.studies.store.keeper import Store
 
-
-def _dataset(study: Study, results: dict[str, Array]) -> "xarray.Dataset":
-    import xarray
-
-    variables = {
-        name: (tuple(study.sizes), results[name].reshape(study.shape), {"units": units} if units else {})
-        for name, (_, _, units) in VARIABLES.items()
-    }
-    coordinates = {
-        name: (dimension or (), values, {"units": units_of(name)})
-        for name, (dimension, values) in study.parameters.items()
-    }
-    return xarray.Dataset(variables, coordinates, describe(study))
+    return Store(path, study, findings)

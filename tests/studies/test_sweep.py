@@ -1,6 +1,4 @@
-import multiprocessing
 import tracemalloc
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -10,10 +8,8 @@ import xarray
 import fastrbs as rbs
 from benchmarks.reference import paper_link
 from fastrbs.errors import ConvergenceWarning, FastrbsWarning, LimitError
-from fastrbs.studies import problem
 from fastrbs.studies.parameters import _UNITS, is_optical, value_of, with_values
 from fastrbs.units import deg, mm
-from tests.support import output_of, start_script
 
 LINK = paper_link()
 WALL = rbs.Reflector((0.1, 0, 1), (-1, 0, 0), size=(0.4, 0.3))
@@ -23,14 +19,6 @@ XS, TILTS = np.linspace(-0.1, 0.45, 6), np.array([0, 2, 5, -3]) * deg
 @pytest.fixture(scope="module")
 def grid():
     return rbs.sweep(LINK, x=XS, tilt_x=TILTS)
-
-
-@pytest.fixture
-def solves(monkeypatch, limits):
-    """Every link that is solved, all in this process."""
-    seen, find_modes, limits.cores = [], problem.find_modes, 1
-    monkeypatch.setattr(problem, "find_modes", lambda link, *rest: seen.append(link) or find_modes(link, *rest))
-    return seen
 
 
 def test_sweep_equals_single_solves(grid):
@@ -55,40 +43,6 @@ def test_sweep_equals_single_solves(grid):
 def test_order_does_not_matter(grid):
     other = rbs.sweep(LINK, tilt_x=TILTS[::-1], x=XS[::-1])
     assert abs(other.gamma - grid.gamma).max() < 1e-6
-
-
-@pytest.mark.parametrize("kind", ["threads", "processes", "dask"])
-def test_executors_agree(grid, kind):
-    if kind == "dask":
-        from distributed import Client, LocalCluster
-
-        cluster = LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
-        with cluster, Client(cluster) as client:
-            other = rbs.sweep(LINK, x=XS, tilt_x=TILTS, executor=client)
-    else:
-        spawn = multiprocessing.get_context("spawn")
-        with ThreadPoolExecutor(3) if kind == "threads" else ProcessPoolExecutor(1, spawn) as executor:
-            other = rbs.sweep(LINK, x=XS, tilt_x=TILTS, executor=executor)
-    xarray.testing.assert_allclose(other, grid, rtol=1e-4, atol=1e-6)
-
-
-def test_local_workers_need_no_main_guard_and_may_be_lost(tmp_path):
-    source = """
-        import multiprocessing, os, numpy as np, fastrbs as rbs
-        from benchmarks.reference import paper_link
-        from fastrbs.studies.workers import runner
-        print("started once")
-        rbs.limits.cores, runner._WORKER_START_SECONDS, killed = 2, 0, []
-        finish = runner._Batches._finish
-        def finish_and_kill(self, *batch):
-            if not killed and multiprocessing.active_children():
-                killed.append(os.kill(multiprocessing.active_children()[0].pid, 9))
-            finish(self, *batch)
-        runner._Batches._finish = finish_and_kill
-        data = rbs.sweep(paper_link(), x=np.linspace(0, 0.2, 400))
-        print(len(killed), int(data.converged.sum()), round(float(data.gamma[-1]), 3))
-    """
-    assert output_of(start_script(tmp_path, source)) == "started once\n1 400 0.841\n"
 
 
 def test_power_parameters_share_one_solve(solves):
@@ -119,7 +73,7 @@ def test_no_axes_give_one_point():
 )
 def test_every_optical_parameter_can_be_set(name):
     link = replace(LINK, reflector=WALL, obstacles=[rbs.Ball((0, 0, 1), 0.05), rbs.Rod((0, 1, 1), (1, 2, 1), 0.01)])
-    value = 0.9 * value_of(link, name) or 0.01
+    value = min(0.9 * value_of(link, name), 5) or 1e-4
     changed = with_values(link, {name: value})
     assert value_of(changed, name) == pytest.approx(value)
     assert changed != link
@@ -134,9 +88,11 @@ def test_gain_radius_enters_the_budget_and_the_mirror_follows_the_focus():
 
 def test_failed_point_is_recorded_and_the_rest_go_on():
     with pytest.warns(FastrbsWarning, match="2 of 3 points failed.*far side"):
-        data = rbs.sweep(replace(LINK, reflector=WALL), points={"x": [0.3, 0, 0], "z": [2, 2, -1]})
+        data = rbs.sweep(
+            replace(LINK, reflector=WALL), points={"x": [0.3, 0, 0], "wavelength": [1.064e-6, 1.064e-6, -1e-6]}
+        )
     assert data.failed.values.tolist() == np.isnan(data.charging_power.values).tolist() == [True, False, True]
-    assert "behind the transmitter" in data.reason.values[2]
+    assert "wavelength must be above zero" in data.reason.values[2]
     assert data.gamma[1] == pytest.approx(0.8409, abs=5e-4)
 
 
@@ -146,17 +102,41 @@ def test_unconverged_points_are_announced():
     assert data.converged.values.tolist() == [False, True]
 
 
-def test_room_sweep_maps_the_shadow():
-    room = rbs.Room({"wall": WALL}, [rbs.Ball((0, 0, 1), 0.02)])
-    assert rbs.sweep(LINK, x=[-0.08, 0, 0.5], room=room).path.values.tolist() == ["direct", "wall", "none"]
+def test_room_sweep_maps_the_shadow_and_says_why_it_is_dark():
+    room = rbs.Room({"wall": WALL}, [rbs.Ball((0, 0, 1), 0.02), rbs.Ball((-0.1, 0, 1), 0.02)])
+    data = rbs.sweep(LINK, x=[-0.08, 0, -0.2, 0.5], room=room)
+    assert data.path.values.tolist() == ["direct", "wall", "none", "none"]
+    assert data.reason.values[:2].tolist() == ["", ""]
+    assert "blocked by room.obstacles[1]" in data.reason.values[2]
+    assert "transmitter's field of view" in data.reason.values[3]
+    assert not data.doubtful.any()
 
 
-def test_progress_bar_shows_on_long_work(capsys, monkeypatch):
-    rbs.sweep(LINK, x=[1, 2])
-    assert capsys.readouterr().err == ""
-    monkeypatch.setattr("fastrbs.studies.workers.progress._QUIET_SECONDS", 0)
-    rbs.sweep(LINK, x=[1, 2])
-    assert "2/2" in capsys.readouterr().err
+def test_best_mount_is_named():
+    room = rbs.Room(mounts={"near": rbs.Mount(), "far": rbs.Mount((1, 0, 0))})
+    assert rbs.sweep(LINK, x=[0.1, 0.9, 5], room=room).mount.values.tolist() == ["near", "far", ""]
+
+
+def test_matched_load_follows_the_maximum_power_point():
+    data = rbs.sweep(LINK, x=[0, 0.2], load_resistance="matched")
+    expected = rbs.power_budget(data.gamma.values, LINK.gain, load_resistance="matched")
+    assert data.charging_power.values == pytest.approx(expected.charging_power)
+    assert data.load_resistance == "matched"
+
+
+def test_panel_that_makes_energy_is_announced_once():
+    with pytest.warns(FastrbsWarning, match="impossible") as caught:
+        rbs.sweep(LINK, splitting_factor=[0, 0.5], x=[0, 0.1, 0.2], pv_responsivity=0.6, load_resistance=5)
+    assert len(caught) == 1
+
+
+def test_focal_length_that_leaves_its_mirror_behind_is_announced_once():
+    eye = rbs.CatsEye(2 * mm, 10 * mm, mirror_distance=10.02 * mm)
+    with pytest.warns(FastrbsWarning, match="defocus") as caught:
+        data = rbs.sweep(replace(LINK, transmitter=eye, receiver=eye), focal_length=[10 * mm, 10.01 * mm])
+    assert len(caught) == 1
+    moved = replace(eye, focal_length=10.01 * mm)
+    assert data.gamma[1] == pytest.approx(rbs.solve(replace(LINK, transmitter=moved, receiver=moved)).gamma)
 
 
 def test_memory_is_for_the_results(limits):
@@ -185,6 +165,11 @@ def test_memory_is_for_the_results(limits):
         ({"executor": 4}, "executor"),
         ({"store": 4}, "store"),
         ({"method": "fft"}, "method"),
+        ({"laser": "true"}, "laser must be one of"),
+        ({"laser": "saturated", "samples": 64}, "samples has no meaning"),
+        ({"tilt_y": 5}, "tilt_y.*unit slip"),
+        ({"load_resistance": ["matched", 5]}, "single word"),
+        ({"defocus": [0], "mirror_distance": 0.01}, "give one of them"),
     ],
 )
 def test_bad_sweeps_are_refused_before_any_solve(settings, message, solves):

@@ -15,6 +15,7 @@ from concurrent.futures import BrokenExecutor, Future
 from contextlib import contextmanager, suppress
 from typing import Any
 
+from fastrbs.kernels.locks import after_fork
 from fastrbs.resources import limits
 
 _IDLE_SECONDS = 120  # workers wait so long for the next study
@@ -111,5 +112,4 @@ class Pool:
 
 
 pool = Pool()
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=pool.forget)
+after_fork(pool.forget)

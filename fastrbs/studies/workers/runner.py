@@ -14,7 +14,8 @@ from fastrbs.kernels.jit import Array
 from fastrbs.resources import limits, limits_held
 from fastrbs.studies.workers.pool import local_workers, pool
 
-Item, Result = TypeVar("Item"), TypeVar("Result")
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 _BATCH_SECONDS = 0.1  # long against sending a batch, short against losing one
 _UNTIMED_BATCH = 16  # items, while none has told how long it takes
