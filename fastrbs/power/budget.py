@@ -19,7 +19,6 @@ from fastrbs.power.settings import POWER_UNITS, check_setting
 from fastrbs.scene.parts import GainMedium
 
 FORMULA_CAVEAT = "The formula's watts assume that the beam fills the gain medium; lase() gives the true ones."
-clean_parameter = check_setting
 
 
 @dataclass(frozen=True, eq=False)

@@ -33,7 +33,7 @@ class Judge:
     @property
     def noise(self) -> float:
         """The share by which scores can be wrong."""
-        return self.search.problem.options.accuracy
+        return self.search.problem.accuracy
 
     @property
     def _measure(self) -> str:

@@ -18,7 +18,6 @@ from fastrbs.studies.parameters import (
     check_name,
     check_together,
     clean_values,
-    is_optical,
     mirror_left_behind,
     value_of,
     with_values,
@@ -149,12 +148,10 @@ class Search:
         warn_if_panel_gains(worst.output_power, worst.charging_power, self.settings(values)["splitting_factor"])
 
     def _questions(self, values: Values) -> list[_Question]:
-        if self.problem.laser == "formula":
-            optical = {name: value for name, value in values.items() if is_optical(name)}
-            return [_Question(link, ()) for link in self.variants(optical)]
-        settings = self.settings(values)
-        laser = tuple(float(settings[name]) for name in LASER_SETTINGS)
-        return [_Question(link, laser) for link in self.variants(values)]
+        settings, depends_on = self.settings(values), self.problem.depends_on
+        laser = tuple(float(settings[name]) for name in LASER_SETTINGS if depends_on(name))
+        links = self.variants({name: value for name, value in values.items() if depends_on(name)})
+        return [_Question(link, laser) for link in links]
 
     def _outcome(self, link: Link, answer: _Answer, settings: Values) -> Outcome:
         if self.problem.laser == "formula":
