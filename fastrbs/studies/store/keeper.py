@@ -28,11 +28,14 @@ from fastrbs.studies.store.writing import require_room, write_netcdf
 _MOST_REWRITES = 10  # during a sweep, which keeps the bytes written in proportion to the points
 # The pause after a rewrite. At this mean rate, writing takes a few percent of a sweep's time.
 _LEAST_PAUSE_SECONDS, _BYTES_PER_SECOND = 0.2, 2e6
-_TRIES = 5  # to replace a file that another sweep keeps changing
+_TRIES = 50  # to replace a file that other sweeps share; each of them changes it only a dozen times
 
 
 class _Taken(NamedTuple):
-    """Of a file that was read: the solve of each of its cells, its edition, and whether it has the study's layout."""
+    """Of a file that was read: the solve of each of its cells, and its edition.
+
+    current: whether it has the study's layout, and all that has been found.
+    """
 
     solves: Array
     edition: str
@@ -80,7 +83,7 @@ class Store:
             self._journal.add(self._edition, self._study.first_cells(solves), answers)
         if self._unwritten >= self._rewrite_after and time.monotonic() >= self._next_write:
             with suppress(Refusal, OSError):
-                self._rewrite()
+                self._rewrite(tries=1)
 
     def __exit__(self, *_: Any) -> None:
         if self._journal is None:
@@ -135,25 +138,28 @@ class Store:
         contents = read_store(self._path)
         solves = stored_solves(self._study, self._description, contents)
         self._findings.improve(solves, contents.answers)
-        current = same_layout(self._description, contents)
-        self._stamp, self._edition = stamp, contents.edition if current else ""
-        return _Taken(solves, contents.edition, current)
+        fits = same_layout(self._description, contents)
+        self._stamp, self._edition = stamp, contents.edition if fits else ""
+        lacks_some = (contents.answers.standing() < self._findings.answers.standing()[solves]).any()
+        return _Taken(solves, contents.edition, current=fits and not lacks_some)
 
-    def _rewrite(self) -> None:
-        """Replace the file with one that holds all the findings."""
+    def _rewrite(self, tries: int = _TRIES) -> None:
+        """Replace the file with one that holds all the findings, unless another sweep has just done so."""
         assert self._journal is not None
         draft = self._journal.draft
         try:
-            for _ in range(_TRIES):
-                if stamp_of(self._path) != self._stamp:
-                    self._take_in()
+            for _ in range(tries):
+                if stamp_of(self._path) != self._stamp and self._take_in().current and self._edition:
+                    break
                 edition = self._edition or secrets.token_hex(8)
                 write_netcdf(draft, self._study, self._findings.answers, edition)
                 stamp = stamp_of(draft)
                 if replace_whole(self._path, draft, expected=self._stamp):
-                    self._stamp, self._edition, self._unwritten = stamp, edition, 0
-                    return
-            raise OSError("other sweeps keep replacing it")
+                    self._stamp, self._edition = stamp, edition
+                    break
+            else:
+                raise OSError("other sweeps keep replacing it")
+            self._unwritten = 0
         finally:
             draft.unlink(missing_ok=True)
             size = self._stamp.size if self._stamp else 0
