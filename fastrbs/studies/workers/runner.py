@@ -29,7 +29,7 @@ _UNKNOWN_WORKERS = 16  # assumed of an executor that does not tell
 _POOL_RESTARTS = 2
 
 # The latest unbroken run of maps. A search's generations are each too short to start workers, but not together.
-_maps = SimpleNamespace(began=0.0, ended=-math.inf)
+_maps = SimpleNamespace(began=0.0, ended=-math.inf, seconds_each=0.0)
 
 
 class Timed(NamedTuple):
@@ -71,7 +71,7 @@ def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> l
     """``function`` of each item, in order, on all local cores once that pays. Both must be picklable."""
     given, started = list(items), time.monotonic()
     if started - _maps.ended > _WORKER_START_SECONDS:
-        _maps.began = started
+        _maps.began, _maps.seconds_each = started, 0.0
     results: dict[int, Result] = {}
 
     def task(batch: Array) -> Callable[[], Timed]:
@@ -80,8 +80,9 @@ def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> l
     def record(batch: Array, found: list[Result]) -> None:
         results.update(zip(batch.tolist(), found, strict=True))
 
-    _run_locally(_Batches(Work(np.arange(len(given)), task, record)), spent=started - _maps.began)
-    _maps.ended = time.monotonic()
+    batches = _Batches(Work(np.arange(len(given)), task, record), _maps.seconds_each)
+    _run_locally(batches, spent=started - _maps.began)
+    _maps.ended, _maps.seconds_each = time.monotonic(), batches.seconds_each
     return [results[index] for index in range(len(given))]
 
 
@@ -99,16 +100,16 @@ def _call_within(allowed: dict[str, int], call: Callable[[], Timed]) -> Timed:
 class _Batches:
     """The items that wait, and the batches that are in flight."""
 
-    def __init__(self, work: Work) -> None:
+    def __init__(self, work: Work, seconds_each: float = 0.0) -> None:
         self._work = work
         self._size = 2
-        self._seconds_each = 0.0
+        self.seconds_each = seconds_each
         self.waiting = work.items
         self.flying: dict[Future[Any], Array] = {}
 
     @property
     def seconds_left(self) -> float:
-        return self._seconds_each * len(self.waiting)
+        return self.seconds_each * len(self.waiting)
 
     def do_one(self, workers: int, cores: int) -> None:
         """Do the next batch in this thread."""
@@ -116,9 +117,9 @@ class _Batches:
         self._finish(items, self._call(items, cores)())
         self.waiting = self.waiting[len(items) :]
 
-    def hand_out(self, submit: Callable[[Any], Future[Any]], workers: int, cores: int) -> None:
-        """Submit batches until each worker has its share."""
-        while len(self.waiting) and len(self.flying) < _BATCHES_EACH * workers:
+    def hand_out(self, submit: Callable[[Any], Future[Any]], workers: int, cores: int, keep: int = 0) -> None:
+        """Submit batches until each worker has its share, or only ``keep`` items are left for the caller."""
+        while len(self.waiting) > keep and len(self.flying) < _BATCHES_EACH * workers:
             items = self._next(workers)
             self.flying[submit(self._call(items, cores))] = items
             self.waiting = self.waiting[len(items) :]
@@ -147,8 +148,8 @@ class _Batches:
 
     def _finish(self, items: Array, timed: Timed) -> None:
         self._work.record(items, timed.result)
-        self._seconds_each = timed.seconds or self._seconds_each
-        fitting = int(_BATCH_SECONDS / self._seconds_each) if self._seconds_each else _UNTIMED_BATCH
+        self.seconds_each = timed.seconds or self.seconds_each
+        fitting = int(_BATCH_SECONDS / self.seconds_each) if self.seconds_each else _UNTIMED_BATCH
         self._size = max(min(fitting, 2 * self._size, _LARGEST_BATCH), 1)
 
 
@@ -186,7 +187,7 @@ def _run_locally(batches: _Batches, spent: float = 0.0) -> None:
             helped = helpers > 0 and (helped or _workers_pay(batches.seconds_left, spent))
             if helped:
                 try:
-                    batches.hand_out(pool.submit, helpers, cores=1)
+                    batches.hand_out(pool.submit, helpers, cores=1, keep=1)
                 except (OSError, RuntimeError):  # no process can start: the system refuses, or Python is ending
                     helpers = 0
             if len(batches.waiting):
