@@ -7,11 +7,11 @@ import numpy as np
 from scipy.ndimage import map_coordinates
 
 from fastrbs.kernels import elementwise, interpolation, krylov, masks, phases
+from fastrbs.kernels.marginals import power_by_place
 from fastrbs.kernels.polynomials import legendre_rows
 from fastrbs.kernels.threads import bind, run
 from fastrbs.waves.edges import RAMP
 from fastrbs.waves.grid import cycles, rotation
-from fastrbs.waves.inspection import _weights, sketches
 
 
 class Case(NamedTuple):
@@ -259,9 +259,14 @@ def put_weighted(size):
 
 
 @case
-def sketch(size):
-    values, weights = _field(size), _weights(size, np.dtype(complex))
-    return Case(lambda: np.array(sketches(values)), lambda: np.array([weights @ values, weights @ values.T]), 1, 1e-8)
+def sum_squares(size):
+    values = _field(size)
+
+    def plain():
+        power = values.real**2 + values.imag**2
+        return np.array([power.sum(axis=0), power.sum(axis=1)])
+
+    return Case(lambda: np.array(power_by_place(values)), plain, 1, 1e-8)
 
 
 @case

@@ -7,7 +7,10 @@ import numpy as np
 from fastrbs.kernels.elementwise import gather_columns, multiply, scatter_columns, shift_window
 from fastrbs.kernels.fft import row_transform
 from fastrbs.kernels.jit import Array
+from fastrbs.kernels.marginals import ColumnPower
 from fastrbs.kernels.threads import share, workers_for
+
+_SPARE_POINTS = 8  # keep a power-of-two stride from mapping every row to the same cache set
 
 
 class SpectralFilter:
@@ -22,29 +25,50 @@ class SpectralFilter:
     ) -> None:
         self._columns = columns
         self._pruned = len(columns) < period[1]
-        # The spare points keep a power-of-two stride from mapping every row to the same cache set.
-        self._work = np.zeros((len(columns), shape[0] + 8), dtype)
+        self._work = np.zeros((len(columns), shape[0] + _SPARE_POINTS), dtype)
         workers = range(workers_for(period[0] * period[1]))
         self._rows = [row_transform(period[1], shape[0], dtype, measure) for _ in workers]
         self._lines = [row_transform(period[0], period[1], dtype, measure) for _ in workers]
-        self._height = shape[0]
+        self._height, self._period = shape[0], period
 
     def __call__(self, out: Array, source: Array, table: Array) -> None:
         """``out`` may be ``source``."""
-        workers, rows, lines = len(self._rows), len(self._rows[0].buffer), len(self._lines[0].buffer)
-        share(partial(self._enter, source), self._height, workers, rows)
-        share(partial(self._filter, table), len(self._columns), workers, lines)
-        share(partial(self._leave, out), self._height, workers, rows)
+        self._begin(source, table, None, None)
+        self.finish(out)
 
-    def _enter(self, source: Array, worker: int, start: int, stop: int) -> None:
+    def begin(self, source: Array, table: Array) -> tuple[Array, Array]:
+        """The first part of a call. It returns the source's power by frequency along x and y, summed while in cache.
+
+        Nothing is known of the dropped columns along y, so there their power is put at the highest frequency.
+        """
+        rows, columns = self._period
+        across, down = ColumnPower(columns, len(self._rows)), ColumnPower(rows, len(self._rows))
+        self._begin(source, table, across, down)
+        along_x, along_y = across.total(), down.total() / rows
+        along_y[rows // 2] += np.delete(along_x, self._columns).sum()
+        return along_x, along_y
+
+    def finish(self, out: Array) -> None:
+        """The rest of a call, and the only part that writes to ``out``."""
+        share(partial(self._leave, out), self._height, len(self._rows), grain=len(self._rows[0].buffer))
+
+    def _begin(self, source: Array, table: Array, across: ColumnPower | None, down: ColumnPower | None) -> None:
+        workers = len(self._rows)
+        share(partial(self._enter, source, across), self._height, workers, grain=len(self._rows[0].buffer))
+        share(partial(self._filter, table, down), len(self._columns), workers, grain=len(self._lines[0].buffer))
+
+    def _enter(self, source: Array, power: ColumnPower | None, worker: int, start: int, stop: int) -> None:
         rows = self._rows[worker]
         block = rows.buffer
         for first in range(start, stop, len(block)):
+            count = min(len(block), stop - first)
             shift_window(0, len(block), block, source, first, 0)
             rows.forward()
-            scatter_columns(self._work, block, self._columns, first, min(len(block), stop - first))
+            if power is not None:
+                power.add(worker, block[:count])
+            scatter_columns(self._work, block, self._columns, first, count)
 
-    def _filter(self, table: Array, worker: int, start: int, stop: int) -> None:
+    def _filter(self, table: Array, power: ColumnPower | None, worker: int, start: int, stop: int) -> None:
         lines = self._lines[worker]
         block = lines.buffer
         for first in range(start, stop, len(block)):
@@ -53,6 +77,8 @@ class SpectralFilter:
             part[:, self._height :] = 0
             shift_window(0, len(block), block, part, 0, 0)
             lines.forward()
+            if power is not None:
+                power.add(worker, block[:count])
             multiply(0, count, block, table[first:])
             lines.inverse()
             shift_window(0, count, part, block, 0, 0)

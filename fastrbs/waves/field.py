@@ -1,41 +1,28 @@
 """A sampled scalar light field."""
 
 import math
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fastrbs import checks
-from fastrbs.errors import SamplingWarning, UnitError, warn
+from fastrbs.errors import SamplingWarning, warn
 from fastrbs.kernels.elementwise import multiply
 from fastrbs.kernels.jit import Array
 from fastrbs.kernels.masks import clip_disc
 from fastrbs.kernels.threads import run
+from fastrbs.waves import labelled, moments
+from fastrbs.waves.arguments import clean_carrier, clean_pitch, clean_place, clean_values
 from fastrbs.waves.edges import RAMP
 from fastrbs.waves.grid import Pair, Quadratic, Window, chirp
+from fastrbs.waves.inspection import places_of, spectra_of, undersampling
 from fastrbs.waves.sampling import lens_pitch
 
+if TYPE_CHECKING:
+    import xarray
+
 _DARK = 1e-4  # the share of the power that a sampling check may overlook
-
-
-def _clean_values(values: ArrayLike) -> Array:
-    array = np.asarray(values)
-    if array.dtype.kind not in "biufc":
-        raise TypeError(f"values must hold numbers, not {array.dtype} items")
-    if array.ndim != 2 or min(array.shape) < 2:
-        raise ValueError(f"values must be a two-dimensional array [y, x] of at least 2 × 2, not of shape {array.shape}")
-    if np.ma.is_masked(values) or not np.isfinite(array).all():
-        raise ValueError("values must be finite; replace its NaN, infinite or masked points, with 0 for darkness")
-    single = array.dtype.char in "efF"
-    return np.array(array, dtype=np.complex64 if single else np.complex128, order="C")
-
-
-def _clean_carrier(carrier: Any) -> Pair:
-    clean = checks.pair("carrier", carrier)
-    if math.hypot(*clean) >= 1:
-        raise ValueError(f"carrier must be direction cosines of length under 1, such as sin(angle), not {clean}")
-    return clean
 
 
 class Field:
@@ -58,14 +45,12 @@ class Field:
         center: Pair = (0.0, 0.0),
         carrier: Pair = (0.0, 0.0),
     ) -> None:
-        pitches = checks.pair("pitch", pitch if np.iterable(pitch) else (pitch, pitch), checks.positive)
-        if max(pitches) > 0.25:
-            raise UnitError(f"pitch={max(pitches):g} is in metres, likely a unit slip; for 10 µm write 10 * um")
-        self._center = checks.pair("center", center)
-        self._values = _clean_values(values)
+        pitches = clean_pitch(pitch)
+        self._center = clean_place("center", center)
+        self._values = clean_values(values)
         rows, columns = self._values.shape
         wavelength = checks.wavelength("wavelength", wavelength)
-        self._window = Window((rows, columns), pitches, wavelength, _clean_carrier(carrier))
+        self._window = Window((rows, columns), pitches, wavelength, clean_carrier(carrier))
 
     @property
     def values(self) -> Array:
@@ -112,7 +97,40 @@ class Field:
         """Watts through the window: the integral of |U|², each plane wave weighted by its cosine of incidence."""
         u, v = (self._window.cosines(axis) + self.carrier[axis] for axis in (0, 1))
         density = np.abs(np.fft.fft2(self._values, norm="ortho")) ** 2
-        return float(np.sum(density * np.sqrt(np.maximum(1 - u**2 - v[:, None] ** 2, 0))) * math.prod(self.pitch))
+        incidence = np.sqrt(np.maximum(1 - u**2 - v[:, None] ** 2, 0))
+        return float(np.sum(density * incidence) * math.prod(self.pitch))
+
+    @property
+    def centroid(self) -> Pair:
+        """The intensity's mean position (x, y), in metres; NaN for darkness."""
+        (x, y), _ = moments.mean_and_deviation(self._values, self._window)
+        return self._center[0] + x, self._center[1] + y
+
+    @property
+    def widths(self) -> Pair:
+        """The second-moment widths 4σ along x and y, in metres: a Gaussian beam's 1/e² diameter. NaN for darkness."""
+        _, (x, y) = moments.mean_and_deviation(self._values, self._window)
+        return 4 * x, 4 * y
+
+    @property
+    def m_squared(self) -> Pair:
+        """The beam propagation ratio M² along the beam's principal axes, the one nearer to x first; NaN for darkness.
+
+        It is 1 for a Gaussian beam, whatever its curvature and tilt. A hard edge makes it grow as the pitch shrinks.
+        """
+        places_of(self._values)  # which refuses values that are not finite
+        for notice in undersampling(self._values, spectra_of(self._values), self._window):
+            warn(f"M² is unreliable, as {notice}", SamplingWarning)
+        return moments.m_squared(self._values)
+
+    def to_xarray(self) -> "xarray.DataArray":
+        """A copy of ``values`` with the coordinates y and x, in metres, and all else as attributes."""
+        return labelled.labelled(self._values, self._window, self._center)
+
+    @classmethod
+    def from_xarray(cls, array: "xarray.DataArray") -> "Field":
+        """The Field that ``to_xarray`` gave. If transposed, reversed or sliced, it holds the same light."""
+        return cls(**labelled.field_arguments(array))
 
     def full_values(self) -> Array:
         """U itself at each point, carrier included, in √W/m. It may turn too fast to propagate or interpolate."""
@@ -120,9 +138,10 @@ class Field:
 
     def with_carrier(self, carrier: Pair) -> "Field":
         """The same light about another carrier; (0, 0) samples the whole tilt."""
-        carrier = _clean_carrier(carrier)
+        carrier = clean_carrier(carrier)
         change = (self.carrier[0] - carrier[0], self.carrier[1] - carrier[1])
-        self._check_pitch("the change of carrier", [self.wavelength / (2 * abs(part) or 1e-300) for part in change])
+        half_periods = [self.wavelength / (2 * abs(part)) if part else math.inf for part in change]
+        self._check_pitch("the change of carrier", half_periods)
         return assemble(self._times(self._ramp(change)), self._window._replace(carrier=carrier), self._center)
 
     def lens(self, focal_length: float, center: Pair = (0.0, 0.0)) -> "Field":
@@ -130,7 +149,7 @@ class Field:
 
         If the lens's ``center`` (m) is not the window's, the prism that results goes into the carrier.
         """
-        focal_length = checks.number("focal_length", focal_length)
+        focal_length = checks.number("focal_length", focal_length, "m")
         if focal_length == 0:
             raise ValueError("focal_length must not be zero; leave the lens out instead")
         x, y = self._offset(center)
@@ -155,7 +174,8 @@ class Field:
         self._check_pitch("the aperture", [radius / 2] * 2)
         corner = (x + self._window.offsets(0)[0], y + self._window.offsets(1)[0])
         axes = (self.pitch[0], 0.0, 0.0, self.pitch[1])
-        values = run(clip_disc, self._values.copy(), axes, corner, radius, sum(self.pitch) / 4, RAMP)
+        half_pixel = sum(self.pitch) / 4
+        values = run(clip_disc, self._values.copy(), axes, corner, radius, half_pixel, RAMP)
         return assemble(values, self._window, self._center)
 
     def __repr__(self) -> str:
@@ -167,7 +187,7 @@ class Field:
         )
 
     def _offset(self, center: Pair) -> Pair:
-        x, y = checks.pair("center", center)
+        x, y = clean_place("center", center)
         return self._center[0] - x, self._center[1] - y
 
     def _ramp(self, cosines: Pair) -> Quadratic:
@@ -179,11 +199,10 @@ class Field:
 
     def _lit_reach(self) -> list[float]:
         """How far from the window's centre the light reaches, along x and y."""
-        intensity, reaches = self.intensity, []
-        for axis in (0, 1):
-            power = np.cumsum(intensity.sum(axis=axis, dtype=float))
-            ends = np.searchsorted(power, [_DARK * power[-1], (1 - _DARK) * power[-1]])
-            reach = float(np.abs(self._window.offsets(axis)[ends]).max()) if power[-1] > 0 else 0.0
+        reaches = []
+        for axis, profile in enumerate(places_of(self._values)):
+            ends = np.searchsorted(np.cumsum(profile), [_DARK, 1 - _DARK])
+            reach = float(np.abs(self._window.offsets(axis)[ends]).max()) if profile.any() else 0.0
             reaches.append(max(reach, self.pitch[axis]))
         return reaches
 

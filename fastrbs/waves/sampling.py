@@ -16,7 +16,7 @@ def band_limit(wavelength: float, distance: float, window: float) -> float:
 
     It is 1 / (λ sqrt((2 z Δf)² + 1)), with Δf = 1 / window.
     """
-    ratio = 2 * checks.number("distance", distance) / checks.positive("window", window)
+    ratio = 2 * checks.number("distance", distance, "m") / checks.positive("window", window, "m")
     return 1 / (checks.wavelength("wavelength", wavelength) * math.hypot(ratio, 1))
 
 
@@ -26,15 +26,17 @@ def tilt_pitch(wavelength: float, tilt: float, band: float = 0.0) -> float:
     It is the least 1 / (2 |f cos φ - sqrt(1/λ² - f²) sin φ|) for |f| ≤ band: λ / 2 at a right angle.
     """
     wavelength = checks.wavelength("wavelength", wavelength)
-    spread = math.asin(min(wavelength * checks.within("band", band, 0, 1 / wavelength), 1.0))
-    steepest = min(abs(checks.angle("tilt", tilt, math.pi / 2)) + spread, math.pi / 2)
+    band = checks.within("band", band, 0, 1 / wavelength, "1/m")
+    tilt = checks.angle("tilt", tilt, math.pi / 2)
+    spread = math.asin(min(wavelength * band, 1.0))
+    steepest = min(abs(tilt) + spread, math.pi / 2)
     return wavelength / (2 * math.sin(steepest)) if steepest else math.inf
 
 
 def lens_pitch(wavelength: float, focal_length: float, radius: float) -> float:
     """The largest pitch that samples a lens's chirp out to ``radius``: λ |f| / (2 r)."""
-    area = checks.wavelength("wavelength", wavelength) * abs(checks.number("focal_length", focal_length))
-    return area / (2 * checks.positive("radius", radius))
+    area = checks.wavelength("wavelength", wavelength) * abs(checks.number("focal_length", focal_length, "m"))
+    return area / (2 * checks.positive("radius", radius, "m"))
 
 
 def hop_length(radius: float, angle: float, window_factor: float = 3.0) -> float:
@@ -50,10 +52,10 @@ def hop_count(radius: float, offset: float, window_factor: float = 3.0) -> int:
     Its square is the factor by which sliding cuts the samples of one window that holds both ends.
     """
     half_window = checks.size("radius", radius) * checks.positive("window_factor", window_factor)
-    return math.floor(abs(checks.number("offset", offset)) / half_window) + 1
+    return math.floor(abs(checks.number("offset", offset, "m")) / half_window) + 1
 
 
 def max_reflector_distance(radius: float, focal_length: float, distance: float) -> float:
     """The greatest distance from the axis of a mirror half way along a link, to first order: r z / (2 f)."""
-    field_of_view = checks.size("radius", radius) / checks.positive("focal_length", focal_length)
-    return field_of_view * checks.positive("distance", distance) / 2
+    field_of_view = checks.size("radius", radius) / checks.positive("focal_length", focal_length, "m")
+    return field_of_view * checks.positive("distance", distance, "m") / 2

@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.ndimage import map_coordinates
 
 from fastrbs.kernels import elementwise, interpolation, krylov, masks, phases
+from fastrbs.kernels.marginals import power_by_frequency, power_by_place
 from fastrbs.kernels.polynomials import legendre_rows
-from fastrbs.kernels.sketch import sketch
 from fastrbs.kernels.threads import run
 from fastrbs.waves.edges import RAMP
 from fastrbs.waves.grid import rotation
@@ -178,8 +178,10 @@ def test_legendre_polynomials():
     close(rows, 2 * np.polynomial.legendre.legvander(1.1 * X, 8).T * (abs(1.1 * X) <= 1))
 
 
-def test_sketch():
-    values, weights = noise(SHAPE), noise((2, 37), seed=1).real.copy()
-    across = np.zeros((2, 37), complex)
-    close(run(sketch, np.empty((22, 2), complex), across.view(float), values.view(float), weights), values @ weights.T)
-    close(across, weights[:, :22] @ values)
+@pytest.mark.parametrize("shape", [SHAPE, (530, 601)], ids=["serial", "shared"])
+def test_marginals(dtype, shape):
+    values = noise(shape, dtype)
+    for axis, power in enumerate(power_by_place(values)):
+        assert power == pytest.approx((abs(values.astype(complex)) ** 2).sum(axis=axis), rel=1e-12)
+    for lines in (values, values.T):
+        assert power_by_frequency(lines) == pytest.approx((abs(np.fft.fft(lines)) ** 2).sum(axis=0), rel=1e-4)

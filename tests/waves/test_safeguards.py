@@ -1,5 +1,6 @@
 """Wrap-around, undersampling, ownership of memory, and bad input."""
 
+import copy
 import pickle
 
 import numpy as np
@@ -8,7 +9,11 @@ from numpy.testing import assert_array_equal
 
 import fastrbs as rbs
 from fastrbs.errors import LimitError, SamplingWarning
-from fastrbs.units import deg, mm, um
+from fastrbs.units import deg, exactly, mm, um
+from fastrbs.waves.field import window_of
+from fastrbs.waves.inspection import places_of, spectra_of
+from fastrbs.waves.plans.route import plan_route
+from fastrbs.waves.plans.spill import Spill
 from tests.support import gaussian, misfit, noise
 
 
@@ -52,6 +57,85 @@ def test_fixed_window_gets_enough_hops_to_absorb_what_leaves():
 def test_undersampled_field_names_a_pitch():
     with pytest.warns(SamplingWarning, match="undersampled along x.*4 µm or less"):
         rbs.propagate(gaussian(6 * um), 0.1 * mm)
+
+
+@pytest.mark.parametrize("axis", ["x", "y"])
+@pytest.mark.parametrize(("size", "distance"), [(412, 1 * mm), (416, 1 * mm), (420, 1 * mm), (420, 0.3)])
+def test_a_weak_steep_beam_is_found_on_any_grid(size, distance, axis):
+    steep = gaussian(200 * um, (size, size), at=(0, 700 * um)).values * np.exp(2j * np.pi * 0.52 * np.arange(size))
+    values = np.sqrt(0.94) * gaussian(200 * um, (size, size)).values + np.sqrt(0.06) * steep
+    with pytest.warns(SamplingWarning, match=f"undersampled along {axis}: 6.0%"):
+        rbs.propagate(rbs.Field(values if axis == "x" else values.T, 8 * um, 1 * um), distance)
+
+
+def test_a_well_sampled_hole_is_not_blamed():
+    hole = rbs.Field(np.ones((700, 700)), 20 * mm / 700, 1 * um).aperture(0.5 * mm)
+    assert rbs.propagate(hole, 0.05).power == pytest.approx(hole.power, rel=1e-6, abs=0)
+
+
+@pytest.mark.parametrize("row", range(4, 128, 40))
+def test_wrapping_is_measured_alike_wherever_the_light_lies(row):
+    field = leaving(0, at=0)
+    step = rbs.Propagator(field, 10 * mm, padding=1, hops=1)
+    stray = leaving(0.045).values[64] * np.exp(-(((np.arange(128) - row) / 2.5) ** 2))[:, None]
+    field.values[:] += stray * np.sqrt(1e-3 * field.intensity.sum()) / np.linalg.norm(stray)
+    spill = Spill(step._route, 0, window_of(field), hops=1)
+    assert spill.wrong_share(field.values, 1e-6) == pytest.approx(1e-3, rel=0.03)  # its steepest 2% are cut, rightly
+
+
+def test_no_field_that_its_rays_clear_leaks():
+    generator, cleared = np.random.default_rng(0), 0
+    for _ in range(80):
+        waist, place, sine, distance = generator.uniform((15, -200, -0.05, -9), (90, 200, 0.05, 9))
+        field = gaussian(waist * um, (32, 256), (4 * um, 20 * um), at=(place * um, 0), carrier=(sine, 0))
+        field = field.with_carrier((0, 0))
+        window = window_of(field)
+        route = plan_route(window, distance * mm, (generator.uniform(-50, 50) * um, 0), (0, 0), (0, 0), window.pitch)
+        spill = Spill(route, 0, window, hops=1)
+        if not spill.may_leak(places_of(field.values), spectra_of(field.values), 1e-6):
+            cleared += 1
+            assert spill.wrong_share(field.values, 1e-6) == 0
+    assert 20 < cleared < 60
+
+
+def test_a_converging_beam_is_not_padded():
+    assert rbs.Propagator(gaussian(250 * um, (512, 512), 4 * um).lens(20 * mm), 20 * mm).padding == (1, 1)
+
+
+@pytest.mark.parametrize("distance", [1.0, 4.0])
+def test_a_lost_far_field_is_judged_by_its_own_power(distance):
+    with pytest.warns(SamplingWarning, match="about 1 of the result's power is wrong"):
+        rbs.propagate(gaussian(20 * um, (64, 64), 4 * um), distance, padding=2)
+
+
+def test_the_source_is_judged_even_when_the_result_overwrites_it():
+    step, field = rbs.Propagator(leaving(0, at=0), 10 * mm), leaving(0.045)
+    with pytest.warns(SamplingWarning, match="leaves the window"):
+        step(field, out=field)
+
+
+@pytest.mark.parametrize("options", [{}, {"hops": 3}, {"tilt": (0, 0.1)}, {"pitch": 5 * um}])
+def test_a_propagator_travels(options):
+    field = gaussian(80 * um)
+    step = rbs.Propagator(field, 1 * mm, **options)
+    assert len(pickle.dumps(step)) < 2000
+    for twin in (pickle.loads(pickle.dumps(step)), copy.deepcopy(step)):
+        assert (twin.hops, twin.padding) == (step.hops, step.padding)
+        assert misfit(twin(field).values, step(field).values) < 1e-13
+
+
+@pytest.mark.parametrize("pitch", [exactly(0.5), exactly([0.5, 0.5])])
+def test_a_coarse_pitch_and_a_long_wave_can_be_insisted_on(pitch):
+    with pytest.raises(rbs.errors.UnitError, match="exactly"):
+        rbs.Field(np.ones((4, 4)), 0.5, 1 * um)
+    radio = rbs.Field(gaussian(80 * um).values, pitch, exactly(0.21)).lens(500)
+    assert rbs.propagate(radio.aperture(exactly(25)), 50).power == pytest.approx(radio.power)
+
+
+def test_tilts_are_periodic():
+    field = gaussian(80 * um)
+    turned, plain = (rbs.propagate(field, 1 * mm, tilt=(0, angle * deg)) for angle in (355, -5))
+    assert misfit(turned.full_values(), plain.full_values()) < 1e-9
 
 
 def test_tilt_that_crowds_the_grid_is_announced():
@@ -145,6 +229,9 @@ def test_bad_field(changes, name):
         ({"hops": 0}, "hops"),
         ({"hops": 10**6}, "hops"),
         ({"padding": 0.5}, "padding"),
+        ({"pitch": 10}, "pitch.*unit slip"),
+        ({"pitch": (1e-5, 0)}, "pitch"),
+        ({"pitch": 1e-5, "hops": 2}, "pitch.*leave out hops"),
         ({"out": np.ones((128, 128))}, "out"),
     ],
 )
