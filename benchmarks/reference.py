@@ -1,7 +1,9 @@
 """The tables in tests/reference, as cavities and expected values."""
 
 import csv
+import json
 import math
+from dataclasses import replace
 from pathlib import Path
 
 import fastrbs as rbs
@@ -35,6 +37,19 @@ def link_of(row: dict) -> rbs.Link:
         x=row["x_m"], y=row["y_m"], z=row["z_m"], tilt_x=row["tilt_x_deg"] * deg, tilt_y=row["tilt_y_deg"] * deg
     )
     return rbs.Link(eye, eye, rbs.GainMedium(row["gain_radius_mm"] * mm), pose, row["wavelength_nm"] * nm)
+
+
+def trains() -> list[tuple[rbs.Link, float]]:
+    """The links of trains.json, each with its gamma."""
+    found = []
+    for row in json.loads((FOLDER / "trains.json").read_text()):
+        optics = [{"gap": rbs.Gap, "lens": rbs.Lens}[kind](*numbers) for kind, *numbers in row["optics"]]
+        eye = rbs.CatsEye(row["eye_radius"], row["eye_focal_length"], lens="ideal")
+        receiver = replace(eye, defocus=row["receiver_defocus"])
+        gain = rbs.GainMedium(row["gain_radius"], thermal_lens=row["thermal_lens"])
+        link = rbs.Link(eye, receiver, gain, rbs.Pose(x=row["x"], z=row["z"]), transmitter_optics=optics)
+        found.append((link, row["gamma"]))
+    return found
 
 
 def resonator(fresnel_number: float, g: float, aperture: str = "circle") -> rbs.Resonator:

@@ -7,6 +7,7 @@ from fastrbs import errors, units
 from fastrbs.cavity.mode import Mode
 from fastrbs.cavity.room import Room
 from fastrbs.cavity.solver import modes, solve
+from fastrbs.cavity.stability import Stability, stability
 from fastrbs.power.budget import PowerBudget, power_budget
 from fastrbs.resources import limits
 from fastrbs.scene.link import Link, Resonator
@@ -46,6 +47,7 @@ __all__ = [
     "Resonator",
     "Rod",
     "Room",
+    "Stability",
     "errors",
     "limits",
     "modes",
@@ -55,6 +57,7 @@ __all__ = [
     "required_pump",
     "sampling",
     "solve",
+    "stability",
     "sweep",
     "trade_off",
     "units",

@@ -43,7 +43,7 @@ def find_on(
         found = arnoldi(trip, starts, goal)
         states = found.vectors
     else:
-        (field,) = arriving_fields(starts, trip, trip.transmitter.port)
+        (field,) = arriving_fields(starts, trip, trip.transmitter)
         found = fox_li(trip.carry, field, goal)
         states = trip.carried[None].copy()
 

@@ -10,18 +10,22 @@ from fastrbs.cavity.task import Estimate
 from fastrbs.kernels.basis import BasisMaps
 from fastrbs.kernels.jit import Array
 from fastrbs.kernels.krylov import masked_misfit
-from fastrbs.optics.ports import Port
-from fastrbs.optics.round_trip import RoundTrip
+from fastrbs.optics.round_trip import RoundTrip, Terminal
 
 
-def arriving_fields(states: Array, origin: RoundTrip, port: Port) -> Array:
-    """The fields that states of one round trip bring to the transmitter, on another port's grid and less its phase."""
-    dtype, x = states.dtype, port.lattice.coordinates
-    basis, fields = origin.channel.near_basis(port.lattice), np.empty((len(states), len(x), len(x)), dtype)
+def arriving_fields(states: Array, origin: RoundTrip, transmitter: Terminal) -> Array:
+    """The fields that states of one round trip bring to the buffer of another's transmitter."""
+    port, outer = transmitter.port, transmitter.outer
+    maps = BasisMaps(origin.channel.near_basis(port.lattice), outer)
+    change, x = origin.transmitter.port.phase.plus(port.phase, -1), port.lattice.coordinates
+    rephasing = change.table(x, x, outer.dtype) if any(change) else None
+    fields = np.empty((len(states), *transmitter.buffer.shape), outer.dtype)
     for state, field in zip(states, fields, strict=True):
-        BasisMaps(basis, field).expand(state)
-    if origin.transmitter.port.phase != port.phase:
-        fields *= origin.transmitter.port.phase.plus(port.phase, -1).table(x, x, dtype)
+        maps.expand(state)
+        if rephasing is not None:
+            outer *= rephasing
+        transmitter.enter()
+        field[:] = transmitter.buffer
     return fields
 
 
@@ -29,7 +33,7 @@ def probe(trip: RoundTrip, known: Estimate) -> Estimate:
     """The known modes' eigenvalues on ``trip``, in the same order."""
     transmitter, count = trip.transmitter, len(known.values)
     progress = known.progress._replace(round_trips=known.progress.round_trips + count)
-    fields = arriving_fields(known.states, known.trip, transmitter.port)
+    fields = arriving_fields(known.states, known.trip, transmitter)
     sent, overlaps, left_lengths = _send(trip, fields)
     if not overlaps.all() and not np.linalg.det(overlaps):
         return known._replace(trip=trip, mode_errors=np.full(count, np.inf), progress=progress)

@@ -10,8 +10,8 @@ from fastrbs import checks
 from fastrbs.cavity.error_budget import Outcome, outcome_of
 from fastrbs.cavity.mode import History, Mode
 from fastrbs.cavity.options import Options
-from fastrbs.cavity.planes import Solution
 from fastrbs.cavity.refinement import climb
+from fastrbs.cavity.replay import Solution
 from fastrbs.cavity.task import Task
 from fastrbs.errors import ConvergenceWarning, FastrbsWarning, LimitError, SamplingWarning, warn
 from fastrbs.kernels.threads import serial_blas

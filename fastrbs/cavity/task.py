@@ -41,7 +41,7 @@ class Task(NamedTuple):
         """The resolution of a level. Raises LimitError if it does not fit in memory."""
         resolution = self.sampling(level, samples)
         side = state_side(self.layout, resolution)
-        at_the_ends = sum(extent.size**2 for extent in resolution.extents)
+        at_the_ends = sum(end.points(extent) for end, extent in zip(self.layout.ends, resolution.extents, strict=True))
         points = (_TABLES_PER_END + _FIELDS_PER_MODE * self.count) * at_the_ends
         points += (basis_size(self.count) + _TABLES_IN_THE_ROOM) * side**2
         require_memory(

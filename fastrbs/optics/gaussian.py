@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastrbs.optics.layout import Layout
+from fastrbs.optics.rays import RayMatrix, gap
 from fastrbs.waves.grid import Pair
 
 _CLEAR_RADII = 1.9  # beam radii to the nearest rim; a tighter aperture tells the modes apart by their loss
@@ -17,33 +18,66 @@ _CONFOCAL = 1e-6  # in g
 
 
 class Gaussian(NamedTuple):
-    """At the near end: the 1/e amplitude ``radius`` and the ``center``, in metres.
+    """As it arrives at the near port: the 1/e amplitude ``radius`` and the ``center``, in metres.
 
+    curvature: of its wavefront, per metre; positive if it diverges.
     Its spectrum has the 1/e radius ``spread`` about a frequency of size ``slant``, in cycles per metre.
     """
 
     radius: float
     center: Pair
+    curvature: float
     spread: float
     slant: float
 
 
+def _off_confocal(g1: float, g2: float) -> Pair:
+    """A confocal cavity's beam is the limit of a symmetric one's."""
+    return (_CONFOCAL, _CONFOCAL) if max(abs(g1), abs(g2)) < _CONFOCAL else (g1, g2)
+
+
+def mirror_radii(g1: float, g2: float, area: float) -> Pair | None:
+    """The 1/e amplitude radii on the two mirrors, for λB = ``area``; None unless the cavity is stable."""
+    g1, g2 = _off_confocal(g1, g2)
+    if not 0 < g1 * g2 < 1:
+        return None
+    mean_square = abs(area) / (math.pi * math.sqrt(1 - g1 * g2))
+    ratio = math.sqrt(g2 / g1)
+    return math.sqrt(mean_square * ratio), math.sqrt(mean_square / ratio)
+
+
 def contained_gaussian(layout: Layout) -> Gaussian | None:
     """The paraxial fundamental mode, if there is one and it stays well inside both ends."""
-    length = layout.length - sum(end.setback for end in layout.ends)
-    area, figures = layout.wavelength * length, [end.figure for end in layout.ends]
-    near, far = (1 + area * figure.xx for figure in figures)
-    if max(abs(near), abs(far)) < _CONFOCAL:
-        near = far = _CONFOCAL
-    if not 0 < near * far < 1:
+    wavelength, (near, far) = layout.wavelength, layout.ends
+    area = wavelength * (layout.length - near.setback - far.setback)
+    g1, g2 = _off_confocal(1 + area * near.figure.xx, 1 + area * far.figure.xx)
+    radii = mirror_radii(g1, g2, area)
+    if radii is None:
         return None
-    stability, ratio = 1 - near * far, math.sqrt(far / near)
-    radii = [math.sqrt(area / math.pi * share / math.sqrt(stability)) for share in (ratio, 1 / ratio)]
     # The axis is the one line that is normal to both mirrors.
-    first, second = (np.array([figure.x, figure.y]) * area / 2 for figure in figures)
-    centers = [(second + far * first) / stability, (first + near * second) / stability]
+    near_tilt, far_tilt = (np.array([end.figure.x, end.figure.y]) * area / 2 for end in layout.ends)
+    centers = [(far_tilt + g2 * near_tilt) / (1 - g1 * g2), (near_tilt + g1 * far_tilt) / (1 - g1 * g2)]
+
+    at_ports = []
     for end, radius, center in zip(layout.ends, radii, centers, strict=True):
-        if math.hypot(*center) + _CLEAR_RADII * radius > end.reach:
-            return None
-    spread = math.hypot(1 / (math.pi * radii[0]), figures[0].xx * radii[0])
-    return Gaussian(radii[0], (centers[0][0], centers[0][1]), spread, math.dist(*centers) / area)
+        # The beam's 1/q: the wavefront's curvature, which on a mirror is the mirror's, plus iλ/πw².
+        on_mirror = complex(-wavelength * end.figure.xx, wavelength / (math.pi * radius**2))
+        at_ports.append(_carried(on_mirror, gap(end.setback)))
+        for matrix, clear in end.clearances:
+            if math.hypot(*center) + _CLEAR_RADII * _radius(_carried(at_ports[-1], matrix), wavelength) > clear:
+                return None
+    return Gaussian(
+        radius=_radius(at_ports[0], wavelength),
+        center=(centers[0][0], centers[0][1]),
+        curvature=at_ports[0].real,
+        spread=math.hypot(1 / (math.pi * radii[0]), near.figure.xx * radii[0]),
+        slant=math.dist(*centers) / abs(area),
+    )
+
+
+def _carried(inverse_q: complex, matrix: RayMatrix) -> complex:
+    return (matrix.c + matrix.d * inverse_q) / (matrix.a + matrix.b * inverse_q)
+
+
+def _radius(inverse_q: complex, wavelength: float) -> float:
+    return math.sqrt(wavelength / (math.pi * inverse_q.imag))

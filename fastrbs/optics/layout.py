@@ -10,7 +10,9 @@ from fastrbs.optics.chief_ray import chief_ray, trains_of, unfold
 from fastrbs.optics.darkness import Cause, Darkness
 from fastrbs.optics.ends.cats_eye import EyeEnd
 from fastrbs.optics.ends.mirror import MirrorEnd
+from fastrbs.optics.ends.train import TrainEnd, planes_of, seen_across
 from fastrbs.optics.ports import End
+from fastrbs.optics.rays import Train
 from fastrbs.optics.silhouettes import Silhouette, find_silhouettes, legs_of
 from fastrbs.scene.link import Cavity, Link, Resonator, path_length
 from fastrbs.scene.pose import tilts_towards
@@ -130,7 +132,26 @@ def _in_view(direction: list[float], largest_sine: float) -> bool:
 
 
 def _ends(link: Link, near_carrier: Pair, far_carrier: Pair, length: float, whole: bool) -> tuple[End, End]:
-    lens_power = 1 / (link.gain.thermal_lens or math.inf)
-    near = EyeEnd(link.transmitter, link.wavelength, near_carrier, link.gain.radius, lens_power, whole)
-    far = EyeEnd(link.receiver, link.wavelength, far_carrier, whole=whole)
-    return near, far
+    """Both ends, ``length`` metres from port to port. Light comes from the room with these direction cosines."""
+    near_train, far_train = trains_of(link)
+    near = EyeEnd(
+        link.transmitter,
+        link.wavelength,
+        _at_pupil(near_carrier, near_train),
+        gain_radius=link.gain.radius,
+        lens_power=1 / (link.gain.thermal_lens or math.inf),
+        whole=whole,
+        paraxial=bool(near_train.stops),
+    )
+    far = EyeEnd(link.receiver, link.wavelength, _at_pupil(far_carrier, far_train), whole=whole)
+    if not near_train.stops and not far_train.stops:
+        return near, far
+    near_planes, far_planes = planes_of(near, near_train), planes_of(far, far_train)
+    return (
+        TrainEnd(near, near_train, far=seen_across(far_planes, length)) if near_train.stops else near,
+        TrainEnd(far, far_train, far=seen_across(near_planes, length)) if far_train.stops else far,
+    )
+
+
+def _at_pupil(carrier: Pair, train: Train) -> Pair:
+    return carrier[0] / train.angular_magnification, carrier[1] / train.angular_magnification

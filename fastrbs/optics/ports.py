@@ -4,15 +4,22 @@ from typing import NamedTuple, Protocol
 
 from fastrbs.kernels.fft import Transform
 from fastrbs.kernels.jit import Array, Step
+from fastrbs.optics.rays import RayMatrix
 from fastrbs.waves.grid import Lattice, Quadratic
 
 
 class Extent(NamedTuple):
-    """An end's grid: ``size`` points across twice ``half_width``. No light enters beyond ``support`` (m)."""
+    """An end's grid: ``size`` points across twice ``half_width``. No light enters beyond ``support`` (m).
+
+    The rest is what it was sized for, by which a train sizes the grids behind it; see ``extents.extent_for``.
+    """
 
     size: int
     half_width: float
     support: float
+    fineness: float = 1.0
+    band: float = 0.0
+    stretch: float = 1.0
 
 
 class Port(NamedTuple):
@@ -45,23 +52,50 @@ class Channel(Protocol):
     def inbound(self, state: Array) -> None: ...
 
 
+class Approach(NamedTuple):
+    """The steps through a train, from the port's buffer to the ``buffer`` of the ``end`` behind it, and back."""
+
+    inward: list[Step]
+    outward: list[Step]
+    end: "Reflecting"
+    port: Port
+    buffer: Array
+
+
 class Optics(NamedTuple):
     """A planned end. ``steps`` reflect the field in the buffer; they begin and end with the ``entrance`` mask.
 
-    ``marks`` says after how many steps the field is on each named plane.
+    ``marks`` says after how many steps the field is on each named plane. With an ``approach``, all that is behind it.
     """
 
     steps: list[Step]
     entrance: Array
     marks: dict[str, int]
+    approach: Approach | None = None
 
 
-class End(Protocol):
-    """One end of the cavity."""
+class Reflecting(Protocol):
+    """Whatever sends light back, on a grid that it helps to size."""
 
     @property
     def reach(self) -> float:
         """The radius within which arriving light can return, in metres."""
+
+    def least_frequency(self, band: float) -> float:
+        """The Nyquist frequency of the coarsest useful grid, when the room brings frequencies up to ``band``."""
+
+    def margins(self, fineness: float, band: float, frequency: float) -> tuple[float, float]:
+        """The half-width that the window needs, and the radius beyond which no light need enter.
+
+        ``frequency`` is the Nyquist frequency of the grid, which is ``fineness`` times finer than the coarsest.
+        """
+
+    def plan(self, port: Port, extent: Extent, transform: Transform) -> Optics:
+        """Tables and steps that work on the transform's buffer."""
+
+
+class End(Reflecting, Protocol):
+    """One end of the cavity, as the room sees it."""
 
     @property
     def slope(self) -> float:
@@ -75,14 +109,9 @@ class End(Protocol):
     def setback(self) -> float:
         """How far into the room that mirror lies from the plane where light enters, in metres."""
 
-    def least_frequency(self, band: float) -> float:
-        """The Nyquist frequency of the coarsest useful grid, when the room brings frequencies up to ``band``."""
+    @property
+    def clearances(self) -> list[tuple[RayMatrix, float]]:
+        """For each aperture: the ray matrix from the port to it, and its clear radius round the beam's axis."""
 
-    def margins(self, fineness: float, band: float, frequency: float) -> tuple[float, float]:
-        """The half-width that the window needs, and the radius beyond which no light need enter.
-
-        ``frequency`` is the Nyquist frequency of the grid, which is ``fineness`` times finer than the coarsest.
-        """
-
-    def plan(self, port: Port, extent: Extent, transform: Transform) -> Optics:
-        """Tables and steps that work on the transform's buffer."""
+    def points(self, extent: Extent) -> int:
+        """The points of its grids, for judging the memory."""

@@ -53,6 +53,7 @@ class Stop(NamedTuple):
 
     distance: float
     radius: float
+    power: float
     from_pupil: RayMatrix
 
 
@@ -100,7 +101,7 @@ def trace(elements: tuple[Element, ...]) -> Train:
             distance += element.length
             matrix = matrix.then(gap(element.length))
             continue
-        if isinstance(element, Lens):
-            matrix = matrix.then(thin_lens(1 / element.focal_length))
-        stops.append(Stop(distance, element.radius, from_pupil=matrix))
+        power = 1 / element.focal_length if isinstance(element, Lens) else 0.0
+        matrix = matrix.then(thin_lens(power))
+        stops.append(Stop(distance, element.radius, power, from_pupil=matrix))
     return Train(tuple(stops))

@@ -9,12 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastrbs.kernels.fft import ladder_size
+from fastrbs.optics.extents import extent_for
+from fastrbs.optics.extents import plan_lattice as plan_lattice
 from fastrbs.optics.gaussian import Gaussian
 from fastrbs.optics.layout import Layout
-from fastrbs.optics.ports import End, Extent
-from fastrbs.waves.edges import EDGE_PIXELS
-from fastrbs.waves.grid import Lattice, Shear, inverse
+from fastrbs.optics.ports import Extent
 
 GROWTH = 1.45  # of the finest frequency from level to level, which about doubles the points
 
@@ -31,11 +30,6 @@ _CONFINING = ((4.5, 3.0), (9.0, 0.5))  # widths, and the slopes with which the e
 
 _SCREEN_BAND, _SCREEN_MARGIN = 1.5, 2.0  # what an edge scatters: times the band, plus so many cycles; tuned
 _NEAREST_SCREEN = 0.004  # of the length; the fringes of a nearer edge are left to the finer levels
-
-_POINTS_PER_REACH = 12.0  # on the coarsest grid: three widths of a band-limited edge
-_HEADROOM = 1.1  # of an end's Nyquist frequency over the highest that the room brings
-_SIZE_SLACK = 0.93  # a grid this nearly large enough serves, as the next size is a quarter larger
-_MOST_EDGE = 0.75  # of the half-width, that the entrance's edge may take on a tiny grid
 
 
 class Demand(NamedTuple):
@@ -118,8 +112,8 @@ def choose_resolution(
 
     # The far end's lattice is sheared, which coarsens it along one direction.
     obliquity = float(layout.beam[2] * (layout.beam @ layout.turn[:, 2]))
-    near = _extent(layout.ends[0], fineness, band, top, 1.0, samples)
-    far = _extent(layout.ends[1], fineness, band, top, 1 / obliquity, samples)
+    near = extent_for(layout.ends[0], fineness, band, top, 1.0, samples)
+    far = extent_for(layout.ends[1], fineness, band, top, 1 / obliquity, samples)
     return Resolution(
         level=level, band=band, full=full, margin=margin, blur=blur, top=top, extents=(near, far), **demand._asdict()
     )
@@ -136,26 +130,3 @@ def _screen_frequency(layout: Layout, band: float) -> float:
     to_an_end = min(min(screen.depth, layout.length - screen.depth) for screen in layout.silhouettes)
     fringe = math.sqrt(layout.wavelength * max(to_an_end, _NEAREST_SCREEN * layout.length))
     return max(_SCREEN_BAND * band + _SCREEN_MARGIN / layout.fresnel, 1 / fringe)
-
-
-def _extent(end: End, fineness: float, band: float, top: float, stretch: float, samples: int | None) -> Extent:
-    """One end's grid, whose points lie up to ``stretch`` times further apart along one direction."""
-    coarsest_half_width, _ = end.margins(1.0, band, 0.0)
-    radius = max(end.reach, coarsest_half_width / 2)
-    frequency = max(end.least_frequency(band), _POINTS_PER_REACH / (2 * radius)) * fineness
-    frequency = max(frequency, _HEADROOM * top) * stretch
-    half_width, support = end.margins(fineness, band, frequency)
-
-    points = max(4 * frequency * half_width, 4 * frequency * support + 2 * EDGE_PIXELS)
-    size = samples or ladder_size(_SIZE_SLACK * points)
-    # The entrance's band-limited edge reaches a few pixels past the support, and must fit in the window.
-    edge_share = 2 * (EDGE_PIXELS * stretch + 0.5) / size
-    half_width = max(half_width, support / (1 - min(edge_share, _MOST_EDGE)))
-    return Extent(size=size, half_width=half_width, support=min(support + edge_share * half_width, half_width))
-
-
-def plan_lattice(extent: Extent, shear: Shear) -> tuple[Lattice, float]:
-    """The lattice that covers an extent, and the factor by which a disc's radius grows in its coordinates."""
-    a, b, c, d = inverse(shear)
-    widening = max(math.hypot(a, b), math.hypot(c, d))
-    return Lattice(extent.size, 2 * extent.half_width * widening / extent.size, shear), widening

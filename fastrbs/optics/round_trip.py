@@ -8,25 +8,51 @@ from fastrbs.kernels.jit import Array
 from fastrbs.optics.channels.direct import DirectChannel
 from fastrbs.optics.channels.hopping import HoppingChannel, room_window
 from fastrbs.optics.layout import Layout
-from fastrbs.optics.ports import Channel, End, Extent, Port
+from fastrbs.optics.ports import Approach, Channel, End, Extent, Port
 from fastrbs.optics.resolution import Resolution
 
 
 class Terminal:
-    """One end with its port: it turns an arriving state into the departing one. ``buffer`` holds the field between."""
+    """One end with its port: it turns an arriving state into the departing one.
+
+    ``outer`` holds the field on the port's lattice, less the port's phase. ``buffer`` holds it where it enters the
+    cat's eye or mirror itself, the ``end``, on that ``lattice`` and less that ``phase``. With no train they are one.
+    """
 
     def __init__(self, end: End, port: Port, extent: Extent, dtype: np.dtype) -> None:
         transform = shared_transform(extent.size, dtype)
-        self.port, self.buffer = port, transform.buffer
+        self.port, self.outer = port, transform.buffer
         self.optics = end.plan(port, extent, transform)
-        maps = BasisMaps(port.basis, self.buffer)
-        # Between a state and the field in the buffer, which lacks the port's phase.
-        self.receive, self.send = maps.expand, maps.project
+        self._approach = approach = self.optics.approach or Approach([], [], end, port, self.outer)
+        self.end, self.buffer = approach.end, approach.buffer
+        self.lattice, self.phase = approach.port.lattice, approach.port.phase
+        maps = BasisMaps(port.basis, self.outer)
+        self.expand, self.project = maps.expand, maps.project  # between a state and ``outer``
+
+    def enter(self) -> None:
+        """Carry the field from ``outer`` through the train to ``buffer``."""
+        for step in self._approach.inward:
+            step()
 
     def reflect(self) -> None:
         """Reflect the field in the buffer."""
         for step in self.optics.steps:
             step()
+
+    def leave(self) -> None:
+        """Carry the field from ``buffer`` through the train to ``outer``."""
+        for step in self._approach.outward:
+            step()
+
+    def receive(self, state: Array) -> None:
+        """Fill the buffer with the field that a state brings."""
+        self.expand(state)
+        self.enter()
+
+    def send(self, state: Array) -> None:
+        """Fill a state from the field that leaves the buffer."""
+        self.leave()
+        self.project(state)
 
     def __call__(self, state: Array) -> None:
         self.receive(state)

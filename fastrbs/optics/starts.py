@@ -9,6 +9,7 @@ from fastrbs.kernels.jit import Array
 from fastrbs.optics.gaussian import Gaussian
 from fastrbs.optics.layout import Layout
 from fastrbs.optics.round_trip import RoundTrip
+from fastrbs.waves.grid import chirp
 
 
 @lru_cache(maxsize=16)
@@ -38,13 +39,15 @@ def start_states(trip: RoundTrip, layout: Layout, count: int, confined: bool) ->
 def hermite_states(trip: RoundTrip, layout: Layout, count: int, beam: Gaussian) -> Array:
     """States of the beam's lowest Hermite-Gaussian modes, whose wavefront fits the near end."""
     port, states = trip.transmitter.port, []
-    x, phase = port.lattice.coordinates, port.phase.plus(layout.ends[0].figure, 0.5)
-    wavefront = phase.table(x, x, np.dtype(complex)).conj()
+    x, figure = port.lattice.coordinates, layout.ends[0].figure
+    arriving = chirp(beam.curvature / (2 * layout.wavelength))._replace(x=-figure.x / 2, y=-figure.y / 2)
+    wavefront = arriving.plus(port.phase, -1).table(x, x, np.dtype(complex))
     across, down = (
         np.polynomial.hermite.hermvander(math.sqrt(2) * offsets, count) * np.exp(-(offsets[:, None] ** 2))
         for offsets in ((x - center) / beam.radius for center in beam.center)
     )
-    for first, second in [(order - part, part) for order in range(count) for part in range(order + 1)][:count]:
+    by_order = [(order - part, part) for order in range(count) for part in range(order + 1)]
+    for first, second in by_order[:count]:
         state = port.basis @ (np.outer(down[:, second], across[:, first]) * wavefront) @ port.basis.T
         states.append(state / np.linalg.norm(state))
     return np.array(states, trip.resolution.dtype)

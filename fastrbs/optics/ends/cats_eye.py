@@ -18,12 +18,13 @@ from fastrbs.kernels.phases import pupil_phase, transfer_function
 from fastrbs.kernels.threads import bind, run
 from fastrbs.optics.ends.rim import returning_share
 from fastrbs.optics.ports import Extent, Optics, Port
+from fastrbs.optics.rays import RayMatrix
 from fastrbs.scene.parts import CatsEye
 from fastrbs.waves.edges import EDGE_PIXELS, band_limited_edge, effective_cutoff, soft_edge
 from fastrbs.waves.grid import Lattice, Pair, Quadratic, chirp, cycles
 
-_GUARD = 2.5  # Fresnel lengths sqrt(λf) round the useful light, on the coarsest grid
-_EDGE_FREQUENCY = 0.7  # cycles per Fresnel length that resolve an edge's fringes between lens and pupil
+GUARD = 2.5  # Fresnel lengths sqrt(λf) round the useful light, on the coarsest grid
+EDGE_FREQUENCY = 0.7  # cycles per Fresnel length that resolve an edge's fringes between lens and pupil
 _STEEPEST_ZONE = 0.6  # of the radius, about 1 / √3: where x - x³ peaks
 _LEAST_COSINE = 0.1  # a ray that leaves the lens more steeply than this does not come back through it
 _CROP_BLUR = 0.35  # of the guard round the useful light, to either side of a crop's soft edge
@@ -34,12 +35,20 @@ def spherical_aberration(eye: CatsEye, wavelength: float) -> float:
     return math.pi * eye.radius**4 / (2 * wavelength * eye.focal_length**3) if eye.lens == "parabolic" else 0.0
 
 
+def crop(mask: Array, lattice: Lattice, useful: float, support: float) -> None:
+    """Fade out the light that cannot return, between two radii. A hard crop would diffract some of it back."""
+    blur = _CROP_BLUR * (support - useful)
+    lattice.clip(mask, (0.0, 0.0), support - blur, blur, soft_edge(1.0))
+
+
 @dataclass(frozen=True)
 class EyeEnd:
     """A cat's eye that light enters with the direction cosines ``carrier``.
 
     With a ``gain_radius`` the light enters at the pupil, through the gain medium; without, at the lens.
     ``lens_power`` is that of a thin lens on the medium, per metre. A ``whole`` end holds light that cannot return, too.
+    Behind a train the step from the medium to the lens is ``paraxial``, as the steps between its stops are: an exact
+    one would displace the stops from the beam by f (tan θ - sin θ).
     """
 
     eye: CatsEye
@@ -48,6 +57,7 @@ class EyeEnd:
     gain_radius: float | None = None
     lens_power: float = 0.0
     whole: bool = False
+    paraxial: bool = False
 
     @property
     def lens_center(self) -> Pair:
@@ -62,7 +72,7 @@ class EyeEnd:
     @cached_property
     def _slip(self) -> float:
         """How far the beam overshoots its window between gain medium and lens: f tan θ against f sin θ."""
-        sine = 0.0 if self.gain_radius is None else math.hypot(*self.carrier)
+        sine = 0.0 if self.gain_radius is None or self.paraxial else math.hypot(*self.carrier)
         return self.eye.focal_length * sine * (1 / math.sqrt(1 - sine**2) - 1)
 
     @cached_property
@@ -105,11 +115,18 @@ class EyeEnd:
     def setback(self) -> float:
         return self.eye.focal_length if self.gain_radius is None else 0.0
 
+    @property
+    def clearances(self) -> list[tuple[RayMatrix, float]]:
+        return [(RayMatrix(), self.reach)]
+
+    def points(self, extent: Extent) -> int:
+        return extent.size**2
+
     def least_frequency(self, band: float) -> float:
-        return max(_EDGE_FREQUENCY / math.sqrt(self._area), 0.5 * self.slope + band)
+        return max(EDGE_FREQUENCY / math.sqrt(self._area), 0.5 * self.slope + band)
 
     def margins(self, fineness: float, band: float, frequency: float) -> tuple[float, float]:
-        half_width = self.reach + _GUARD * math.sqrt(self._area * fineness) + self._area * (band + self.slope / 2)
+        half_width = self.reach + GUARD * math.sqrt(self._area * fineness) + self._area * (band + self.slope / 2)
         if self.opening > half_width:
             return half_width + self._slip, half_width
         if self.gain_radius is not None:
@@ -137,14 +154,10 @@ class EyeEnd:
         phase = port.phase.plus(self._thermal_lens)
         entrance = phase.table(x, x, dtype)
         if self.opening + edge[0] > extent.support:
-            # The window crops light that cannot return. A hard crop would diffract some of it back.
-            blur = _CROP_BLUR * (extent.support - self.reach)
-            lattice.clip(entrance, (0.0, 0.0), extent.support - blur, blur, soft_edge(1.0))
+            crop(entrance, lattice, self.reach, extent.support)
         screen = self.pupil_screen(lattice, dtype)
-        enter, step_back = (
-            bind(multiply, buffer, entrance),
-            bind(multiply, buffer, lattice.fresnel_step(-self._area, dtype)),
-        )
+        enter = bind(multiply, buffer, entrance)
+        step_back = bind(multiply, buffer, lattice.fresnel_step(-self._area, dtype))
         # Two forward transforms in a row flip the field, at no cost.
         eye: list[Step] = [forward, step_back, inverse, bind(multiply, buffer, screen), forward, step_back, forward]
         if self.gain_radius is None:
@@ -152,7 +165,8 @@ class EyeEnd:
             return Optics([enter, *eye, enter], entrance, {"lens": 1, "pupil": 4})
 
         lattice.clip(entrance, (0.0, 0.0), self.gain_radius, *edge)
-        aperture = bind(multiply, buffer, lattice.clip(np.ones_like(buffer), self.lens_center, self.eye.radius, *edge))
+        lens = lattice.clip(np.ones_like(buffer), self.lens_center, self.eye.radius, *edge)
+        aperture = bind(multiply, buffer, lens)
         leg = bind(multiply, buffer, self._leg(lattice, dtype))
         # The way out is the transpose of the way in: the same table, between transforms in the other order.
         steps = [enter, forward, leg, inverse, aperture, *eye, aperture, inverse, leg, forward]
@@ -164,7 +178,9 @@ class EyeEnd:
         return Optics([branch, *steps, bind(multiply_add, buffer, entrance, bypass)], entrance, {"lens": 6, "pupil": 9})
 
     def _leg(self, lattice: Lattice, dtype: np.dtype) -> Array:
-        """The exact H(f) from the gain medium to the lens."""
+        """H(f) from the gain medium to the lens."""
+        if self.paraxial:
+            return lattice.fresnel_step(self._area, dtype)
         cosines = cycles(lattice.size) * (self.wavelength / lattice.pitch)
         waves = self.eye.focal_length / self.wavelength
         step = (waves * self.carrier[0], waves * self.carrier[1], waves)
@@ -177,5 +193,6 @@ class EyeEnd:
         even = phase._replace(x=0.0, y=0.0)
         table = run(multiply, even.plus(even).table(x, x, screen.dtype), screen)
         cutoff = self.wavelength * effective_cutoff() / lattice.pitch
-        shares = returning_share(radius, self.eye.radius, self.eye.focal_length, self.wavelength, self.carrier, cutoff)
+        exact_waves = 0.0 if self.paraxial else 2 * self.eye.focal_length / self.wavelength
+        shares = returning_share(radius, self.eye, exact_waves, self.carrier, cutoff)
         return run(weigh_rim, table, x, radius, EDGE_PIXELS * lattice.pitch, band_limited_edge(), shares)

@@ -8,9 +8,12 @@ from fastrbs.kernels.fft import Transform
 from fastrbs.kernels.masks import multiply_outer
 from fastrbs.kernels.threads import bind, run
 from fastrbs.optics.ports import Extent, Optics, Port
+from fastrbs.optics.rays import RayMatrix
 from fastrbs.scene.parts import Mirror
 from fastrbs.waves.edges import EDGE_PIXELS, band_limited_edge, strip
 from fastrbs.waves.grid import Quadratic
+
+_HEADROOM = 1.2  # of the Nyquist frequency over the highest in a mode, which takes half of the slope each way
 
 
 class MirrorEnd(NamedTuple):
@@ -39,8 +42,15 @@ class MirrorEnd(NamedTuple):
     def setback(self) -> float:
         return 0.0
 
+    @property
+    def clearances(self) -> list[tuple[RayMatrix, float]]:
+        return [(RayMatrix(), self.reach)]
+
+    def points(self, extent: Extent) -> int:
+        return extent.size**2
+
     def least_frequency(self, band: float) -> float:
-        return 0.6 * self.slope + 1.2 * band
+        return _HEADROOM * (self.slope / 2 + band)
 
     def margins(self, fineness: float, band: float, frequency: float) -> tuple[float, float]:
         return self.reach, self.reach

@@ -1,0 +1,91 @@
+"""Replay a solved mode through its round trip, to a named plane or to any distance along the path."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastrbs import checks
+from fastrbs.kernels.jit import Array
+from fastrbs.kernels.threads import serial_blas
+from fastrbs.optics.chief_ray import trains_of
+from fastrbs.optics.layout import Layout
+from fastrbs.optics.planes import arriving_field, leaving_field, phase_table, square_field
+from fastrbs.optics.resolution import Resolution
+from fastrbs.optics.round_trip import RoundTrip
+from fastrbs.optics.sections import across_the_room, inside_a_train
+from fastrbs.scene.link import Cavity, Link, path_length
+from fastrbs.waves.field import Field
+
+_DARK_POINTS, _DARK_POINTS_PER_RADIUS = 32, 12  # a dark field's grid, which frames the aperture in a picture
+
+
+class Solution(NamedTuple):
+    """All that is needed to plan the round trip again and replay a mode through it."""
+
+    layout: Layout
+    resolution: Resolution
+    state: Array
+
+
+def field_on(cavity: Cavity, solution: Solution | None, plane: str | float) -> Field:
+    """See ``Mode.field``."""
+    if isinstance(plane, str):
+        checks.choice("plane", plane, ("gain", "l1", "m1", "l2", "m2") if isinstance(cavity, Link) else ("m1", "m2"))
+    else:
+        length = path_length(cavity) if isinstance(cavity, Link) else cavity.length
+        plane = checks.within("plane, as a distance along the path in metres,", plane, 0, length * (1 + 1e-12), "m")
+    if solution is None:
+        radius = cavity.gain.radius if isinstance(cavity, Link) else cavity.mirrors[0].radius
+        return Field(np.zeros((_DARK_POINTS,) * 2), radius / _DARK_POINTS_PER_RADIUS, cavity.wavelength)
+    with serial_blas():
+        trip = RoundTrip(solution.layout, solution.resolution)
+        _reflect_one_watt(trip, solution.state)
+        if isinstance(plane, str):
+            return _on_plane(trip, solution.layout, plane)
+        return _at_distance(trip, solution.layout, cavity, plane)
+
+
+def _reflect_one_watt(trip: RoundTrip, state: Array) -> None:
+    """Leave the mode in the transmitter's buffer, on its way out."""
+    transmitter = trip.transmitter
+    transmitter.receive(state)
+    transmitter.reflect()
+    transmitter.buffer /= max(float(np.linalg.norm(transmitter.buffer)), 1e-30)
+
+
+def _on_plane(trip: RoundTrip, layout: Layout, plane: str) -> Field:
+    if plane == "gain":
+        return leaving_field(trip.transmitter)
+    state, on_mirror = trip.carried, plane.startswith("m")
+    trip.transmitter.send(state)
+    if plane.endswith("2"):
+        trip.channel.outbound(state)
+        trip.receiver.receive(state)
+        return arriving_field(trip.receiver, on_mirror, layout.wavelength, layout.own_axes)
+    trip.cross(state)
+    trip.transmitter.receive(state)
+    return arriving_field(trip.transmitter, on_mirror, layout.wavelength, np.eye(2))
+
+
+def _at_distance(trip: RoundTrip, layout: Layout, cavity: Cavity, distance: float) -> Field:
+    transmitter, receiver, wavelength = trip.transmitter, trip.receiver, layout.wavelength
+    if isinstance(cavity, Link):
+        near_train, far_train = trains_of(cavity)
+        if distance < near_train.length:
+            return inside_a_train(leaving_field(transmitter), near_train, distance, outwards=True)
+        from_receiver = max(path_length(cavity) - distance, 0.0)
+        if from_receiver < far_train.length:
+            transmitter.send(trip.carried)
+            trip.channel.outbound(trip.carried)
+            receiver.expand(trip.carried)
+            lattice, (x, y, _) = receiver.port.lattice, layout.beam @ layout.turn
+            values = receiver.outer * phase_table(receiver.port.phase, lattice)
+            center = (-far_train.pupil_depth * x, -far_train.pupil_depth * y)
+            entering = square_field(values, lattice, wavelength, layout.own_axes, center, (x, y))
+            return inside_a_train(entering, far_train, from_receiver, outwards=False)
+        distance -= near_train.length
+    transmitter.leave()
+    lattice = transmitter.port.lattice
+    values = transmitter.outer * phase_table(transmitter.port.phase, lattice).conj()
+    start, carrier = (layout.start[0], layout.start[1]), (layout.beam[0], layout.beam[1])
+    return across_the_room(square_field(values, lattice, wavelength, np.eye(2), start, carrier), layout, distance)

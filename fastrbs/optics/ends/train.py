@@ -1,0 +1,183 @@
+"""A cat's eye with lenses and stops in front of it, as the end of a cavity. Its port is on the outermost of them."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from fastrbs.kernels.fft import Transform
+from fastrbs.optics.ends.cats_eye import EyeEnd
+from fastrbs.optics.ends.stops import Opening, StopEnd, suits_collins
+from fastrbs.optics.ports import Extent, Optics, Port, Reflecting
+from fastrbs.optics.rays import RayMatrix, Train, gap, thin_lens
+from fastrbs.optics.silhouettes import UNFELT
+from fastrbs.waves.grid import Pair, Quadratic, chirp
+
+_STOPS_PER_EYE = 4  # a stop has about this many times fewer tables than an eye
+_UNFELT_BY_EDGE_WAVES = 3.0  # Fresnel lengths; a stop that only another's edge waves reach acts to second order
+
+
+class Plane(NamedTuple):
+    """An aperture, with the ray matrix that leads to it from the room side of one end's port."""
+
+    matrix: RayMatrix
+    radius: float
+    center: Pair = (0.0, 0.0)
+
+    @property
+    def clear(self) -> float:
+        """The distance from the beam's axis to the nearest point of the rim."""
+        return self.radius - math.hypot(*self.center)
+
+    @property
+    def rim(self) -> float:
+        """The same to the furthest."""
+        return self.radius + math.hypot(*self.center)
+
+
+def planes_of(eye: EyeEnd, train: Train) -> list[Plane]:
+    """The stops from the room inwards, and last the aperture at which light enters the eye."""
+    to_pupil, planes = train.matrix.backwards, []
+    for stop in reversed(train.stops):
+        center = (stop.from_pupil.b * eye.carrier[0], stop.from_pupil.b * eye.carrier[1])
+        planes.append(Plane(to_pupil.then(stop.from_pupil.backwards.inverse), stop.radius, center))
+    to_entrance = to_pupil.then(gap(eye.setback)) if train.stops else RayMatrix()
+    return [*planes, Plane(to_entrance, eye.opening)]
+
+
+def _between(first: Plane, second: Plane) -> float:
+    """|B| from one plane to another."""
+    return abs(first.matrix.a * second.matrix.b - first.matrix.b * second.matrix.a)
+
+
+def _bundle(plane: Plane, inner: Plane, outer: Plane) -> float:
+    """The radius, on a plane, of the rays that join two apertures."""
+    spread = _between(plane, outer) * inner.rim + _between(plane, inner) * outer.rim
+    return spread / max(_between(inner, outer), 1e-30)
+
+
+def _fresnel_length(plane: Plane, inner: Plane, outer: Plane, wavelength: float) -> float:
+    """The scale, on a plane, over which a ray between two apertures is blurred."""
+    return math.sqrt(wavelength * _between(plane, inner) * _between(plane, outer) / max(_between(inner, outer), 1e-30))
+
+
+def _openings(planes: list[Plane], far: list[Plane], pupil: Plane, wavelength: float) -> list[Opening]:
+    """Each stop as the beam meets it. ``far`` holds the other end's apertures."""
+    *stops, eye = planes
+    # Light must pass all of the far apertures, so the narrowest bundle holds.
+    narrowest = min(far, key=lambda aperture: _bundle(stops[0], eye, aperture))
+    beams = [_bundle(stop, eye, narrowest) for stop in stops]
+    lit = [
+        stop.clear < beam + UNFELT * _fresnel_length(stop, eye, narrowest, wavelength)
+        for stop, beam in zip(stops, beams, strict=True)
+    ]
+    openings = []
+    for index, stop in enumerate(stops):
+        # A lit rim sends out edge waves, which spread further than the beam does.
+        outer = [narrowest, *(stops[other] for other in range(index) if lit[other])]
+        inner = [eye, *(stops[other] for other in range(index + 1, len(stops)) if lit[other])]
+        blur = max(_fresnel_length(stop, first, second, wavelength) for first in inner for second in outer)
+        to_pupil = stop.matrix.inverse.then(pupil.matrix)
+        opening = Opening(
+            radius=stop.radius,
+            center=stop.center,
+            felt=lit[index] or stop.clear < beams[index] + _UNFELT_BY_EDGE_WAVES * blur,
+            beam=beams[index],
+            blur=blur,
+            fringe=math.sqrt(wavelength * abs(to_pupil.b * to_pupil.d)),
+        )
+        openings.append(opening)
+    return openings
+
+
+def _chain(stops: list[tuple[Plane, Opening]], entrance: Plane, eye: EyeEnd, curvature: float) -> StopEnd:
+    """The first stop, with the others and the eye behind it. The light arrives with this ``curvature``."""
+    (plane, opening), *rest = stops
+    following, inner_reach = (rest[0][0], rest[0][1].support(1.0)) if rest else (entrance, eye.reach)
+    leg = thin_lens(-curvature).then(plane.matrix.inverse).then(following.matrix)
+    collins = suits_collins(opening, leg, inner_reach, eye.wavelength)
+    curvature = leg.d / leg.b if collins else leg.c / leg.a
+    if not rest:
+        return StopEnd(opening, leg, collins, curvature, eye, eye.wavelength)
+    return StopEnd(opening, leg, collins, 0.0, _chain(rest, entrance, eye, curvature), eye.wavelength)
+
+
+@dataclass(frozen=True)
+class TrainEnd:
+    """``far`` holds the other end's apertures, which decide where the beam is and so which stops it feels."""
+
+    eye: EyeEnd
+    train: Train
+    far: tuple[Plane, ...]
+
+    @cached_property
+    def _planes(self) -> list[Plane]:
+        return planes_of(self.eye, self.train)
+
+    @cached_property
+    def _front(self) -> StopEnd:
+        *stops, entrance = self._planes
+        pupil = Plane(self.train.matrix.backwards, self.eye.reach)
+        openings = _openings(self._planes, list(self.far), pupil, self.eye.wavelength)
+        # A stop that the beam cannot reach costs nothing, but the first one is the port.
+        kept = [pair for index, pair in enumerate(zip(stops, openings, strict=True)) if index == 0 or pair[1].felt]
+        return _chain(kept, entrance, self.eye, curvature=0.0)
+
+    @cached_property
+    def _to_flat_mirror(self) -> RayMatrix:
+        """The eye is a thin mirror at its pupil, and that is a lens on a flat one."""
+        return self.train.matrix.backwards.then(thin_lens(-self.eye.wavelength * self.eye.figure.xx))
+
+    @property
+    def _images_mirror(self) -> bool:
+        """A mirror equals the opposite one at its centre of curvature. Whether the mirror's own image is the nearer."""
+        a, b, c, d = self._to_flat_mirror
+        return abs(b * c) <= abs(a * d)
+
+    @property
+    def reach(self) -> float:
+        return self._front.reach
+
+    @property
+    def slope(self) -> float:
+        a, _, c, _ = self.train.matrix.backwards
+        return abs(a) * (self.eye.slope + 2 * abs(c) * self.reach / self.eye.wavelength)
+
+    @property
+    def figure(self) -> Quadratic:
+        a, _, c, _ = self._to_flat_mirror
+        return chirp((1 if self._images_mirror else -1) * a * c / self.eye.wavelength)
+
+    @property
+    def setback(self) -> float:
+        a, b, c, d = self._to_flat_mirror
+        return -b / a if self._images_mirror else -d / c
+
+    @property
+    def clearances(self) -> list[tuple[RayMatrix, float]]:
+        *stops, entrance = self._planes
+        return [*((stop.matrix, stop.clear) for stop in stops), (entrance.matrix, self.eye.reach)]
+
+    def least_frequency(self, band: float) -> float:
+        return self._front.least_frequency(band)
+
+    def margins(self, fineness: float, band: float, frequency: float) -> tuple[float, float]:
+        return self._front.margins(fineness, band, frequency)
+
+    def points(self, extent: Extent) -> int:
+        """The points of all its grids."""
+        part: Reflecting = self._front
+        total = extent.size**2
+        while isinstance(part, StopEnd):
+            part, extent = part.inner, part.inner_extent(extent)
+            total += extent.size**2 // (1 if isinstance(part, EyeEnd) else _STOPS_PER_EYE)
+        return total
+
+    def plan(self, port: Port, extent: Extent, transform: Transform) -> Optics:
+        return self._front.plan(port, extent, transform)
+
+
+def seen_across(planes: list[Plane], length: float) -> tuple[Plane, ...]:
+    """One end's apertures, with their ray matrices taken from the other end's port, ``length`` metres away."""
+    # They lie behind a ray that enters that port, so its path is retraced.
+    return tuple(plane._replace(matrix=plane.matrix.backwards.then(gap(length)).inverse) for plane in planes)

@@ -1,0 +1,92 @@
+"""The light in a terminal's buffer as a Field on the cavity's planes, in true coordinates.
+
+The sum of |values|² on any lattice is the power that crosses its plane. Nothing here normalises.
+"""
+
+import math
+
+import numpy as np
+
+from fastrbs.kernels.jit import Array
+from fastrbs.kernels.nufft import NonuniformTransform
+from fastrbs.optics.ends.cats_eye import EyeEnd
+from fastrbs.optics.round_trip import Terminal
+from fastrbs.waves.field import Field
+from fastrbs.waves.grid import Lattice, Pair, Quadratic, cycles, direction, steps
+
+_SPOT_ZOOM = 4  # points on a cat's eye's mirror, per point that the window would resolve
+_LARGEST_ZOOMED = 1024  # points across; a larger grid resolves the spot unaided
+_DOUBLE = np.dtype(np.complex128)
+
+
+def leaving_field(transmitter: Terminal) -> Field:
+    """The light that leaves the gain medium for the room, once the buffer's field has been reflected."""
+    end = transmitter.end
+    assert isinstance(end, EyeEnd)
+    values = transmitter.buffer * phase_table(transmitter.phase, transmitter.lattice).conj()
+    carrier = (-end.carrier[0], -end.carrier[1])
+    return square_field(values, transmitter.lattice, end.wavelength, np.eye(2), (0.0, 0.0), carrier)
+
+
+def arriving_field(terminal: Terminal, on_mirror: bool, wavelength: float, axes: Array) -> Field:
+    """The buffer's arriving light on the lens or the mirror, within the apertures. This overwrites the buffer.
+
+    ``axes`` takes the part's own (x, y) to the layout's.
+    """
+    end, lattice, optics = terminal.end, terminal.lattice, terminal.optics
+    if not isinstance(end, EyeEnd):
+        values = terminal.buffer * phase_table(terminal.phase, lattice) * np.abs(optics.entrance)
+        return square_field(values, lattice, wavelength, axes, (0.0, 0.0), (0.0, 0.0))
+    for step in optics.steps[: optics.marks["pupil" if on_mirror else "lens"]]:
+        step()
+    center = (-end.lens_center[0], -end.lens_center[1])
+    if not on_mirror:
+        return square_field(terminal.buffer, lattice, wavelength, axes, center, end.carrier)
+    pupil = terminal.buffer * end.pupil_screen(lattice, terminal.buffer.dtype, share=0.5)
+    pupil *= _amplitude_scale(lattice, end.carrier)
+    return _focus(pupil, lattice, wavelength, end.eye.focal_length, axes, center)
+
+
+def phase_table(phase: Quadratic, lattice: Lattice) -> Array:
+    """exp(2πi phase) on the lattice."""
+    return phase.table(lattice.coordinates, lattice.coordinates, _DOUBLE)
+
+
+def _cell_area(lattice: Lattice) -> float:
+    a, b, c, d = lattice.shear
+    return lattice.pitch**2 * abs(a * d - b * c)
+
+
+def _amplitude_scale(lattice: Lattice, carrier: Pair) -> float:
+    """From a lattice's values to √W/m. An oblique beam brings less power to each point than its intensity says."""
+    return 1 / math.sqrt(_cell_area(lattice) * direction(carrier)[2])
+
+
+def square_field(values: Array, lattice: Lattice, wavelength: float, axes: Array, center: Pair, carrier: Pair) -> Field:
+    """Resample from the lattice, in the layout's frame, to a square grid along the part's own ``axes``."""
+    values = values.astype(_DOUBLE) * _amplitude_scale(lattice, carrier)
+    to_lattice = np.linalg.solve(np.reshape(lattice.shear, (2, 2)), axes)
+    if not np.array_equal(to_lattice, np.eye(2)):
+        spectrum = np.fft.fftshift(np.fft.ifft2(np.fft.ifftshift(values)))
+        values = _sum_waves(spectrum, np.sort(cycles(lattice.size)), to_lattice)
+    return Field(values, lattice.pitch, wavelength, center=tuple(axes.T @ center), carrier=tuple(axes.T @ carrier))
+
+
+def _sum_waves(values: Array, x: Array, matrix: Array) -> Array:
+    """The sum of values[j, i] exp(-2πi (i, j) · u) for u = matrix (x, y) on the grid of ``x``; zero past the band."""
+    u = matrix[0, 0] * x + matrix[0, 1] * x[:, None]
+    v = matrix[1, 0] * x + matrix[1, 1] * x[:, None]
+    inside = np.maximum(abs(u), abs(v)) <= 0.5 + 1e-9
+    out = np.empty(u.size, _DOUBLE)
+    transform = NonuniformTransform(values.shape, u * inside, v * inside, _DOUBLE, 1e-9, to_grid=False)
+    transform(out, np.ascontiguousarray(values, _DOUBLE))
+    return out.reshape(u.shape) * inside
+
+
+def _focus(pupil: Array, lattice: Lattice, wavelength: float, focal_length: float, axes: Array, center: Pair) -> Field:
+    """The Fourier transform of the field at the pupil, which is the field at the mirror."""
+    area = wavelength * focal_length
+    size = min(_SPOT_ZOOM * lattice.size, max(_LARGEST_ZOOMED, lattice.size))
+    spectrum = _sum_waves(pupil, steps(size) / size, np.reshape(lattice.shear, (2, 2)).T @ axes)
+    pitch = area / (size * lattice.pitch)
+    return Field(spectrum * (_cell_area(lattice) / area), pitch, wavelength, center=tuple(axes.T @ center))
