@@ -8,17 +8,19 @@ from fastrbs.cavity.mode import Mode
 from fastrbs.cavity.room import Room
 from fastrbs.cavity.solver import modes, solve
 from fastrbs.cavity.stability import Stability, stability
+from fastrbs.old_paths import register_old_paths
 from fastrbs.power.budget import PowerBudget, power_budget
 from fastrbs.resources import limits
 from fastrbs.scene.link import Link, Resonator
-from fastrbs.scene.old_paths import register_old_paths
 from fastrbs.scene.parts import CatsEye, GainMedium, Mirror
 from fastrbs.scene.pose import Mount, Pose
 from fastrbs.scene.scenery import Ball, Reflector, Rod
 from fastrbs.scene.train import Aperture, Gap, Lens
-from fastrbs.studies.design import Optimum, optimize, required_pump, trade_off
+from fastrbs.studies.saving import from_json, to_json
+from fastrbs.studies.searches.optimum import Optimum, optimize
+from fastrbs.studies.searches.targets import required_pump, trade_off
+from fastrbs.studies.searches.working_range import working_limit
 from fastrbs.studies.sweeps import sweep
-from fastrbs.studies.working_range import working_limit
 from fastrbs.waves import sampling
 from fastrbs.waves.field import Field
 from fastrbs.waves.propagator import Propagator, propagate
@@ -49,6 +51,7 @@ __all__ = [
     "Room",
     "Stability",
     "errors",
+    "from_json",
     "limits",
     "modes",
     "optimize",
@@ -59,6 +62,7 @@ __all__ = [
     "solve",
     "stability",
     "sweep",
+    "to_json",
     "trade_off",
     "units",
     "working_limit",

@@ -25,8 +25,10 @@ _STAGES = {
     "- its round trips": ("round_trip", "__call__"),
     "- its small eigenproblems": ("krylov", "_examine"),
     "finer-grid estimates": ("probe", "probe"),
-    "checking the field": ("propagator", "_inspect"),
+    "checking the field": ("inspection", "places_of"),
     "hops": ("sliding", "__call__"),
+    "to the spectrum": ("sliding", "begin"),
+    "from the spectrum": ("sliding", "finish"),
     "remaps": ("remap", "__call__"),
 }
 

@@ -5,7 +5,7 @@ import pytest
 from tests.support import ROOT
 
 LAYERS = [
-    {"plot", "__main__"},
+    {"plot", "__main__", "old_paths"},
     {"studies"},
     {"cavity"},
     {"power"},

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from fastrbs.checks.quantities import in_unit
 from fastrbs.errors import UnitError
+from fastrbs.units import MeantArray, exactly
 
 T = TypeVar("T")
 
@@ -87,7 +88,7 @@ def sequence(name: str, value: Any, length: int | None = None) -> tuple[Any, ...
     wanted = "a list" if length is None else f"a sequence of {length}"
     if isinstance(value, str | bytes) or not np.iterable(value):
         raise TypeError(f"{name} must be {wanted}, not {value!r}")
-    items = tuple(value)
+    items = tuple(map(exactly, np.asarray(value)) if isinstance(value, MeantArray) else value)
     if length is not None and len(items) != length:
         raise ValueError(f"{name} must be {wanted}, not of {len(items)}")
     return items

@@ -35,14 +35,10 @@ class Port(NamedTuple):
 
 
 class Channel(Protocol):
-    """The way across the room. Both directions change a state in place.
-
-    An outbound state times ``far_amplitude`` is the true field; the return takes that factor out again.
-    """
+    """The way across the room. Both directions change a state in place."""
 
     ports: tuple[Port, Port]
     hops: int
-    far_amplitude: float
 
     def near_basis(self, lattice: Lattice) -> Array:
         """The near port's basis on any other lattice."""

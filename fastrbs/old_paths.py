@@ -7,6 +7,7 @@ from fastrbs.scene.link import Link, Resonator
 from fastrbs.scene.parts import AtFocus, CatsEye, GainMedium, Mirror
 from fastrbs.scene.pose import Pose
 from fastrbs.scene.scenery import Ball, Reflector, Rod
+from fastrbs.studies.searches.optimum import Optimum
 
 _OLD_PATHS = {
     "fastrbs.cavity.link": {"Link": Link, "Resonator": Resonator},
@@ -18,6 +19,7 @@ _OLD_PATHS = {
         "Pose": Pose,
     },
     "fastrbs.cavity.scenery": {"Ball": Ball, "Reflector": Reflector, "Rod": Rod},
+    "fastrbs.studies.design": {"Optimum": Optimum},
 }
 
 
