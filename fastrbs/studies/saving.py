@@ -105,7 +105,9 @@ def _text_of(source: Any) -> str:
         try:
             return source.decode(json.detect_encoding(source))
         except UnicodeDecodeError as error:
-            raise ValueError(f"byte {error.start} is not {error.encoding} text; save the JSON as UTF-8") from None
+            raise ValueError(
+                f"byte {error.start} is not {error.encoding} text; if it is JSON, save it as UTF-8"
+            ) from None
     if not isinstance(source, str):
         raise TypeError(f"source must be JSON text, a pathlib.Path or an open file, not a {type(source).__name__}")
     return source.removeprefix("\ufeff")  # the byte-order mark that Windows editors add
@@ -117,18 +119,22 @@ def _load(text: str) -> Any:
     except RecursionError:
         raise ValueError(f"it {_TOO_DEEP}") from None
     except json.JSONDecodeError as error:
-        if not text.lstrip().startswith("{"):
-            raise ValueError(f"{text[:60]!r} is not JSON; to read a file, give its name as a pathlib.Path") from None
-        raise ValueError(
-            f"line {error.lineno}, column {error.colno} is not valid JSON ({error.msg}); "
-            "mend it there, or if the text was cut short, save it again"
-        ) from None
+        raise ValueError(_syntax_complaint(text, error)) from None
     if document is None:
         return None
     if not isinstance(document, dict) or "type" not in document:
         raise ValueError('it must be one object with a "type", such as "Link"; check that this is the right file')
     _check_version(document.pop(_VERSION_KEY, 1.0))
     return _part(document, place="", depth=0)
+
+
+def _syntax_complaint(text: str, error: json.JSONDecodeError) -> str:
+    if not text.strip():
+        return "it is empty; save it again"
+    if "{" not in text:
+        return f"{text[:60]!r} is not JSON; to read a file, give its name as a pathlib.Path"
+    place = f"line {error.lineno}, column {error.colno}"
+    return f"{place} is not valid JSON ({error.msg}); mend it there, or if the text was cut short, save it again"
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
