@@ -1,0 +1,80 @@
+"""A link's optics with no room round them, and the pose that has any four numbers."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from fastrbs.kernels.poses.paths import Gate
+from fastrbs.optics.chief_ray import trains_of
+from fastrbs.optics.layout import Layout, lay_out
+from fastrbs.optics.rays import Train
+from fastrbs.scene.link import Link
+from fastrbs.scene.parts import CatsEye, GainMedium
+from fastrbs.scene.pose import Mount, Pose
+from fastrbs.scene.train import Gap
+from fastrbs.units import Meant
+
+
+def hardware_of(link: Link) -> Link:
+    """The link with nothing but what its tables depend on."""
+    return replace(
+        link,
+        gain=GainMedium(Meant(link.gain.radius), thermal_lens=link.gain.thermal_lens),
+        pose=Pose(z=1 + optics_length(link)),
+        mount=Mount(),
+        reflector=None,
+        obstacles=(),
+        attenuation=0.0,
+    )
+
+
+def optics_length(link: Link) -> float:
+    """The metres of the path that the gaps before both eyes take."""
+    elements = (*link.transmitter_optics, *link.receiver_optics)
+    return sum((element.length for element in elements if isinstance(element, Gap)), 0.0)
+
+
+def gates_of(link: Link) -> tuple[Gate, Gate]:
+    """The transmitter and the receiver, as the room sees them."""
+    near, far = trains_of(link)
+    return _gate(near, link.transmitter), _gate(far, link.receiver)
+
+
+def _gate(train: Train, eye: CatsEye) -> Gate:
+    return Gate(
+        length=float(train.length),
+        pupil_depth=train.pupil_depth,
+        largest_sine=train.field_of_view(eye),
+        bare_focal_length=0.0 if train.stops else eye.focal_length,
+    )
+
+
+def posed(hardware: Link, length: float, sines: tuple[float, float], twist: float = 0.0) -> Link:
+    """The link whose chief ray crosses ``length`` metres of room at these sines to the two ends' axes.
+
+    The ray leans towards +x, and the receiver's axis leans back from it, turned by ``twist`` about the ray.
+    """
+    near, far = gates_of(hardware)
+    near_cosine, far_cosine = (math.sqrt(1 - sine**2) for sine in sines)
+    direction = np.array([sines[0], 0.0, near_cosine])
+    across = np.array([near_cosine * math.cos(twist), math.sin(twist), -sines[0] * math.cos(twist)])
+    axis = far_cosine * direction - sines[1] * across
+    near_image = np.array([0.0, 0.0, near.length - near.pupil_depth * near_cosine])
+    far_image = near_image + (near.pupil_depth + length + far.pupil_depth) * direction
+    x, y, z = (far_image + (far.length - far.pupil_depth * far_cosine) * axis).tolist()
+    facing_x, facing_y, facing_z = (-axis).tolist()
+    return replace(hardware, pose=Pose(x=x, y=y, z=z, facing=(facing_x, facing_y, facing_z)))
+
+
+def layout_at(hardware: Link, length: float, sines: tuple[float, float] = (0.0, 0.0)) -> Layout:
+    """The layout of ``posed``, for sines within the fields of view."""
+    layout = lay_out(posed(hardware, length, sines))
+    assert isinstance(layout, Layout)
+    return layout
+
+
+def reaches_of(hardware: Link, length: float) -> tuple[float, float]:
+    """The radii within which light returns from the two ends. They are widest head-on."""
+    near, far = layout_at(hardware, length).ends
+    return near.reach, far.reach

@@ -1,0 +1,125 @@
+"""Cut a span into segments of distance, each with the fewest functions that serve it, packed for the kernels."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fastrbs.cavity.planned.basis import Basis, Functions
+from fastrbs.cavity.planned.ends import EndMatrices
+from fastrbs.cavity.planned.splines import applied, cubic_fit
+from fastrbs.kernels.jit import Array
+from fastrbs.kernels.poses.lanes import LANES
+from fastrbs.kernels.poses.trip import CrossingTable, EndTable, Tables, aligned
+
+_TAIL = 4.0  # functions up to this many times stronger than the first one left out show how much that one would add
+_SINE_PHASE = math.pi / 3  # of the start's sine part, so that no mode's orientation or handedness hides it
+
+
+class _Choice(NamedTuple):
+    """One sector's functions at one end, by rising m. ``mixes`` is [the span's function, this one]."""
+
+    mixes: Array
+    orders: Array
+    strengths: Array
+    strongest_left_out: float
+
+
+def segment_tables(basis: Basis, ends: list[EndMatrices], nodes: slice, sectors: int, weakest: float) -> Tables:
+    """The tables for the distances between these nodes of the span."""
+    crossings = basis.crossings[nodes]
+    ranked = [
+        _singular_functions(functions, seen)
+        for functions, seen in zip(basis.functions, (crossings.transpose(0, 2, 1), crossings), strict=True)
+    ]
+    needed = max(
+        np.count_nonzero((end.orders % sectors == sector) & (end.strengths >= weakest))
+        for end in ranked
+        for sector in range(sectors)
+    )
+    size = LANES * max(math.ceil(needed / LANES), 1)
+    near, far = ([_choose(end, end.orders % sectors == sector, size) for sector in range(sectors)] for end in ranked)
+
+    fit = cubic_fit(basis.nearnesses)
+    outbound = [
+        applied(fit.coefficients, there.mixes.T.conj() @ basis.crossings @ here.mixes.conj())
+        for here, there in zip(near, far, strict=True)
+    ]
+    return Tables(
+        near=_end_table(ends[0], near),
+        far=_end_table(ends[1], far),
+        outbound=_crossing_table(fit.knots, np.array(outbound)),
+        inbound=_crossing_table(fit.knots, np.array(outbound).swapaxes(2, 3)),
+        far_orders=np.array([choice.orders for choice in far]),
+        starts=np.array([_start(choice) for choice in near], np.complex64),
+        whole=np.tile([0, size], (size // LANES, 1)),
+    )
+
+
+def _singular_functions(functions: Functions, crossings: Array) -> _Choice:
+    """All the mixtures of each m that cross best, from K as [node, this end's function, the other's]."""
+    mixes, strengths = np.zeros((len(functions.orders),) * 2, np.complex64), np.zeros(len(functions.orders))
+    for order in np.unique(functions.orders):
+        rows = np.flatnonzero(functions.orders == order)
+        arriving = np.hstack(list(crossings[:, rows])).astype(complex)
+        powers, vectors = np.linalg.eigh(arriving @ arriving.T.conj() / len(crossings))
+        mixes[np.ix_(rows, rows)], strengths[rows] = vectors[:, ::-1], np.sqrt(np.abs(powers[::-1]))
+    return _Choice(mixes, functions.orders, strengths, strongest_left_out=functions.strengths.min())
+
+
+def _choose(ranked: _Choice, allowed: Array, size: int) -> _Choice:
+    """The ``size`` strongest of the allowed functions, padded with zeros if there are fewer."""
+    by_strength = np.flatnonzero(allowed)[np.argsort(-ranked.strengths[allowed], kind="stable")]
+    kept, left_out = np.sort(by_strength[:size]), by_strength[size:]
+    padding = (0, size - len(kept))
+    return _Choice(
+        mixes=np.pad(ranked.mixes[:, kept], ((0, 0), padding)),
+        orders=np.pad(ranked.orders[kept], padding),
+        strengths=np.pad(ranked.strengths[kept], padding),
+        strongest_left_out=ranked.strengths[left_out].max(initial=ranked.strongest_left_out),
+    )
+
+
+def _start(choice: _Choice) -> Array:
+    """Much like noise that has crossed the room twice. Turning by the golden angle, no two functions are in step."""
+    cosines = choice.strengths**2 * np.exp(1j * np.pi * (3 - math.sqrt(5)) * np.arange(len(choice.orders)) ** 2)
+    state = np.concatenate([cosines, cosines * (choice.orders > 0) * np.exp(1j * _SINE_PHASE)])
+    return state / np.linalg.norm(state)
+
+
+def _end_table(end: EndMatrices, choices: list[_Choice]) -> EndTable:
+    fit, panels = cubic_fit(end.sines), []
+    for choice in choices:
+        used = np.flatnonzero(choice.mixes.any(axis=1))
+        mixes = choice.mixes[used]
+        matrices = mixes.T @ end.matrices[:, :, used[:, None], used] @ mixes
+        nodes, parts, size, _ = matrices.shape
+        # As [node, panel, column, part, row].
+        panels.append(matrices.reshape(nodes, parts, -1, LANES, size).transpose(0, 2, 4, 1, 3).reshape(nodes, -1))
+    shares = np.array([choice.strongest_left_out / np.maximum(choice.strengths, 1e-30) for choice in choices])
+    return EndTable(
+        knots=fit.knots,
+        coefficients=_aligned_copy([applied(fit.coefficients, values) for values in panels]),
+        misfits=_aligned_copy([applied(fit.misfits, values) for values in panels]),
+        tails=(np.minimum(shares, 1) ** 2 * (shares > 1 / _TAIL)).astype(np.float32),
+    )
+
+
+def _crossing_table(knots: Array, coefficients: Array) -> CrossingTable:
+    """From [sector, spline, row, column]. Only equal orders m meet, so a panel's rows need only a few columns."""
+    sectors, splines, size, _ = coefficients.shape
+    panels = coefficients.reshape(sectors, splines, -1, LANES, size).swapaxes(3, 4)
+    used = panels.any(axis=(1, 4))
+    spans = (
+        np.stack([used.argmax(axis=2), size - used[:, :, ::-1].argmax(axis=2)], axis=2) * used.any(axis=2)[..., None]
+    )
+    inside = (spans[:, :, :1] <= np.arange(size)) & (np.arange(size) < spans[:, :, 1:])
+    packed = aligned(sectors, splines, LANES * inside.sum(axis=(1, 2)).max())
+    for sector in range(sectors):
+        entries = panels[sector][:, inside[sector]].reshape(splines, -1)
+        packed[sector, :, : entries.shape[1]] = entries
+    return CrossingTable(knots, packed, spans)
+
+
+def _aligned_copy(arrays: list[Array]) -> Array:
+    return np.stack(arrays, out=aligned(len(arrays), *arrays[0].shape))

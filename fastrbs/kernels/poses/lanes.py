@@ -1,0 +1,134 @@
+"""Eight complex numbers that a kernel holds in vector registers.
+
+Numba vectorises only plain loops, and so cannot keep a matrix product's sums in registers. With this type it can. LLVM
+fits the vector to the machine: two registers with AVX2, one with AVX-512 and four with NEON.
+"""
+
+import operator
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic, models, overload, register_model
+
+LANES = 8
+
+_FLOATS = 2 * LANES  # real and imaginary parts alternate, as in memory
+_VECTOR = ir.VectorType(ir.FloatType(), _FLOATS)
+_INDEX = ir.IntType(32)
+
+
+class _Lanes(types.Type):
+    pass
+
+
+_LANES = _Lanes("Lanes")
+
+
+@register_model(_Lanes)
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _VECTOR)
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    """Of the element that the first two arguments, an array and an index, name."""
+    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    return builder.bitcast(builder.gep(data, [arguments[1]]), _VECTOR.as_pointer())
+
+
+def _shuffled(builder: Any, vector: Any, order: list[int]) -> Any:
+    return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_INDEX, len(order)), order))
+
+
+@intrinsic
+def no_lanes(typing: Any) -> Any:
+    """Zeros."""
+    return _LANES(), lambda *_: ir.Constant(_VECTOR, [0.0] * _FLOATS)
+
+
+@intrinsic
+def load(typing: Any, array: Any, first: Any) -> Any:
+    """array.flat[first : first + LANES], of a contiguous array in single precision."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, signature, arguments), align=4)
+
+    return _LANES(array, types.intp), generate
+
+
+@intrinsic
+def store(typing: Any, array: Any, first: Any, lanes: Any) -> Any:
+    """array.flat[first : first + LANES] = lanes."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        builder.store(arguments[2], _address(context, builder, signature, arguments), align=4)
+
+    return types.void(array, types.intp, _LANES), generate
+
+
+@intrinsic
+def element(typing: Any, array: Any, index: Any) -> Any:
+    """array.flat[index], without Numba's test for a negative index."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        return builder.load(builder.gep(data, [arguments[1]]))
+
+    return array.dtype(array, types.intp), generate
+
+
+@intrinsic
+def spread(typing: Any, number: Any) -> Any:
+    """A real number in every real and every imaginary part."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        first = builder.insert_element(ir.Constant(_VECTOR, None), arguments[0], _INDEX(0))
+        return _shuffled(builder, first, [0] * _FLOATS)
+
+    return _LANES(types.float32), generate
+
+
+@intrinsic
+def times_i(typing: Any, lanes: Any) -> Any:
+    """Each number times i."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        swapped = _shuffled(builder, arguments[0], [index ^ 1 for index in range(_FLOATS)])
+        return builder.fmul(swapped, ir.Constant(_VECTOR, [-1.0, 1.0] * LANES), flags=["contract"])
+
+    return _LANES(_LANES), generate
+
+
+@intrinsic
+def total(typing: Any, lanes: Any) -> Any:
+    """The sum of the numbers."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector = arguments[0]
+        while (half := vector.type.count // 2) > 1:
+            low, high = (_shuffled(builder, vector, list(range(first, first + half))) for first in (0, half))
+            vector = builder.fadd(low, high)
+        number = context.make_complex(builder, types.complex64)
+        number.real, number.imag = (builder.extract_element(vector, _INDEX(part)) for part in (0, 1))
+        return number._getvalue()
+
+    return types.complex64(_LANES), generate
+
+
+def _define(symbol: Any, instruction: str) -> None:
+    @intrinsic
+    def apply(typing: Any, left: Any, right: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return getattr(builder, instruction)(*arguments, flags=["contract"])
+
+        return _LANES(_LANES, _LANES), generate
+
+    overload(symbol)(lambda left, right: (lambda left, right: apply(left, right)) if left == right == _LANES else None)
+
+
+# These act on real and imaginary parts apart, so a product with ``spread`` scales the numbers.
+_define(operator.add, "fadd")
+_define(operator.iadd, "fadd")
+_define(operator.sub, "fsub")
+_define(operator.mul, "fmul")

@@ -1,0 +1,195 @@
+"""Gamma and its error for each pose, by Arnoldi's method on the tabulated round trip.
+
+Every pose starts from the same state, so its answer does not depend on the others.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fastrbs.kernels.jit import Array, lean_helper, lean_kernel
+from fastrbs.kernels.poses.algebra import combine, dot, multiply_state, norm, remove, scale
+from fastrbs.kernels.poses.lanes import LANES
+from fastrbs.kernels.poses.ritz import ritz_values, ritz_vector, square
+from fastrbs.kernels.poses.trip import (
+    ARRIVING,
+    LEAVING,
+    RECEIVED,
+    RETURNED,
+    EndTable,
+    Tables,
+    Trip,
+    aligned,
+    go_round,
+    set_pose,
+)
+
+GAMMA, ERROR, TRIPS = range(3)  # the columns of the result
+
+_MOST_TRIPS = 72  # in one sector; the full solver is then no slower
+_RELATIVE_RESIDUAL = 0.02  # of gamma: a faint mode's residual is small from the start
+_ROUNDING = 1e-6  # in single precision; a residual this small is zero
+_HIDDEN = 0.03  # a mode that is this small a part of the start can be missed
+_OVERSHOOT = 0.3  # of its residual, that an eigenvalue may exceed a Ritz vector's image, as the trip is not normal
+_FIRST_LOOK = 3.0  # times the tolerance: the forecast residual at which the Ritz values are worth finding
+_CANCELLED = 0.03  # a vector that keeps less of its length is orthogonalised again
+_UNSETTLED, _BEATEN = -1, -2
+
+
+class Krylov(NamedTuple):
+    """One thread's room for Arnoldi's method. ``states`` is [trip, stage, state], and ``mode`` their best mixture."""
+
+    states: Array
+    mode: Array
+    hessenberg: Array
+    scratch: Array
+    rotations: Array
+    values: Array
+    mix: Array
+    weights: Array
+
+
+def empty_krylov(tables: Tables) -> Krylov:
+    """Room for the modes of these tables."""
+    length, most = tables.starts.shape[1], _MOST_TRIPS
+    return Krylov(
+        states=aligned(most + 1, 4, length),
+        mode=aligned(4, length),
+        hessenberg=np.zeros((most + 1, most), complex),
+        scratch=np.zeros((most, most), complex),
+        rotations=np.zeros((most, 2), complex),
+        values=np.zeros(most, complex),
+        mix=np.zeros(most, complex),
+        weights=aligned(most),
+    )
+
+
+@lean_helper
+def _orthonormalise(states: Array, hessenberg: Array, trips: int) -> tuple[float, float]:
+    """Make the newest state orthonormal to the others. Returns the length that it had, and that was left of it."""
+    newest = states[trips, ARRIVING]
+    length = left = norm(newest)
+    for row in range(trips):
+        hessenberg[row, trips - 1] = 0
+    for _ in range(2):
+        for row in range(trips):
+            hessenberg[row, trips - 1] += remove(newest, states[row, ARRIVING])
+        left = norm(newest)
+        if left > _CANCELLED * length:
+            break
+    hessenberg[trips, trips - 1] = left
+    scale(newest, newest, 1 / max(left, 1e-15))
+    return length, left
+
+
+@lean_helper
+def _leader(krylov: Krylov, trips: int, to_beat: float, tolerance: float) -> int:
+    """The index of the dominant Ritz value if it is certain, _BEATEN if none can reach ``to_beat``, or _UNSETTLED."""
+    values, hessenberg = krylov.values, krylov.hessenberg
+    ritz_values(values, hessenberg, trips, krylov.scratch, krylov.rotations)
+    leader = 0
+    for index in range(trips):
+        if square(values[index]) > square(values[leader]):
+            leader = index
+    gamma = math.sqrt(square(values[leader]))
+    allowed = max(min(tolerance, _RELATIVE_RESIDUAL * max(gamma, to_beat)), _ROUNDING)
+    if gamma > to_beat:
+        residual = ritz_vector(krylov.mix, hessenberg, trips, values[leader])
+        if gamma > 1 - tolerance / 2 and residual**2 < tolerance / 10:  # nothing can beat it by enough to matter
+            return leader
+        if residual > allowed:
+            return _UNSETTLED
+    bar = max(gamma, to_beat)
+    for index in range(trips):
+        power = square(values[index])
+        if math.sqrt(power) + (1 + _OVERSHOOT) * hessenberg[trips, trips - 1].real > bar:
+            residual = ritz_vector(krylov.mix, hessenberg, trips, values[index])
+            if residual > allowed and math.sqrt(power + residual**2) + _OVERSHOOT * residual > bar:
+                return _UNSETTLED
+    return leader if gamma > to_beat else _BEATEN
+
+
+@lean_helper
+def _search(
+    krylov: Krylov, trip: Trip, tables: Tables, sector: int, to_beat: float, tolerance: float
+) -> tuple[int, int]:
+    """Go round until ``_leader`` has a verdict. Returns it, and the number of trips."""
+    states = krylov.states
+    scale(states[0, ARRIVING], tables.starts[sector], 1.0)
+    # No mode beyond the Ritz values' reach can be a larger part of the start than unexplained / gamma ** trips.
+    unexplained, strongest, power, next_look = 1.0, to_beat, 0.0, 1
+    for trips in range(1, _MOST_TRIPS + 1):
+        go_round(states[trips, ARRIVING], states[trips - 1], trip, tables, sector)
+        length, left = _orthonormalise(states, krylov.hessenberg, trips)
+        unexplained, strongest, power = unexplained * left, max(strongest, length), power + length**2
+        hidden = unexplained / strongest**trips
+        if power < to_beat**2 and hidden < _HIDDEN:  # the Frobenius norm bounds every Ritz value
+            return _BEATEN, trips
+        ripe = hidden < (_HIDDEN if strongest == to_beat else _FIRST_LOOK * tolerance / strongest)
+        if left < _ROUNDING or trips == _MOST_TRIPS or (ripe and trips >= next_look):
+            leader = _leader(krylov, trips, to_beat, tolerance)
+            if leader != _UNSETTLED or left < _ROUNDING:
+                return leader, trips
+            next_look = trips + 1 + trips // 5  # a look costs as the cube of the trips
+    return _UNSETTLED, _MOST_TRIPS
+
+
+@lean_helper
+def _table_error(
+    table: EndTable, sector: int, cell: int, arriving: Array, leaving: Array, whole: Array, spare: Array
+) -> float:
+    """How much an end's table may be off in the overlap of the mode that arrives with the one that leaves."""
+    multiply_state(spare, table.misfits[sector, cell], arriving, whole, np.intp(LANES))
+    interpolation = square(dot(spare, arriving))
+    size, truncation = arriving.size // 2, 0.0
+    for index in range(size):
+        share = arriving[index] * leaving[index] + arriving[size + index] * leaving[size + index]
+        truncation += square(share) * table.tails[sector, index]
+    return math.sqrt(interpolation + truncation)
+
+
+@lean_helper
+def _refine(
+    krylov: Krylov, trip: Trip, tables: Tables, sector: int, cells: tuple[int, int], leader: int, trips: int
+) -> tuple[float, float]:
+    """Gamma by the two-sided Rayleigh quotient, and its error. The state that leaves is the left eigenvector."""
+    mode, value = krylov.mode, krylov.values[leader]
+    residual = ritz_vector(krylov.mix, krylov.hessenberg, trips, value)
+    gap = math.sqrt(square(value))
+    for index in range(trips):
+        krylov.weights[index] = krylov.mix[index]
+        if index != leader:
+            gap = min(gap, math.sqrt(square(krylov.values[index] - value)))
+    combine(mode, krylov.states, krylov.weights, trips)
+
+    overlap = dot(mode[LEAVING], mode[ARRIVING]) + 1e-30
+    inverse = overlap.conjugate() * (1 / square(overlap))
+    change = residual * dot(mode[LEAVING], krylov.states[trips, ARRIVING]) * inverse
+    gamma, per_overlap = math.sqrt(square(value + change)), math.sqrt(square(inverse))
+    unconverged = residual * min(residual / (gap + 1e-30), 1.0) * norm(mode[LEAVING]) * per_overlap
+    near = _table_error(tables.near, sector, cells[0], mode[ARRIVING], mode[LEAVING], tables.whole, trip.spare)
+    far = _table_error(tables.far, sector, cells[1], mode[RECEIVED], mode[RETURNED], tables.whole, trip.spare)
+    return min(gamma, 1.0), unconverged + (gamma * near + far) * per_overlap
+
+
+@lean_kernel
+def find_gammas(
+    start: int, stop: int, out: Array, poses: Array, tables: Tables, trip: Trip, krylov: Krylov, tolerance: float
+) -> None:
+    """out[i] = gamma, its error and the round trips for poses[i]. The error is infinite where no mode is certain."""
+    for row in range(start, stop):
+        gamma, highest, lowest, all_trips = 0.0, 0.0, 0.0, 0
+        for sector in range(len(tables.starts)):
+            if gamma > 1 - tolerance / 2:
+                break
+            cells = set_pose(trip, tables, sector, poses[row])
+            # A mode that may lie above the best so far, within that one's error, has its own error measured.
+            leader, trips = _search(krylov, trip, tables, sector, max(lowest, 0.0), tolerance)
+            all_trips += trips
+            if leader == _UNSETTLED:
+                highest = math.inf
+            elif leader != _BEATEN:
+                found, error = _refine(krylov, trip, tables, sector, cells, leader, trips)
+                gamma, highest, lowest = max(gamma, found), max(highest, found + error), max(lowest, found - error)
+        out[row, GAMMA], out[row, ERROR], out[row, TRIPS] = gamma, max(highest - gamma, gamma - lowest), all_trips

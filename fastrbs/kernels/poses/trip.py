@@ -1,0 +1,127 @@
+"""One pose's round trip, from tables: K(D)ᵀ · Rot(-φ) · Receiver(s′) · Rot(φ) · K(D) · Transmitter(s).
+
+The orders m fall into sectors that do not mix: the even and the odd ones, or else all in one.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import pyfftw
+
+from fastrbs.kernels.jit import Array, lean_helper
+from fastrbs.kernels.poses.algebra import blend, multiply_state, turn_state
+from fastrbs.kernels.poses.lanes import LANES
+from fastrbs.kernels.poses.splines import spline_weights
+
+# A pose's four numbers: 1 / D, the sines of the beam's angle to the two ends' axes, and φ as its cosine and sine.
+NEARNESS, NEAR_SINE, FAR_SINE, TWIST_COSINE, TWIST_SINE = range(5)
+# The four states of one trip: at the transmitter, and at the receiver in its own frame.
+ARRIVING, LEAVING, RECEIVED, RETURNED = range(4)
+
+
+class EndTable(NamedTuple):
+    """An end's matrix, in panels, as a cubic spline in the sine.
+
+    coefficients: [sector, spline, entry].
+    misfits: [sector, cell, entry], the spline's error in the middle of each cell.
+    tails: [sector, function], the weight of each function in the error from those that are left out.
+    """
+
+    knots: Array
+    coefficients: Array
+    misfits: Array
+    tails: Array
+
+
+class CrossingTable(NamedTuple):
+    """One direction of K, in panels, as a cubic spline in 1 / D.
+
+    coefficients: [sector, spline, entry]. spans: [sector, panel, 2], the columns that are not zero.
+    """
+
+    knots: Array
+    coefficients: Array
+    spans: Array
+
+
+class Tables(NamedTuple):
+    """All that the poses in a narrow range of distances need.
+
+    far_orders: [sector, function], m at the receiver. starts: [sector, state], where Arnoldi's method begins.
+    whole: the spans of a matrix that has no zeros.
+    """
+
+    near: EndTable
+    far: EndTable
+    outbound: CrossingTable
+    inbound: CrossingTable
+    far_orders: Array
+    starts: Array
+    whole: Array
+
+
+class Trip(NamedTuple):
+    """One thread's room for the matrices of one pose."""
+
+    near: Array
+    far: Array
+    outbound: Array
+    inbound: Array
+    turns: Array
+    phasors: Array
+    weights: Array
+    spare: Array
+
+
+def aligned(*shape: int) -> Array:
+    """Complex zeros in single precision, whose vectors do not straddle cache lines."""
+    return pyfftw.zeros_aligned(shape, np.complex64, n=64)
+
+
+def empty_trip(tables: Tables) -> Trip:
+    """Room for a round trip of these tables."""
+    near, far, outbound, inbound = (aligned(table.coefficients.shape[2]) for table in tables[:4])
+    return Trip(
+        near=near,
+        far=far,
+        outbound=outbound,
+        inbound=inbound,
+        turns=aligned(tables.starts.shape[1]),
+        phasors=np.ones(tables.far_orders.max() + 1, complex),
+        weights=np.zeros(4),
+        spare=aligned(tables.starts.shape[1]),
+    )
+
+
+@lean_helper
+def set_pose(trip: Trip, tables: Tables, sector: int, pose: Array) -> tuple[int, int]:
+    """Interpolate one sector's matrices. Returns the cells of the two ends' splines."""
+    weights, size = trip.weights, tables.far_orders.shape[1]
+    near_cell = spline_weights(weights, tables.near.knots, pose[NEAR_SINE])
+    blend(trip.near, tables.near.coefficients[sector], near_cell, weights)
+    far_cell = spline_weights(weights, tables.far.knots, pose[FAR_SINE])
+    blend(trip.far, tables.far.coefficients[sector], far_cell, weights)
+    cell = spline_weights(weights, tables.outbound.knots, pose[NEARNESS])
+    blend(trip.outbound, tables.outbound.coefficients[sector], cell, weights)
+    blend(trip.inbound, tables.inbound.coefficients[sector], cell, weights)
+
+    twist = complex(pose[TWIST_COSINE], pose[TWIST_SINE])
+    for order in range(1, trip.phasors.size):
+        trip.phasors[order] = trip.phasors[order - 1] * twist
+    for index in range(size):
+        phasor = trip.phasors[tables.far_orders[sector, index]]
+        trip.turns[index] = complex(phasor.real, phasor.real)
+        trip.turns[size + index] = complex(phasor.imag, phasor.imag)
+    return near_cell, far_cell
+
+
+@lean_helper
+def go_round(out: Array, states: Array, trip: Trip, tables: Tables, sector: int) -> None:
+    """Carry states[ARRIVING] round the cavity into ``out``, and keep the states on the way."""
+    apart, shared = np.intp(LANES), np.intp(0)
+    multiply_state(states[LEAVING], trip.near, states[ARRIVING], tables.whole, apart)
+    multiply_state(states[RECEIVED], trip.outbound, states[LEAVING], tables.outbound.spans[sector], shared)
+    turn_state(states[RECEIVED], states[RECEIVED], trip.turns, 1.0)
+    multiply_state(states[RETURNED], trip.far, states[RECEIVED], tables.whole, apart)
+    turn_state(trip.spare, states[RETURNED], trip.turns, -1.0)
+    multiply_state(out, trip.inbound, trip.spare, tables.inbound.spans[sector], shared)
