@@ -20,7 +20,7 @@ from fastrbs.studies.parameters import (
     units_of,
     with_values,
 )
-from fastrbs.studies.points.logs import POINT, Log
+from fastrbs.studies.points.logs import POINT, Log, stated_units
 
 # What the attribute "units" of an xarray variable may say, besides the SI unit itself: (SI unit, factor).
 _STATED_UNITS = {
@@ -89,7 +89,7 @@ def _checked(link: Link, name: str, given: Any, in_log: bool) -> tuple[Array, bo
 
 def _in_stated_unit(name: str, given: Any) -> Any:
     """An xarray variable that states its unit, in SI; its numbers would otherwise be taken as they stand."""
-    stated = getattr(given, "attrs", {}).get("units")
+    stated = stated_units(given)
     if not stated or checks.is_meant(given):
         return given
     unit, factor = _STATED_UNITS.get(stated, (stated, 1.0))

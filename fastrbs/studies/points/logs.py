@@ -71,6 +71,11 @@ def read_log(link: Link, points: Any) -> Log:
     return log
 
 
+def stated_units(values: Any) -> str | None:
+    """The units that an xarray variable names in its attributes."""
+    return str(values.attrs["units"]) if hasattr(values, "dims") and "units" in values.attrs else None
+
+
 def _from_frame(frame: "pandas.DataFrame") -> tuple[dict[Hashable, Any], dict[Hashable, Any]]:
     """The columns; and the index, both as "point" and under its own names."""
     if frame.columns.has_duplicates:
@@ -148,7 +153,7 @@ def _plain_numbers(column: Any) -> Any:
 def _label(values: Any) -> Label:
     import pandas
 
-    units = getattr(values, "attrs", {}).get("units")
+    units = stated_units(values)
     if checks.is_meant(values):  # a quantity, which only a time can be
         values, units = checks.real_array("points['time']", values, "s", allow_nan=True), "s"
     if hasattr(values, "dims") and values.ndim == 1:  # of xarray, which gives the zone only this way

@@ -120,7 +120,8 @@ def _parameters(data: Any) -> dict[str, Parameter]:
 def _flat(data: Any, name: str, dimensions: list[str]) -> Array:
     """A variable's values in C order over ``dimensions``, with each row of characters as one item."""
     variable = data.variables[name]
-    values = variable.transpose(*dimensions, ...).values
+    order = [variable.dims.index(dimension) for dimension in dimensions]
+    values = np.moveaxis(variable.values, order, range(len(order)))
     if values.dtype == "S1":
         values = np.ascontiguousarray(values).view(f"S{values.shape[-1]}")
     if values.size != np.prod([data.sizes[dimension] for dimension in dimensions]):

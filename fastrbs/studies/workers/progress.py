@@ -14,9 +14,6 @@ class _Stderr:
     def __getattr__(self, name: str) -> Any:
         return getattr(sys.stderr, name)
 
-    def __eq__(self, other: object) -> bool:
-        return other is sys.stderr  # tqdm fits only the real one to the terminal's width
-
     def write(self, text: str) -> None:
         with suppress(AttributeError, OSError, ValueError):
             sys.stderr.write(text)
@@ -35,8 +32,13 @@ def progress_bar(total: int | None, unit: str, wanted: bool, initial: int = 0) -
 
     # tqdm's own lock fixes multiprocessing's start method, and a forked child may inherit it held.
     Bar.set_lock(threading.RLock())
-    settings = {"total": total, "initial": initial, "unit": unit, "delay": _QUIET_SECONDS, "miniters": 1}
-    if wanted:
-        with suppress(AttributeError, OSError, ValueError):  # tqdm first flushes the real streams
-            return Bar(file=_Stderr(), **settings)
-    return Bar(disable=True)
+    return Bar(
+        total=total,
+        initial=initial,
+        unit=unit,
+        disable=not wanted,
+        delay=_QUIET_SECONDS,
+        file=_Stderr(),
+        dynamic_ncols=True,
+        miniters=1,  # quick dark points must not silence the slow ones after them
+    )
