@@ -9,19 +9,18 @@ from fastrbs.kernels.elementwise import multiply
 from fastrbs.kernels.fft import ladder_size
 from fastrbs.kernels.jit import Array
 from fastrbs.kernels.threads import run
+from fastrbs.optics.channels.screens import as_shear, by_plane, draw, sinc_basis, views
 from fastrbs.optics.layout import Layout
 from fastrbs.optics.ports import Port
 from fastrbs.optics.resolution import Resolution, plan_lattice
-from fastrbs.optics.silhouettes import Silhouette, beam_frame
 from fastrbs.resources import require_count
-from fastrbs.waves.edges import EDGE_PIXELS, soft_edge, transmission
-from fastrbs.waves.grid import NO_SHEAR, Lattice, Quadratic, Window, cycles, inverse, steps
+from fastrbs.waves.edges import soft_edge, transmission
+from fastrbs.waves.grid import NO_SHEAR, Lattice, Quadratic, Window, cycles, inverse
 from fastrbs.waves.remap import Operator, Tilt, footprint, plan_remap
 from fastrbs.waves.sliding import Band, SlidingWindow, fewest_hops
 
 _MIRROR_Z = np.diag([1.0, 1.0, -1.0])
 _FLAT_BAND = 0.7  # of the window's Nyquist frequency
-_SAME_PLANE = 1e-4  # of the length; screens nearer to each other or to an end than this are merged with it
 
 
 def room_window(layout: Layout, resolution: Resolution) -> tuple[Window, float]:
@@ -36,28 +35,10 @@ def room_window(layout: Layout, resolution: Resolution) -> tuple[Window, float]:
     return Window((size, size), (pitch, pitch), layout.wavelength, tuple(layout.beam[:2].tolist())), float(clear)
 
 
-def _sinc_basis(room_size: int, room_pitch: float, x: Array, pitch: float) -> Array:
-    """Each room point's periodic interpolating function at the positions x, normalised on a grid of that pitch."""
-    angles = np.pi * (x / room_pitch - steps(room_size)[:, None]) + 1e-9
-    return np.sin(angles) / np.tan(angles / room_size) * (math.sqrt(pitch / room_pitch) / room_size)
-
-
 def _roll_off(size: int) -> Array:
     """The matrix that fades out a periodic line's highest frequencies."""
     gains = np.cos(np.pi / 2 * np.clip((2 * np.abs(cycles(size)) - _FLAT_BAND) / (1 - _FLAT_BAND), 0, 1)) ** 2
     return np.fft.ifft(gains).real[np.subtract.outer(*[np.arange(size)] * 2)]
-
-
-def _screen(silhouette: Silhouette, window: Window, frame: Array) -> Array:
-    """A silhouette's band-limited mask. One finer than the window's edge profile is drawn finer, then filtered."""
-    size, pitch = window.size(0), window.pitch[0]
-    factor = min(math.ceil(EDGE_PIXELS * pitch / silhouette.finest), 8, max(2048 // size, 1))
-    x = steps(size * factor) * (pitch / factor)
-    mask = silhouette.transmission(x[None, :, None] * frame[0, :2] + x[:, None, None] * frame[1, :2], pitch / factor)
-    if factor == 1:
-        return mask
-    average = _sinc_basis(size, pitch, x, pitch / factor) / math.sqrt(factor)
-    return average @ mask @ average.T
 
 
 class HoppingChannel:
@@ -116,23 +97,24 @@ class HoppingChannel:
         state *= self._piston
 
     def near_basis(self, lattice: Lattice) -> Array:
-        basis = _sinc_basis(self._window.size(0), self._window.pitch[0], lattice.coordinates, lattice.pitch)
+        basis = sinc_basis(self._window.size(0), self._window.pitch[0], lattice.coordinates, lattice.pitch)
         # A screen scatters light up to the band's end. Cut off sharply there, it would leak past and feign a mode.
         return _roll_off(len(basis)) @ basis if self._layout.silhouettes else basis
 
     def _screens(self) -> dict[float, Array]:
         """The masks, by their share of the way across."""
-        window, screens = self._window, dict[float, Array]()
-        for silhouette in self._layout.silhouettes:
-            share = silhouette.depth / self._layout.length
-            share = next((stop for stop in (0.0, 1.0, *screens) if abs(stop - share) < _SAME_PLANE), share)
-            if share not in screens:
-                # Light in the rim would be scattered round the window, and a mask need not be periodic.
-                guard = window.width(0) / 2 - self._clear
-                fade = transmission(soft_edge(1.4), 1 - 2 * (np.abs(window.offsets(0)) - self._clear) / guard)
-                screens[share] = np.outer(fade, fade)
-            screens[share] *= _screen(silhouette, window, beam_frame(self._layout.span))
-        return screens
+        planes = by_plane(self._layout)
+        if not planes:
+            return {}
+        window, (near, _) = self._window, views(self._layout)
+        lattice = Lattice(window.size(0), window.pitch[0], as_shear(near.across))
+        # Light in the rim would be scattered round the window, and a mask need not be periodic.
+        guard = window.width(0) / 2 - self._clear
+        fade = transmission(soft_edge(1.4), 1 - 2 * (np.abs(window.offsets(0)) - self._clear) / guard)
+        return {
+            share: math.prod((draw(silhouette, lattice) for silhouette in silhouettes), start=np.outer(fade, fade))
+            for share, silhouettes in planes.items()
+        }
 
     def _slides(self, back: Window, share: float, screened: bool) -> tuple[SlidingWindow, SlidingWindow]:
         """One stretch of the way, outbound and inbound."""

@@ -1,0 +1,188 @@
+"""``lase``: the true watts of a link, and where they go."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fastrbs import checks
+from fastrbs.cavity.lasing.account import Account, Face
+from fastrbs.cavity.lasing.exposure import FAR, NEAR
+from fastrbs.cavity.lasing.irradiance import Map, highest_mean, on_faces, on_plane, unlit
+from fastrbs.cavity.lasing.laser import DEFAULT_ACCURACY
+from fastrbs.cavity.lasing.light import Light
+from fastrbs.cavity.lasing.steady_state import clean_accuracy, find_steady_state
+from fastrbs.cavity.room import Room
+from fastrbs.errors import warn
+from fastrbs.kernels.jit import Array
+from fastrbs.kernels.threads import serial_blas
+from fastrbs.power.budget import check_settings, deliver, warn_if_panel_gains
+from fastrbs.scene.link import Link
+
+if TYPE_CHECKING:
+    import xarray
+
+_PLANES = ("gain", "l1", "m1", "l2", "m2")
+_SIDES = {"both": (NEAR, FAR), "transmitter": (NEAR,), "receiver": (FAR,)}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Beam:
+    """The steady state of a pumped link. ``lase`` makes these. Powers are in watts.
+
+    cavity: the link along the path that lases. pump_power, output_reflectivity: as they were given.
+    output_power: the light that leaves M2. error: a measured estimate of its error, from the grid and the averaging.
+    circulating_power: the light that leaves the gain medium for the room.
+    charging_power, rate: in the panel's load, and in bit/s/Hz.
+    threshold: the pump power at which this path starts to lase.
+    extracted_power: what the light takes from the medium. account: where that goes.
+    converged: whether the light settled. round_trips: how many it made, on all grids.
+    gamma, path, mount: as a ``Mode``'s, for the passive cavity along the same path.
+    reason: why there is no light; "" if there is.
+    """
+
+    cavity: Link
+    pump_power: float
+    output_reflectivity: float
+    output_power: float
+    error: float
+    circulating_power: float
+    charging_power: float
+    rate: float
+    threshold: float
+    extracted_power: float
+    account: Account
+    converged: bool
+    round_trips: int
+    gamma: float
+    path: str
+    mount: str
+    reason: str
+    _light: Light | None
+    _faces: tuple[Face, ...]
+
+    @property
+    def absorbed_power(self) -> Array:
+        """The watts that each obstacle absorbs, from both directions: the link's obstacles, then the room's."""
+        return self.account.obstacles
+
+    def irradiance(self, where: str | int = "gain", face: str = "both") -> "xarray.DataArray":
+        """The time-averaged irradiance in W/m², over y and x in metres.
+
+        where: "gain" for the light that leaves the medium for the room; "l1", "m1", "l2" or "m2" for that which
+            arrives there; or an obstacle's index for that which lands on it, seen along the beam from its axis. An
+            obstacle that both legs of a reflected path graze is shown where it takes more.
+        face: of an obstacle: that towards the "transmitter", that towards the "receiver", or the sum of "both".
+        """
+        import xarray
+
+        checks.choice("face", face, _SIDES)
+        if isinstance(where, str):
+            found, place = self._on_plane(where, face), where
+        else:
+            found, place = self._on_obstacle(where, face), f"obstacle {where}"
+        coordinates = {"y": ("y", found.y, {"units": "m"}), "x": ("x", found.x, {"units": "m"})}
+        notes = {"units": "W/m²", "long_name": f"irradiance on {place}"}
+        return xarray.DataArray(found.values, coordinates, ("y", "x"), name="irradiance", attrs=notes)
+
+    def peak_irradiance(self, diameter: float) -> Array:
+        """For each obstacle, the highest irradiance on either face in W/m², averaged over a disc ``diameter`` m wide."""
+        diameter = checks.size("diameter", diameter)
+        peaks = np.zeros(len(self.absorbed_power))
+        for index in range(len(peaks)):
+            peaks[index] = max((highest_mean(on_faces([face]), diameter) for face in self._faces_of(index)), default=0)
+        return peaks
+
+    def _on_plane(self, plane: str, face: str) -> Map:
+        if plane not in _PLANES:
+            raise ValueError(
+                f"where must be one of {', '.join(map(repr, _PLANES))} or an obstacle's index, not {plane!r}"
+            )
+        if face != "both":
+            raise ValueError(f"face={face!r} is for obstacles; leave it out for the plane {plane!r}")
+        if self._light is None:
+            return unlit(self.cavity.gain.radius)
+        with serial_blas():
+            return on_plane(self._light, plane)
+
+    def _on_obstacle(self, index: int, face: str) -> Map:
+        count = len(self.absorbed_power)
+        if checks.count("where", index, least=0) >= count:
+            raise ValueError(f"where={index} is no obstacle's index: there are {count}, the link's and then the room's")
+        faces = self._faces_of(index)
+        if not faces:
+            return unlit(self.cavity.gain.radius)
+        brightest = max(faces, key=lambda lit: lit.power).exposure.silhouette
+        return on_faces([lit for lit in faces if lit.exposure.silhouette is brightest and lit.side in _SIDES[face]])
+
+    def _faces_of(self, index: int) -> list[Face]:
+        return [face for face in self._faces if face.exposure.silhouette.obstacle == index]
+
+    def __repr__(self) -> str:
+        if self.reason:
+            return f"<Beam: 0 W; {self.reason}>"
+        verdict = "settled" if self.converged else "NOT settled"
+        mount = f" from {self.mount!r}" if self.mount else ""
+        return (
+            f"<Beam: output {self.output_power:.4g} ± {self.error:.1g} W, charging {self.charging_power:.4g} W, "
+            f"{self.rate:.4g} bit/s/Hz, circulating {self.circulating_power:.4g} W, threshold {self.threshold:.4g} W, "
+            f"path {self.path!r}{mount}; {verdict} in {self.round_trips} round trips>"
+        )
+
+
+def lase(
+    link: Link,
+    pump_power: float = 200.0,
+    output_reflectivity: float = 0.7,
+    *,
+    accuracy: float = DEFAULT_ACCURACY,
+    room: Room | None = None,
+    **budget: Any,
+) -> Beam:
+    """The steady state of a link, with saturated gain and however many modes lase.
+
+    pump_power: watts.
+    output_reflectivity: R, of M2.
+    accuracy: the error allowed in the output, as a share of it. An output under 1 W and under 1% of the stored pump
+        power, as next to the threshold, is allowed the error of the smaller of those.
+    room: if given, the mount and path of the highest output serve.
+    budget: ``power_budget``'s keywords for the panel and the photodiode, each a single value.
+
+    A result that has not settled, or whose error exceeds ``accuracy``, comes with a warning.
+    """
+    checks.instance("link", link, Link)
+    if room is not None:
+        checks.instance("room", room, Room)
+    settings = check_settings({"pump_power": pump_power, "output_reflectivity": output_reflectivity, **budget})
+    for name, value in settings.items():
+        if np.ndim(value):
+            raise TypeError(f"{name} must be one number; for several, use sweep(link, laser='saturated', {name}=...)")
+    pump_power, output_reflectivity = float(settings["pump_power"]), float(settings["output_reflectivity"])
+
+    state, notices = find_steady_state(link, room, pump_power, output_reflectivity, clean_accuracy(accuracy))
+    delivery = deliver(state.output_power, settings)
+    for message, category in notices:
+        warn(message, category)
+    warn_if_panel_gains(state.output_power, delivery.charging_power, settings["splitting_factor"])
+    assert isinstance(state.mode.cavity, Link)
+    return Beam(
+        cavity=state.mode.cavity,
+        pump_power=pump_power,
+        output_reflectivity=output_reflectivity,
+        output_power=state.output_power,
+        error=state.error,
+        circulating_power=state.circulating_power,
+        charging_power=float(delivery.charging_power),
+        rate=float(delivery.rate),
+        threshold=state.threshold,
+        extracted_power=state.extracted_power,
+        account=state.account,
+        converged=state.converged,
+        round_trips=state.round_trips,
+        gamma=state.gamma,
+        path=state.path,
+        mount=state.mount,
+        reason=state.reason,
+        _light=state.light,
+        _faces=state.faces,
+    )

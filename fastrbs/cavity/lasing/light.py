@@ -1,0 +1,72 @@
+"""The light of a steady state, as a few fields that add in intensity and can be sent to any plane."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastrbs.cavity.lasing.laser import SINGLE, Laser
+from fastrbs.cavity.lasing.marching import March, Powers, taper
+from fastrbs.kernels.gain import amplify
+from fastrbs.kernels.jit import Array
+from fastrbs.kernels.threads import run
+from fastrbs.optics.resolution import Resolution
+from fastrbs.optics.round_trip import RoundTrip, Terminal
+
+_FAINT_MODES = 1e-3  # the share of the power in the weakest coherent modes, which are left out
+
+
+class Light(NamedTuple):
+    """All that is needed to plan the loaded round trip again and replay the light through it.
+
+    states: the coherent modes as they arrive at the transmitter, scaled so that squared fields are watts per point.
+    gain: the saturated G of one pass.
+    """
+
+    laser: Laser
+    resolution: Resolution
+    states: Array
+    gain: Array
+    powers: Powers
+
+    def plan(self) -> RoundTrip:
+        """The passive round trip."""
+        return RoundTrip(self.laser.layout, self.resolution)
+
+    def enter_transmitter(self, trip: RoundTrip, state: Array) -> None:
+        """Fill the transmitter's buffer with a state's field, once through the medium."""
+        trip.transmitter.receive(state)
+        self._amplify(trip.transmitter)
+
+    def leave_medium(self, trip: RoundTrip, state: Array) -> None:
+        """The same, on to where it leaves the medium for the room."""
+        self.enter_transmitter(trip, state)
+        trip.transmitter.reflect()
+        self._amplify(trip.transmitter)
+
+    def enter_receiver(self, trip: RoundTrip, state: Array) -> None:
+        """The same, on into the receiver's buffer. What the reflector and the air take is left out."""
+        self.leave_medium(trip, state)
+        crossing = np.empty_like(state)
+        trip.transmitter.send(crossing)
+        trip.channel.outbound(crossing)
+        trip.receiver.receive(crossing)
+
+    def _amplify(self, transmitter: Terminal) -> None:
+        run(amplify, transmitter.buffer, self.gain, self.laser.gain.internal_transmission)
+
+
+def light_of(march: March, powers: Powers) -> Light:
+    """The coherent modes of the last trips: the eigenvectors of their time-averaged coherence."""
+    count = len(march.recent_states)
+    states = np.array(march.recent_states).reshape(count, -1)
+    states *= np.sqrt(taper(count) * march.medium.watts)[:, None]
+    shares, mixes = np.linalg.eigh((states.conj() @ states.T).astype(complex))  # the weakest first
+    kept = np.cumsum(shares) >= _FAINT_MODES * shares.sum()
+    modes = mixes[:, kept].T.astype(SINGLE) @ states
+    return Light(
+        laser=march.laser,
+        resolution=march.trip.resolution,
+        states=modes.reshape(-1, *march.trip.shape),
+        gain=march.medium.gain,
+        powers=powers,
+    )

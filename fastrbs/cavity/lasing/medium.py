@@ -1,0 +1,119 @@
+"""The gain medium on a grid: a thin sheet that the light of both directions saturates.
+
+Intensities are in units of the saturation intensity I_S, and powers in those times a pixel.
+"""
+
+import math
+
+import numpy as np
+
+from fastrbs.kernels.gain import amplified_sum, amplify, blend, depletion, saturate, square_modulus
+from fastrbs.kernels.jit import Array
+from fastrbs.kernels.threads import run
+from fastrbs.scene.parts import GainMedium
+from fastrbs.waves.edges import EDGE_PIXELS, band_limited_edge
+from fastrbs.waves.grid import Lattice, Pair
+
+_RIM_PIXELS = 1.5  # this far inside, a band-limited edge is back at 1 after its overshoot
+# At first the means follow this power of a change in the whole beam at once, which damps the relaxation oscillation;
+# at 1 a high gain would overshoot on every trip. They would follow beats too, so it fades below that weight.
+_PROMPT_SHARE, _PROMPT_WEIGHT = 0.75, 0.15
+_FAINTEST = 1e-30  # keeps the ratio of two powers finite
+
+
+def peak_gain_per_watt(gain: GainMedium) -> float:
+    """The small-signal log gain of one pass on the axis, per watt of pump."""
+    area = math.pi * gain.radius**2
+    if gain.pump_radius is not None:
+        spread = 2 * (gain.radius / gain.pump_radius) ** 2
+        area *= -math.expm1(-spread) / spread
+    return gain.excitation_efficiency / (gain.saturation_intensity * area)
+
+
+def small_signal_gain(gain: GainMedium, pump_power: float, lattice: Lattice) -> Array:
+    """g₀ on the lattice. It runs on past the rim, which the cat's eye's own mask draws."""
+    profile = np.exp(-2 * (lattice.coordinates / (gain.pump_radius or math.inf)) ** 2)
+    return (pump_power * peak_gain_per_watt(gain) * np.outer(profile, profile)).astype(np.float32)
+
+
+def disc_weights(lattice: Lattice, center: Pair, radius: float) -> Array:
+    """The weights that sum a smooth intensity over a disc."""
+    ones = np.ones((lattice.size, lattice.size), np.complex64)
+    return lattice.clip(ones, center, radius, EDGE_PIXELS * lattice.pixel, band_limited_edge()).real.copy()
+
+
+def rim_points(lattice: Lattice, radius: float) -> tuple[Array, Array]:
+    """The flat indices of the points that the rim's mask dims, and of the nearest ones that it does not."""
+    size, inner = lattice.size, radius / lattice.pitch - _RIM_PIXELS
+    steps = lattice.coordinates / lattice.pitch
+    distances = np.hypot(steps, steps[:, None]).ravel()
+    rim = np.flatnonzero((distances > inner) & (distances < inner + _RIM_PIXELS + EDGE_PIXELS))
+    rows, columns = (np.rint(steps[index] * inner / distances[rim]).astype(int) for index in np.divmod(rim, size))
+    return rim, (rows + size // 2) * size + columns + size // 2
+
+
+class Medium:
+    """The sheet's gain G, and the running means of the intensities that arrive at its two faces."""
+
+    def __init__(self, gain: GainMedium, pump_power: float, lattice: Lattice) -> None:
+        self.lattice, self.transmission = lattice, gain.internal_transmission
+        self.watts = gain.saturation_intensity * lattice.pitch**2  # per unit of power
+        self.small_signal = small_signal_gain(gain, pump_power, lattice)
+        self.gain = np.ones_like(self.small_signal)
+        self.from_room, self.from_eye = np.zeros_like(self.gain), np.zeros_like(self.gain)
+        self.growth = 1.0  # of the arriving power, over the last round trip
+        self._disc = disc_weights(lattice, (0.0, 0.0), gain.radius)
+        self._rim, self._inside_rim = rim_points(lattice, gain.radius)
+        self._intensity = np.empty_like(self.gain)
+        self._last_power: float | None = None
+
+    def pass_inward(self, field: Array, weight: float) -> Pair:
+        """Amplify the light from the room, which gets this ``weight`` in the mean. Returns its power before and after."""
+        run(square_modulus, self._intensity, field)
+        power = max(float(np.vdot(self._disc, self._intensity)), _FAINTEST)
+        self.growth = power / (self._last_power or power)
+        self._last_power = power
+        self._remember(self.from_room, weight)
+        run(saturate, self.gain, self.small_signal, self.from_room, self.from_eye, math.sqrt(self.transmission))
+        return power, self._amplify(field)
+
+    def pass_outward(self, field: Array, weight: float) -> Pair:
+        """The same for the light from the cat's eye, which meets the same gain."""
+        run(square_modulus, self._intensity, field)
+        # The true light is undimmed right up to the rim. Dimmed, it would leave too much gain there.
+        intensity = self._intensity.reshape(-1)
+        intensity[self._rim] = intensity[self._inside_rim]
+        self._remember(self.from_eye, weight)
+        return float(np.vdot(self._disc, self._intensity)), self._amplify(field)
+
+    def _remember(self, mean: Array, weight: float) -> None:
+        prompt = _PROMPT_SHARE * min(weight / _PROMPT_WEIGHT, 1) ** 2
+        run(blend, mean, self._intensity, (1 - weight) * self.growth**prompt, weight)
+
+    def _amplify(self, field: Array) -> float:
+        run(amplify, field, self.gain, self.transmission)
+        return self.transmission * amplified_sum(self._disc, self.gain, self._intensity)
+
+    def extracted(self) -> float:
+        """The power that the light takes, the integral of g₀ - ln G."""
+        return depletion(self._disc, self.gain, self.small_signal)
+
+    def stiffness(self) -> float:
+        """How far a round trip's log gain falls for a rise in the log of the power, by Rigrod's relation."""
+        load = math.sqrt(self.transmission) * (self.from_room + self.from_eye).astype(float)
+        per_pass = (self.gain - 1) * load / (1 + self.gain * load)
+        return max(2 * float(np.vdot(self._disc * load, per_pass) / (np.vdot(self._disc, load) or 1)), _FAINTEST)
+
+    def brighten(self, factor: float) -> None:
+        """As if the light had always been this much stronger."""
+        self.from_room *= factor
+        self.from_eye *= factor
+        self._last_power = factor * (self._last_power or 0.0)
+
+    def take_over(self, coarser: "Medium") -> None:
+        """Go on from where the same medium stands on another grid."""
+        old, new = coarser.lattice.coordinates, self.lattice.coordinates
+        linear = np.maximum(1 - np.abs(new[:, None] - old) / coarser.lattice.pitch, 0).astype(np.float32)
+        self.from_room[:] = linear @ coarser.from_room @ linear.T
+        self.from_eye[:] = linear @ coarser.from_eye @ linear.T
+        self.gain[:] = 1 + linear @ (coarser.gain - 1) @ linear.T

@@ -1,0 +1,119 @@
+"""March until the mean power stops changing, then go on to finer levels until they stop changing it."""
+
+import math
+from typing import NamedTuple
+
+from fastrbs.cavity.lasing.laser import DEFAULT_ACCURACY, Laser
+from fastrbs.cavity.lasing.marching import March, Powers
+from fastrbs.errors import LimitError
+
+_FIRST_LOOK = 48  # trips; the noise of the start takes about half of them to die
+_LOOK_GROWTH = 1.25  # of the trips, from one look to the next
+_AVERAGING_SHARE = 0.5  # of the error allowed; the rest is the grid's
+_CHECK_SHARE = 0.4  # of the trips so far, which a finer level makes before it is first compared
+_FAINT_SHARE, _FAINT_WATTS = 0.01, 1.0  # an output under both of these, of the stored power, is judged as that much
+_DIMMEST_JUMP = 0.25  # the most that one extrapolation takes from the power
+_LEAST_START = 0.02  # of I_S: the noise at the start, however near the threshold is
+# At the default accuracy, one level gives up after so many trips, or trips times points: about half a minute's work.
+_MOST_TRIPS, _MOST_WORK = 6000, 1e9
+_MOST_LEVELS = 5
+
+
+class Settled(NamedTuple):
+    """The mean powers on the last level, and the errors in the power on M2, in watts.
+
+    averaging: what the marching leaves; grid: the last change between levels.
+    remedy: why no finer level was tried, if one was needed.
+    """
+
+    march: March
+    powers: Powers
+    averaging: float
+    grid: float = math.inf
+    remedy: str = ""
+
+    @property
+    def error(self) -> float:
+        """In the power on M2."""
+        return self.averaging + self.grid
+
+    @property
+    def allowed(self) -> float:
+        """The error that the accuracy allows. Next to the threshold none could be met as a share of the output."""
+        laser, stored = self.march.laser, self.march.laser.gain.excitation_efficiency * self.march.pump_power
+        faint = min(_FAINT_SHARE * stored, _FAINT_WATTS) / max(1 - laser.reflectivity, _FAINT_SHARE)
+        return laser.accuracy * max(self.powers.on_mirror, faint)
+
+    @property
+    def steady(self) -> bool:
+        """Whether the marching has done its part."""
+        return self.averaging <= _AVERAGING_SHARE * self.allowed
+
+
+def settle(laser: Laser, pump_power: float, threshold: float) -> Settled:
+    """The steady state above the threshold."""
+    first = laser.first_level()
+    laser.level(first + 1)  # a problem that is too large is refused before any work
+    march = March(laser, pump_power, laser.level(first))
+    # The two beams of a medium that is saturated down to its threshold share this much.
+    excess = max(pump_power / threshold - 1, _LEAST_START) if threshold else 1.0
+    radius = min(laser.gain.radius, laser.gain.pump_radius or math.inf)
+    march.add_noise(excess / 2 * laser.gain.saturation_intensity * math.pi * radius**2)
+    settled = _march_until_steady(march)
+
+    for level in range(first + 1, first + _MOST_LEVELS):
+        try:
+            finer = March(laser, pump_power, laser.level(level))
+        except LimitError as error:
+            return settled._replace(remedy=str(error))
+        settled = _refine(settled, finer)
+        if settled.error <= settled.allowed or not settled.steady:
+            return settled
+    return settled._replace(remedy=f"{_MOST_LEVELS} levels of the grid did not settle it; ask for less accuracy")
+
+
+def _refine(coarse: Settled, march: March) -> Settled:
+    """A short run is enough to show that a finer level agrees. If it does not, it settles by itself."""
+    march.take_over(coarse.march)
+    trips = min(math.ceil(_CHECK_SHARE * march.age), _most_trips(march))
+    march.advance(trips)
+    powers = march.mean(trips // 4, trips)
+    averaging = max(coarse.averaging, _imbalance(march, powers))
+    fine = Settled(march, powers, averaging, grid=abs(powers.on_mirror - coarse.powers.on_mirror))
+    if (fine.steady and fine.error <= fine.allowed) or not coarse.steady:
+        return fine
+    fine = _march_until_steady(march)
+    return fine._replace(grid=abs(fine.powers.on_mirror - coarse.powers.on_mirror))
+
+
+def _march_until_steady(march: March) -> Settled:
+    """The mean over the last half of the trips is held against that over the quarter before."""
+    while True:
+        done = len(march.log)
+        trips = max(math.ceil(_LOOK_GROWTH * done), _FIRST_LOOK)
+        march.advance(trips - done)
+        earlier, powers = march.mean(trips // 4, trips // 2), march.mean(trips // 2, trips)
+        change = abs(powers.on_mirror - earlier.on_mirror)
+        settled = Settled(march, powers, averaging=max(change, _imbalance(march, powers)))
+        if settled.steady or trips >= _most_trips(march):
+            return settled
+        _hasten(march, max(done, trips // 2))
+
+
+def _imbalance(march: March, powers: Powers) -> float:
+    """The change in the power on M2 that would balance gain and loss."""
+    return powers.on_mirror * abs(max(powers.growth / march.medium.stiffness(), -1))
+
+
+def _hasten(march: March, since: int) -> None:
+    """Near the threshold the power takes thousands of trips to find its level, so take a Newton step towards it."""
+    trips, stiffness = len(march.log), march.medium.stiffness()
+    step = march.mean(since, trips).growth / stiffness
+    still_to_go = math.exp(-stiffness * (trips - since))
+    march.brighten(max(1 + still_to_go * step, _DIMMEST_JUMP))
+
+
+def _most_trips(march: March) -> int:
+    points = march.laser.points(march.trip.resolution)
+    trips = min(_MOST_TRIPS, _MOST_WORK / points) * max(DEFAULT_ACCURACY / march.laser.accuracy, 1)
+    return max(round(trips), 2 * _FIRST_LOOK)

@@ -1,0 +1,175 @@
+"""The steady state of a link, along the best of a room's paths. Nothing here warns: the caller is given notices."""
+
+import math
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from fastrbs import checks
+from fastrbs.cavity.lasing.account import Account, Face, account_of, nothing_spent
+from fastrbs.cavity.lasing.laser import DEFAULT_ACCURACY as DEFAULT_ACCURACY
+from fastrbs.cavity.lasing.laser import Laser
+from fastrbs.cavity.lasing.light import Light, light_of
+from fastrbs.cavity.lasing.settling import Settled, settle
+from fastrbs.cavity.lasing.threshold import Threshold, threshold_of
+from fastrbs.cavity.mode import Mode
+from fastrbs.cavity.options import Options
+from fastrbs.cavity.room import Candidate, Room, candidates, no_path
+from fastrbs.cavity.solver import Notice, find_modes
+from fastrbs.errors import ConvergenceWarning, SamplingWarning
+from fastrbs.kernels.jit import Array
+from fastrbs.kernels.threads import serial_blas
+from fastrbs.scene.link import Link
+
+_FINEST_ACCURACY = 1e-4  # the light is followed in single precision
+_DOUBTFUL_THRESHOLD = 0.01  # of itself; an error above this is told
+
+
+class SteadyState(NamedTuple):
+    """Powers are in watts. ``mode`` is the passive cavity's, along the same path; ``light`` is None if none lases."""
+
+    mode: Mode
+    threshold: float
+    account: Account
+    reason: str = ""
+    error: float = 0.0
+    converged: bool = True
+    round_trips: int = 0
+    light: Light | None = None
+    faces: tuple[Face, ...] = ()
+
+    @property
+    def output_power(self) -> float:
+        return self.account.output
+
+    @property
+    def absorbed_power(self) -> Array:
+        return self.account.obstacles
+
+    @property
+    def circulating_power(self) -> float:
+        return self.light.powers.circulating if self.light else 0.0
+
+    @property
+    def extracted_power(self) -> float:
+        return self.light.powers.extracted if self.light else 0.0
+
+    @property
+    def gamma(self) -> float:
+        return self.mode.gamma
+
+    @property
+    def gamma_error(self) -> float:
+        return self.mode.error
+
+    @property
+    def path(self) -> str:
+        return self.mode.path
+
+    @property
+    def mount(self) -> str:
+        return self.mode.mount
+
+
+class _Path(NamedTuple):
+    """A way through the room along which light returns."""
+
+    candidate: Candidate
+    mode: Mode
+    threshold: Threshold
+
+
+def clean_accuracy(accuracy: Any) -> float:
+    """The error allowed in the output, as a share of it."""
+    return checks.within("accuracy", accuracy, _FINEST_ACCURACY, 0.5)
+
+
+def find_threshold(link: Link, room: Room | None, output_reflectivity: float) -> tuple[float, list[Notice]]:
+    """The least pump power at which any path lases, in watts; infinite if all are dark."""
+    paths, _, notices = _lit_paths(link, room, output_reflectivity)
+    return min((path.threshold.power for path in paths), default=math.inf), notices
+
+
+def find_steady_state(
+    link: Link, room: Room | None, pump_power: float, output_reflectivity: float, accuracy: float
+) -> tuple[SteadyState, list[Notice]]:
+    """The steady state of the highest output, and the warnings of every path: a loser's error may have decided."""
+    obstacles = len(link.obstacles) + (len(room.obstacles) if room else 0)
+    paths, dark, notices = _lit_paths(link, room, output_reflectivity)
+    if dark is not None:
+        return SteadyState(dark, math.inf, nothing_spent(obstacles), dark.reason), notices
+    lasing = [path for path in paths if pump_power > path.threshold.power]
+    if not lasing:
+        return _below_threshold(min(paths, key=lambda path: path.threshold.power), pump_power, obstacles), notices
+
+    best: tuple[_Path, Settled] | None = None
+    with serial_blas():
+        for path in lasing:
+            laser = Laser.along(path.mode.cavity, output_reflectivity, accuracy)
+            settled = settle(laser, pump_power, path.threshold.power)
+            notices += [(path.candidate.labelled(message), category) for message, category in _notices(settled)]
+            if best is None or settled.powers.on_mirror > best[1].powers.on_mirror:
+                best = path, settled
+        assert best is not None
+        return _lasing(*best, obstacles), notices
+
+
+def _lit_paths(link: Link, room: Room | None, reflectivity: float) -> tuple[list[_Path], Mode | None, list[Notice]]:
+    """The paths with light; if there is none, the dark mode that says why; and the warnings about their thresholds."""
+    paths, dark, notices = [], [], list[Notice]()
+    for candidate in candidates(room, link):
+        along = candidate.link_along(link)
+        if along is None:
+            continue
+        (mode,), passive_notices = find_modes(along, Options(), 1)
+        if mode._darkness is not None:
+            dark.append((candidate, mode._darkness))
+            continue
+        threshold = threshold_of(mode, reflectivity)
+        paths.append(_Path(candidate, replace(mode, path=candidate.path, mount=candidate.mount_name), threshold))
+        if threshold.error > _DOUBTFUL_THRESHOLD * threshold.power and (passive_notices or link.gain.pump_radius):
+            message = f"the threshold of {threshold.power:.4g} W is uncertain by {threshold.error:.2g} W"
+            notices.append((candidate.labelled(f"{message}, as the first mode is not well found"), SamplingWarning))
+    if paths:
+        return paths, None, notices
+    return paths, no_path(link, dark) if room else mode, notices
+
+
+def _below_threshold(path: _Path, pump_power: float, obstacles: int) -> SteadyState:
+    threshold, mode = path.threshold, path.mode
+    assert isinstance(mode.cavity, Link)
+    # If the true threshold is lower, no more can come out than is stored above it.
+    perhaps_above = max(pump_power - threshold.power + threshold.error, 0.0)
+    return SteadyState(
+        mode=mode,
+        threshold=threshold.power,
+        account=nothing_spent(obstacles),
+        reason=f"below the threshold of {threshold.power:.4g} W",
+        error=mode.cavity.gain.excitation_efficiency * perhaps_above,
+    )
+
+
+def _lasing(path: _Path, settled: Settled, obstacles: int) -> SteadyState:
+    light = light_of(settled.march, settled.powers)
+    account, faces = account_of(light, obstacles)
+    return SteadyState(
+        mode=path.mode,
+        threshold=path.threshold.power,
+        account=account,
+        error=(1 - light.laser.reflectivity) * settled.error,
+        converged=settled.steady,
+        round_trips=settled.march.age,
+        light=light,
+        faces=tuple(faces),
+    )
+
+
+def _notices(settled: Settled) -> list[Notice]:
+    """A warning if the light has not settled, or its power is less exact than was asked."""
+    if settled.steady and settled.error <= settled.allowed:
+        return []
+    share = settled.error / max(settled.powers.on_mirror, settled.allowed)
+    doubt = f"the power is uncertain by {share:.2g} of itself, with accuracy={settled.march.laser.accuracy:g}"
+    if not settled.steady:
+        message = f"the steady state did not settle in {settled.march.age} round trips: {doubt}; ask for less accuracy"
+        return [(message, ConvergenceWarning)]
+    return [(f"{doubt}: {settled.remedy}", SamplingWarning)]

@@ -1,0 +1,73 @@
+"""Silhouettes as masks on a grid, and how each end sees the planes across the beam on which they stand."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fastrbs.kernels.jit import Array
+from fastrbs.optics.layout import Layout
+from fastrbs.optics.silhouettes import Silhouette, beam_frame
+from fastrbs.waves.edges import EDGE_PIXELS
+from fastrbs.waves.grid import Lattice, Quadratic, Shear, steps
+
+_SAME_PLANE = 1e-4  # of the length; screens nearer to each other or to an end than this are merged with it
+_MOST_ZOOM, _MOST_DRAWN = 8, 2048  # times finer, and points across, on which a thin silhouette is drawn
+
+
+class View(NamedTuple):
+    """One end's plane, seen along the line between the windows' centres.
+
+    across: the 2 × 2 matrix from a point of the plane to its place across that line.
+    ramp: the phase of the departing carrier, whose direction is not quite the line's.
+    """
+
+    across: Array
+    ramp: Quadratic
+
+
+def views(layout: Layout) -> tuple[View, View]:
+    """The near end's view and the far end's."""
+    frame = beam_frame(layout.span)
+    lag = (layout.beam - frame[:, 2]) / layout.wavelength
+    near_lag, far_lag = lag.tolist(), (-lag @ layout.turn).tolist()
+    return (
+        View(across=frame[:2, :2].T, ramp=Quadratic(x=near_lag[0], y=near_lag[1])),
+        View(across=(frame.T @ layout.turn)[:2, :2], ramp=Quadratic(x=far_lag[0], y=far_lag[1])),
+    )
+
+
+def as_shear(matrix: Array) -> Shear:
+    """A 2 × 2 matrix, by rows."""
+    (a, b), (c, d) = matrix.tolist()
+    return a, b, c, d
+
+
+def by_plane(layout: Layout) -> dict[float, list[Silhouette]]:
+    """The silhouettes on each plane, by its share of the way across, in order."""
+    planes: dict[float, list[Silhouette]] = {}
+    for silhouette in layout.silhouettes:
+        share = silhouette.depth / layout.length
+        share = next((stop for stop in (0.0, 1.0, *planes) if abs(stop - share) < _SAME_PLANE), share)
+        planes.setdefault(share, []).append(silhouette)
+    return planes
+
+
+def sinc_basis(size: int, pitch: float, x: Array, x_pitch: float) -> Array:
+    """Each point of a periodic line as its interpolating function at the positions x, normalised on their grid."""
+    angles = np.pi * (x / pitch - steps(size)[:, None]) + 1e-9
+    return np.sin(angles) / np.tan(angles / size) * (math.sqrt(x_pitch / pitch) / size)
+
+
+def draw(silhouette: Silhouette, lattice: Lattice) -> Array:
+    """The band-limited mask, on a lattice across the beam. One finer than an edge is drawn finer, then filtered."""
+    size, pitch = lattice.size, lattice.pitch
+    zoom = min(math.ceil(EDGE_PIXELS * lattice.pixel / silhouette.finest), _MOST_ZOOM, max(_MOST_DRAWN // size, 1))
+    x = steps(size * zoom) * (pitch / zoom)
+    along_x, along_y = np.reshape(lattice.shear, (2, 2)).T
+    points = x[None, :, None] * along_x + x[:, None, None] * along_y
+    mask = silhouette.transmission(points, lattice.pixel / zoom)
+    if zoom == 1:
+        return mask
+    average = sinc_basis(size, pitch, x, pitch / zoom) / math.sqrt(zoom)
+    return average @ mask @ average.T
