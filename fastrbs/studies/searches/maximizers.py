@@ -1,6 +1,7 @@
 """Finding the design with the highest score: along one parameter, or among several."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -57,8 +58,15 @@ def evolve(judge: Judge, scans: Sequence[Array], seed: int) -> Design:
     def design_at(point: Array) -> Design:
         return [np.interp(share, mark, scan) for share, mark, scan in zip(point, marks, scans, strict=True)]
 
+    bars = None
+
     def costs(points: Array) -> Array:
-        return -np.array(judge.scores(map(design_at, points)))
+        return -np.array(judge.scores(map(design_at, points), bars))
+
+    def raise_bars(intermediate_result: Any) -> None:
+        """Each trial of the next generation has only its own parent to beat."""
+        nonlocal bars
+        bars = -intermediate_result.population_energies
 
     # The population starts as the best of an even sample and of the link's own design, brought within the bounds.
     own = [judge.search.start(name) for name in judge.names]
@@ -78,6 +86,7 @@ def evolve(judge: Judge, scans: Sequence[Array], seed: int) -> Design:
         seed=seed,
         tol=judge.noise,
         maxiter=_MOST_GENERATIONS,
+        callback=raise_bars,
         polish=False,
         vectorized=True,
         updating="deferred",

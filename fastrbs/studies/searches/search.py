@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from itertools import product
 from typing import Any, NamedTuple
 
 from fastrbs import checks
@@ -104,21 +106,25 @@ class Search:
         trial = {name: check_setting(name, given[name]) for name in POWER_DEFAULTS if name in given}
         return POWER_DEFAULTS | trial
 
-    def variants(self, values: Values) -> list[Link]:
-        """The link with these values, at each pose."""
-        return [with_values(link, values) for link in self.links]
+    def outcome(self, values: Values, pose: int) -> Outcome:
+        """The results at one pose. Values that make no link, or one too large to solve, raise ValueError."""
+        question = self._question(values, pose)
+        if question not in self._answers:
+            self._answers[question] = _answer(self.problem, question)
+        answer = self._answers[question]
+        if isinstance(answer, ValueError):
+            raise answer
+        link, settings = with_values(self.links[pose], values), self.settings(values)
+        if self.problem.laser == "formula":
+            budget = evaluate({"gamma": answer.gamma, **settings}, vars(link.gain))
+            answer = answer._replace(threshold=budget.threshold, output_power=budget.output_power)
+        charging_power, rate = map(float, deliver(answer.output_power, settings))
+        return Outcome(pose=link.pose, charging_power=charging_power, rate=rate, **answer._asdict())
 
     def outcomes(self, values: Values) -> list[Outcome]:
-        """The results at each pose. Values that make no link, or one too large to solve, raise ValueError."""
-        settings, outcomes = self.settings(values), []
-        for link, question in zip(self.variants(values), self._questions(values), strict=True):
-            if question not in self._answers:
-                self._answers[question] = _answer(self.problem, question)
-            answer = self._answers[question]
-            if isinstance(answer, ValueError):
-                raise answer
-            outcomes.append(self._outcome(link, answer, settings))
-        return outcomes
+        """The results at every pose."""
+        self.solve_ahead([values], range(len(self.links)))
+        return [self.outcome(values, pose) for pose in range(len(self.links))]
 
     def worst(self, values: Values) -> Outcome:
         """The results at the pose with the least output, and so the least charging power and rate.
@@ -129,16 +135,15 @@ class Search:
         worst = min(outcomes, key=lambda outcome: (outcome.output_power, -outcome.threshold))
         return worst._replace(notices=[notice for outcome in outcomes for notice in outcome.notices])
 
-    def solve_ahead(self, trials: Iterable[Values]) -> None:
-        """Solve on all cores what ``outcomes`` will need for these trials."""
-        questions: list[_Question] = []
-        for values in trials:
-            try:
-                questions += self._questions(values)
-            except ValueError:
-                continue  # ``outcomes`` raises it again
+    def solve_ahead(self, trials: Iterable[Values], poses: Iterable[int]) -> None:
+        """Solve on all cores what ``outcome`` will need for these trials at these poses."""
+        questions = []
+        for values, pose in product(trials, poses):
+            with suppress(ValueError):  # ``outcome`` raises it again
+                questions.append(self._question(values, pose))
         new = [question for question in dict.fromkeys(questions) if question not in self._answers]
-        self._answers.update(zip(new, parallel_map(partial(_answer, self.problem), new), strict=True))
+        if len(new) > 1:
+            self._answers.update(zip(new, parallel_map(partial(_answer, self.problem), new), strict=True))
 
     def announce(self, values: Values) -> None:
         """Give the warnings of the search's result. Those of the trials on the way to it concern nobody."""
@@ -147,18 +152,10 @@ class Search:
             warn(message, category)
         warn_if_panel_gains(worst.output_power, worst.charging_power, self.settings(values)["splitting_factor"])
 
-    def _questions(self, values: Values) -> list[_Question]:
+    def _question(self, values: Values, pose: int) -> _Question:
         settings, depends_on = self.settings(values), self.problem.depends_on
-        laser = tuple(float(settings[name]) for name in LASER_SETTINGS if depends_on(name))
-        links = self.variants({name: value for name, value in values.items() if depends_on(name)})
-        return [_Question(link, laser) for link in links]
-
-    def _outcome(self, link: Link, answer: _Answer, settings: Values) -> Outcome:
-        if self.problem.laser == "formula":
-            budget = evaluate({"gamma": answer.gamma, **settings}, vars(link.gain))
-            answer = answer._replace(threshold=budget.threshold, output_power=budget.output_power)
-        charging_power, rate = map(float, deliver(answer.output_power, settings))
-        return Outcome(pose=link.pose, charging_power=charging_power, rate=rate, **answer._asdict())
+        link = with_values(self.links[pose], {name: value for name, value in values.items() if depends_on(name)})
+        return _Question(link, laser=tuple(float(settings[name]) for name in LASER_SETTINGS if depends_on(name)))
 
 
 def _clean_setting(name: str, value: Any) -> Any:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from fastrbs.cavity.room import candidates
 from fastrbs.scene.link import path_length
+from fastrbs.studies.parameters import with_values
 from fastrbs.studies.searches.search import Search
 from fastrbs.studies.searches.sightlines import RATIO, Sightline, sightline, steps_between
 from fastrbs.units import exactly
@@ -78,7 +79,7 @@ def _halved(
 def _paths(search: Search, values: dict[str, float]) -> dict[tuple[int, int], Sightline] | None:
     paths = {}
     try:
-        for pose, link in enumerate(search.variants(values)):
+        for pose, link in enumerate(with_values(posed, values) for posed in search.links):
             for index, candidate in enumerate(candidates(search.problem.room, link)):
                 along = candidate.link_along(link)
                 if along is not None and path_length(along) > 0:

@@ -125,7 +125,5 @@ def trade_off(
     if poses is not None:
         settings = {name: value for name, value in settings.items() if name not in (*POSITION, *TILTS, *FACING)}
         searched = {name: value for name, value in settings.items() if name not in _SWEEP_ONLY}
-        search = Search(link, [], poses, room, searched)
-        search.solve_ahead([{}])
-        link = replace(link, pose=search.worst({}).pose)
+        link = replace(link, pose=Search(link, [], poses, room, searched).worst({}).pose)
     return sweep(link, room=room, splitting_factor=splitting_factor, **settings)
