@@ -1,4 +1,4 @@
-"""Where the extracted power goes. Each term is what is measured going into a stage, less what is measured coming out."""
+"""Where the extracted power goes. Each term is the power measured going into a stage, less that coming out."""
 
 import math
 from typing import NamedTuple

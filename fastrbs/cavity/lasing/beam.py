@@ -86,7 +86,7 @@ class Beam:
         return xarray.DataArray(found.values, coordinates, ("y", "x"), name="irradiance", attrs=notes)
 
     def peak_irradiance(self, diameter: float) -> Array:
-        """For each obstacle, the highest irradiance on either face in W/m², averaged over a disc ``diameter`` m wide."""
+        """Each obstacle's highest irradiance on either face in W/m², as the mean over a disc ``diameter`` m wide."""
         diameter = checks.size("diameter", diameter)
         peaks = np.zeros(len(self.absorbed_power))
         for index in range(len(peaks)):
@@ -95,9 +95,8 @@ class Beam:
 
     def _on_plane(self, plane: str, face: str) -> Map:
         if plane not in _PLANES:
-            raise ValueError(
-                f"where must be one of {', '.join(map(repr, _PLANES))} or an obstacle's index, not {plane!r}"
-            )
+            names = ", ".join(map(repr, _PLANES))
+            raise ValueError(f"where must be one of {names} or an obstacle's index, not {plane!r}")
         if face != "both":
             raise ValueError(f"face={face!r} is for obstacles; leave it out for the plane {plane!r}")
         if self._light is None:

@@ -1,7 +1,7 @@
 """March one field round the loaded cavity.
 
-Modes of different frequency add in intensity, and their beats average out of a running mean. So one field, with the gain
-saturated by that mean, finds the steady state however many modes lase.
+Modes of different frequency add in intensity, and their beats average out of a running mean. So one field, with the
+gain saturated by that mean, finds the steady state however many modes lase.
 """
 
 import math

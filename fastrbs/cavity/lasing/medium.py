@@ -18,6 +18,8 @@ _RIM_PIXELS = 1.5  # this far inside, a band-limited edge is back at 1 after its
 # At first the means follow this power of a change in the whole beam at once, which damps the relaxation oscillation;
 # at 1 a high gain would overshoot on every trip. They would follow beats too, so it fades below that weight.
 _PROMPT_SHARE, _PROMPT_WEIGHT = 0.75, 0.15
+_LANCZOS_LOBES = 3  # of the interpolation between levels
+_NEWTON_STEPS = 8  # from a gain of 1; after that the means move so little that one a trip keeps up
 _FAINTEST = 1e-30  # keeps the ratio of two powers finite
 
 
@@ -68,13 +70,13 @@ class Medium:
         self._last_power: float | None = None
 
     def pass_inward(self, field: Array, weight: float) -> Pair:
-        """Amplify the light from the room, which gets this ``weight`` in the mean. Returns its power before and after."""
+        """Amplify the light from the room, which has this ``weight`` in the mean. Gives its power before and after."""
         run(square_modulus, self._intensity, field)
         power = max(float(np.vdot(self._disc, self._intensity)), _FAINTEST)
         self.growth = power / (self._last_power or power)
         self._last_power = power
         self._remember(self.from_room, weight)
-        run(saturate, self.gain, self.small_signal, self.from_room, self.from_eye, math.sqrt(self.transmission))
+        self._saturate()
         return power, self._amplify(field)
 
     def pass_outward(self, field: Array, weight: float) -> Pair:
@@ -89,6 +91,9 @@ class Medium:
     def _remember(self, mean: Array, weight: float) -> None:
         prompt = _PROMPT_SHARE * min(weight / _PROMPT_WEIGHT, 1) ** 2
         run(blend, mean, self._intensity, (1 - weight) * self.growth**prompt, weight)
+
+    def _saturate(self) -> None:
+        run(saturate, self.gain, self.small_signal, self.from_room, self.from_eye, math.sqrt(self.transmission))
 
     def _amplify(self, field: Array) -> float:
         run(amplify, field, self.gain, self.transmission)
@@ -112,8 +117,10 @@ class Medium:
 
     def take_over(self, coarser: "Medium") -> None:
         """Go on from where the same medium stands on another grid."""
-        old, new = coarser.lattice.coordinates, self.lattice.coordinates
-        linear = np.maximum(1 - np.abs(new[:, None] - old) / coarser.lattice.pitch, 0).astype(np.float32)
-        self.from_room[:] = linear @ coarser.from_room @ linear.T
-        self.from_eye[:] = linear @ coarser.from_eye @ linear.T
-        self.gain[:] = 1 + linear @ (coarser.gain - 1) @ linear.T
+        distances = np.abs(self.lattice.coordinates[:, None] - coarser.lattice.coordinates) / coarser.lattice.pitch
+        lanczos = np.sinc(distances) * np.sinc(distances / _LANCZOS_LOBES) * (distances < _LANCZOS_LOBES)
+        lanczos /= np.maximum(lanczos.sum(axis=1, keepdims=True), 0.5)
+        self.from_room[:] = np.maximum(lanczos @ coarser.from_room @ lanczos.T, 0)
+        self.from_eye[:] = np.maximum(lanczos @ coarser.from_eye @ lanczos.T, 0)
+        for _ in range(_NEWTON_STEPS):
+            self._saturate()

@@ -9,6 +9,7 @@ from fastrbs.errors import LimitError
 
 _FIRST_LOOK = 48  # trips; the noise of the start takes about half of them to die
 _LOOK_GROWTH = 1.25  # of the trips, from one look to the next
+_BIAS_PER_SPREAD = 1.67  # what is left of a bias that falls as 1 / age, over its change across the stretches compared
 _AVERAGING_SHARE = 0.5  # of the error allowed; the rest is the grid's
 _CHECK_SHARE = 0.4  # of the trips so far, which a finer level makes before it is first compared
 _FAINT_SHARE, _FAINT_WATTS = 0.01, 1.0  # an output under both of these, of the stored power, is judged as that much
@@ -54,12 +55,7 @@ def settle(laser: Laser, pump_power: float, threshold: float) -> Settled:
     """The steady state above the threshold."""
     first = laser.first_level()
     laser.level(first + 1)  # a problem that is too large is refused before any work
-    march = March(laser, pump_power, laser.level(first))
-    # The two beams of a medium that is saturated down to its threshold share this much.
-    excess = max(pump_power / threshold - 1, _LEAST_START) if threshold else 1.0
-    radius = min(laser.gain.radius, laser.gain.pump_radius or math.inf)
-    march.add_noise(excess / 2 * laser.gain.saturation_intensity * math.pi * radius**2)
-    settled = _march_until_steady(march)
+    settled = march_until_steady(from_noise(laser, pump_power, threshold, first))
 
     for level in range(first + 1, first + _MOST_LEVELS):
         try:
@@ -72,6 +68,15 @@ def settle(laser: Laser, pump_power: float, threshold: float) -> Settled:
     return settled._replace(remedy=f"{_MOST_LEVELS} levels of the grid did not settle it; ask for less accuracy")
 
 
+def from_noise(laser: Laser, pump_power: float, threshold: float, level: int) -> March:
+    """The cavity on one level, with about as much noise in it as would saturate the medium down to the threshold."""
+    march = March(laser, pump_power, laser.level(level))
+    saturation = max(pump_power / threshold - 1, _LEAST_START) if threshold else 1.0
+    radius = min(laser.gain.radius, laser.gain.pump_radius or math.inf)
+    march.add_noise(saturation / 2 * laser.gain.saturation_intensity * math.pi * radius**2)
+    return march
+
+
 def _refine(coarse: Settled, march: March) -> Settled:
     """A short run is enough to show that a finer level agrees. If it does not, it settles by itself."""
     march.take_over(coarse.march)
@@ -82,27 +87,33 @@ def _refine(coarse: Settled, march: March) -> Settled:
     fine = Settled(march, powers, averaging, grid=abs(powers.on_mirror - coarse.powers.on_mirror))
     if (fine.steady and fine.error <= fine.allowed) or not coarse.steady:
         return fine
-    fine = _march_until_steady(march)
+    fine = march_until_steady(march)
     return fine._replace(grid=abs(fine.powers.on_mirror - coarse.powers.on_mirror))
 
 
-def _march_until_steady(march: March) -> Settled:
-    """The mean over the last half of the trips is held against that over the quarter before."""
+def march_until_steady(march: March, least_trips: int = 0) -> Settled:
+    """The mean over the last half of the trips, once the means over shorter stretches agree."""
     while True:
         done = len(march.log)
         trips = max(math.ceil(_LOOK_GROWTH * done), _FIRST_LOOK)
         march.advance(trips - done)
-        earlier, powers = march.mean(trips // 4, trips // 2), march.mean(trips // 2, trips)
-        change = abs(powers.on_mirror - earlier.on_mirror)
-        settled = Settled(march, powers, averaging=max(change, _imbalance(march, powers)))
-        if settled.steady or trips >= _most_trips(march):
+        powers = march.mean(trips // 2, trips)
+        # Three that overlap, since two may agree by chance while a slow beat lasts.
+        stretches = [march.mean(sixths * trips // 6, (sixths + 2) * trips // 6).on_mirror for sixths in (2, 3, 4)]
+        spread = _BIAS_PER_SPREAD * (max(stretches) - min(stretches))
+        settled = Settled(march, powers, averaging=max(spread, _imbalance(march, powers)))
+        if trips >= least_trips and (settled.steady or trips >= _most_trips(march)):
             return settled
         _hasten(march, max(done, trips // 2))
 
 
 def _imbalance(march: March, powers: Powers) -> float:
-    """The change in the power on M2 that would balance gain and loss."""
-    return powers.on_mirror * abs(max(powers.growth / march.medium.stiffness(), -1))
+    """The change in the power on M2 that would balance the light's gain with its loss, and with the medium's."""
+    against_loss = max(powers.growth / march.medium.stiffness(), -1)
+    half_pass = math.sqrt(march.medium.transmission)
+    gained = (powers.amplified + powers.circulating) / half_pass - (powers.entering + powers.returning) * half_pass
+    against_medium = 1 - min(gained, powers.extracted) / (max(gained, powers.extracted) or 1)
+    return powers.on_mirror * max(abs(against_loss), against_medium)
 
 
 def _hasten(march: March, since: int) -> None:
