@@ -41,6 +41,15 @@ def fft_yardstick(pairs=200):
     return lambda: work(first, range(pairs)), together
 
 
+def note_gain(records, serial, parallel):
+    """Note on the ``parallel`` record its gain over the ``serial`` one, and the yardstick's in the same rounds."""
+    gain = records[serial].seconds / records[parallel].seconds
+    fft_gain = records["FFTs on one thread"].seconds / records["FFTs on two threads"].seconds
+    records[parallel].notes.update(
+        gain=round(gain, 2), FFT_gain=round(fft_gain, 2), share_of_FFT_gain=round(gain / fft_gain, 2)
+    )
+
+
 def on_cores(cores, call):
     """The call, held to so many cores."""
 

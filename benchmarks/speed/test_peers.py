@@ -11,7 +11,7 @@ import pytest
 import scipy.fft
 
 import fastrbs as rbs
-from benchmarks.speed.floor import fft_pair, on_cores
+from benchmarks.speed.floor import fft_pair, fft_yardstick, note_gain, on_cores
 
 SIZE, PITCH, WAVELENGTH, WAIST = 2048, 5e-6, 1e-6, 0.8e-3
 X = (np.arange(SIZE) - SIZE // 2) * PITCH
@@ -75,11 +75,13 @@ CONTESTANTS = {
     "LightPipes Forvard, with pyFFTW": light_pipes,
     "HCIPy, planned": hcipy,
 }
+SLOW_PEERS = ("LightPipes Forvard, with pyFFTW", "HCIPy, planned")  # four times slower than prysm
 
 
 @pytest.mark.parametrize("contest", CONTESTS)
-def test_propagation(raced, contest):
-    calls = {name: build(CONTESTS[contest]) for name, build in CONTESTANTS.items()}
+def test_propagation(raced, request, contest):
+    left_out = SLOW_PEERS if "narrow" in contest and not request.config.getoption("--full") else ()
+    calls = {name: build(CONTESTS[contest]) for name, build in CONTESTANTS.items() if name not in left_out}
     expected, errors = beam(CONTESTS[contest]), {}
     for name, call in calls.items():
         values = call()
@@ -87,6 +89,8 @@ def test_propagation(raced, contest):
             piston = np.exp(1j * np.angle(np.vdot(expected, values)))  # prysm leaves it out
             errors[name] = np.linalg.norm(values - expected * piston) / np.linalg.norm(expected)
     assert max(errors.values()) < 2e-3
-    records = raced(contest, calls, rounds=5, seconds=0.2)
+    calls["FFTs on one thread"], calls["FFTs on two threads"] = fft_yardstick()
+    records = raced(contest, calls, rounds=5, seconds=0.1)
     for name, error in errors.items():
         records[name].notes["error"] = f"{error:.0e}"
+    note_gain(records, "Propagator, one thread", "Propagator, all cores")
