@@ -13,7 +13,7 @@ from fastrbs.resources import require_count
 from fastrbs.waves.arguments import clean_pitch, clean_place
 from fastrbs.waves.field import Field, assemble, window_of
 from fastrbs.waves.grid import Pair, Window
-from fastrbs.waves.plans.new_pitch import NewPitch
+from fastrbs.waves.plans.new_pitch import NewPitch, plan_new_pitch
 from fastrbs.waves.plans.route import Carried, plan_route
 from fastrbs.waves.plans.same_pitch import SamePitch, Settings, plan_same_pitch
 from fastrbs.waves.remap import REMAPS
@@ -71,7 +71,7 @@ class Propagator:
             self._rehearsal = None if self._measured else rehearsal
             self.hops, period = self._plan.hops, self._plan.period
         elif (hops, padding, method) == (None, None, "nufft"):
-            self._plan = NewPitch(route)
+            self._plan = plan_new_pitch(route, field.values)
             self.hops, period = 1, source
         else:
             raise ValueError("pitch needs no window and no interpolation; leave out hops, padding and method")

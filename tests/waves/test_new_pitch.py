@@ -66,7 +66,14 @@ def test_the_focus_of_a_round_lens_is_airys_disc():
 @pytest.mark.parametrize("pitch", [2 * um, 8 * um, 25 * um])
 def test_no_distance_resamples(pitch):
     resampled = rbs.propagate(gaussian(80 * um), 0, pitch=pitch)
-    assert misfit(resampled.values, gaussian(80 * um, pitch=pitch).values) < 1e-9
+    assert misfit(resampled.values, gaussian(80 * um, pitch=pitch).values) < 1e-6
+
+
+@pytest.mark.parametrize(("distance", "pitch"), [(10 * mm, 6 * um), (1.0, 0.7 * mm)])
+def test_a_plan_serves_a_later_field_with_steeper_light(distance, pitch):
+    step = rbs.Propagator(gaussian(60 * um), distance, pitch=pitch)
+    steep = gaussian(60 * um, carrier=(0.03, 0)).with_carrier((0, 0))
+    assert misfit_to_sum(steep, step(steep), distance, every=9) < 1e-6
 
 
 def test_light_appears_once_however_wide_the_window():

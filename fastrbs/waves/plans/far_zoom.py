@@ -13,8 +13,8 @@ import numpy as np
 from fastrbs.kernels.jit import Array
 from fastrbs.kernels.nufft import NonuniformTransform
 from fastrbs.resources import require_memory
-from fastrbs.waves.grid import Window
-from fastrbs.waves.plans.route import NUFFT_TOLERANCE, Route
+from fastrbs.waves.grid import Pair, Window
+from fastrbs.waves.plans.route import MARGIN, NUFFT_TOLERANCE, Route
 
 # The sum over the source's points is the integral only while the kernel's frequency changes little across them. With
 # this much change, in cycles per step from the centre to the edge, only light near the grid's steepest angles errs.
@@ -30,13 +30,13 @@ class Crossing(NamedTuple):
 
     sources: Array  # [point, xy]
     targets: Array  # [lit point, xyz]
-    lit: Array  # [y, x]; whether the source's grid holds the direction to that point
+    lit: Array  # [y, x]; whether any of the source's light runs towards that point
     frequencies: Array  # [lit point, xy]; that direction, in cycles per step of the source's envelope
     pivots: list[tuple[int, int]]
 
 
-def far_crossing(route: Route) -> Crossing | None:
-    """The crossing, or None if the target is too near for this way."""
+def far_crossing(route: Route, highest: Pair) -> Crossing | None:
+    """The crossing for frequencies up to ``highest`` (x, y), in cycles per step; None if the target is too near."""
     source = route.source
     targets = _plane_points(route.target) @ (np.eye(3) if route.turn is None else route.turn)[:, :2].T + route.step
     if route.source_turn is not None:
@@ -48,7 +48,9 @@ def far_crossing(route: Route) -> Crossing | None:
         return None
 
     frequencies = (_directions(targets) - source.carrier) * np.array(source.pitch) / source.wavelength
-    lit = np.abs(frequencies).max(axis=-1) <= 0.5
+    # The source's width and diffraction blur the direction in which light reaches a point.
+    blur = _KERNEL_SWEEP * far_enough / nearest + MARGIN * max(source.pitch) / math.sqrt(source.wavelength * nearest)
+    lit = (np.abs(frequencies) <= np.minimum(np.add(highest, blur), 0.5)).all(axis=-1)
     sources, targets = _plane_points(source).reshape(-1, 2), targets[lit]
     pivots = _choose_pivots(sources, _nodes(np.ones(source.shape, bool)), targets, _nodes(lit), source.wavelength)
     if pivots is None:

@@ -13,7 +13,7 @@ from fastrbs.kernels.jit import Array
 from fastrbs.kernels.nufft import NonuniformTransform
 from fastrbs.kernels.threads import workers_for
 from fastrbs.resources import require_memory
-from fastrbs.waves.grid import Window
+from fastrbs.waves.grid import Pair, Window
 from fastrbs.waves.plans.route import EDGE_ON, NUFFT_TOLERANCE, SPARE_POINTS, Route
 from fastrbs.waves.sliding import Waves, frequencies_within
 
@@ -23,33 +23,35 @@ _BYTES_PER_WAVE = 112  # the table, the spectrum, and the transforms' own copies
 _DOUBLE = np.dtype(np.complex128)
 
 
-def _lit_part(route: Route) -> tuple[slice, slice]:
-    """The rows and columns of the target that the steepest waves can reach."""
+def _lit_part(route: Route, grid: Window) -> tuple[slice, slice]:
+    """The rows and columns of the target that the steepest waves of a grid can reach."""
     if route.tilted:
         return slice(0, route.target.size(1)), slice(0, route.target.size(0))
     parts = []
     for axis in (1, 0):
-        reached = np.flatnonzero(np.abs(route.target.offsets(axis)) <= _reach(route, axis))
+        reached = np.flatnonzero(np.abs(route.target.offsets(axis)) <= _reach(route, grid, axis))
         parts.append(slice(int(reached[0]), int(reached[-1]) + 1))
     return parts[0], parts[1]
 
 
-def _reach(route: Route, axis: int) -> float:
-    """How far from an untilted target's centre any light can land."""
-    window = route.window
-    return window.width(axis) / 2 + route.longest_walk(window, axis) + SPARE_POINTS * window.pitch[axis]
+def _reach(route: Route, grid: Window, axis: int) -> float:
+    """How far from an untilted target's centre the waves of a grid can land."""
+    return route.window.width(axis) / 2 + route.longest_walk(grid, axis) + SPARE_POINTS * grid.pitch[axis]
 
 
-def period_for(route: Route) -> Window:
-    """A window, never stored, round which no light comes back to the lit part of the target."""
+def period_for(route: Route, highest: Pair) -> Window:
+    """A window, never stored, round which no light comes back to the lit part of the target.
+
+    It holds the source's frequencies up to ``highest`` (x, y), in cycles per step, however a tilt stretches them.
+    """
     (source, target), (stretch, _) = route.extents, route.stretches
-    x, y = (route.window.pitch[axis] / stretch[axis] for axis in (0, 1))
-    grid = route.window._replace(pitch=(x, y))  # fine enough for a tilted source's waves
+    x, y = (route.window.pitch[axis] / (2 * highest[axis] * stretch[axis]) for axis in (0, 1))
+    grid = route.window._replace(pitch=(x, y))
     sizes = []
     for axis in (0, 1):
-        read = target[axis] / 2 if route.tilted else min(target[axis] / 2, _reach(route, axis))
+        read = target[axis] / 2 if route.tilted else min(target[axis] / 2, _reach(route, grid, axis))
         unwrapped = source[axis] / 2 + route.longest_walk(grid, axis) + read
-        width = max(unwrapped, source[axis]) + SPARE_POINTS * route.window.pitch[axis]
+        width = max(unwrapped, source[axis]) + SPARE_POINTS * grid.pitch[axis]
         sizes.append(2 * math.ceil(width / grid.pitch[axis] / 2) + 1)  # odd, for a spectrum that is symmetric
     return grid._replace(shape=(sizes[1], sizes[0]))
 
@@ -67,7 +69,7 @@ class NearZoom:
     def __init__(self, route: Route, waves: Waves) -> None:
         what = f"a spectrum of {len(waves.u)} × {len(waves.v)} waves"
         require_memory(_BYTES_PER_WAVE * len(waves.u) * len(waves.v), what, "give a finer pitch, or a smaller field")
-        self._shape, self._lit = route.target.shape, _lit_part(route)
+        self._shape, self._lit = route.target.shape, _lit_part(route, waves.window)
         self._table = np.ascontiguousarray(_faded_transfer(route, waves).T)
         self._table *= math.prod(route.source.pitch) / math.prod(waves.window.pitch)
         if not self._table.size:

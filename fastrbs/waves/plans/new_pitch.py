@@ -8,12 +8,14 @@ import numpy as np
 from fastrbs.kernels.blas import serial_blas
 from fastrbs.kernels.jit import Array
 from fastrbs.resources import require_memory
-from fastrbs.waves.grid import cycles
+from fastrbs.waves.grid import Pair, cycles
 from fastrbs.waves.inspection import CROWDED_SHARE, Profiles, places_of, spectra_of, undersampling
 from fastrbs.waves.plans.far_zoom import FarZoom, far_crossing
 from fastrbs.waves.plans.near_zoom import NearZoom, period_for, waves_for
 from fastrbs.waves.plans.route import Carried, Route
 
+_DARK_SHARE = 1e-12  # of the power, that may be left out: 1e-6 in amplitude, and above single precision's rounding
+_ROOM = 1.2  # in the planned frequencies, so that a similar field needs no new plan
 _FEW_WAVES = 4  # for each point of the field: what a window padded twofold has, and as cheap as a far field can be
 _LONGEST_PERIOD = 2**22  # points; past this, merely to list a period's frequencies costs more than a far field
 _BYTES_PER_FREQUENCY = 32  # of that list
@@ -21,35 +23,61 @@ _BYTES_PER_POINT = 256  # both windows' coordinates and the transforms' buffers,
 
 
 class NewPitch:
-    """Carries values along a route, by the cheaper of the angular spectrum and the far field's integral."""
+    """Carries values along a route, by the cheaper of the angular spectrum and the far field's integral.
 
-    def __init__(self, route: Route) -> None:
-        rows, columns = route.window.shape
-        require_memory(
-            _BYTES_PER_POINT * rows * columns, f"a new pitch for {columns} × {rows} points", "crop the field"
-        )
+    The plan holds frequencies up to ``highest`` (x, y), in cycles per step. A field with steeper light widens it.
+    """
+
+    def __init__(self, route: Route, highest: Pair) -> None:
         self._route = route
-        with serial_blas():
-            self._zoom = _cheaper_zoom(route)
+        self._plan(highest)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return NewPitch, (self._route,)  # FFT plans cannot travel
+        return NewPitch, (self._route, self._highest)  # FFT plans cannot travel
+
+    def _plan(self, highest: Pair) -> None:
+        with serial_blas():
+            self._zoom = _cheaper_zoom(self._route, highest)
+        self._highest = highest
 
     def __call__(self, out: Array, values: Array) -> Carried:
         """``out`` may be ``values``."""
         places, spectra = places_of(values), spectra_of(values)
+        needed = _highest_lit(self._route, spectra)
+        if np.greater(needed, self._highest).any():
+            self._plan(_with_room(np.maximum(needed, self._highest)))
         notices = undersampling(values, spectra, self._route.source) + _too_coarse(self._route, places, spectra)
         out[:] = self._zoom(values)
         return Carried(out, notices)
 
 
-def _cheaper_zoom(route: Route) -> NearZoom | FarZoom:
-    points, period = math.prod(route.window.shape), period_for(route)
+def plan_new_pitch(route: Route, values: Array) -> NewPitch:
+    """The plan for fields like ``values``."""
+    rows, columns = values.shape
+    require_memory(_BYTES_PER_POINT * values.size, f"a new pitch for {columns} × {rows} points", "crop the field")
+    return NewPitch(route, _with_room(_highest_lit(route, spectra_of(values))))
+
+
+def _highest_lit(route: Route, spectra: Profiles) -> Array:
+    """The frequencies (x, y) beyond which a field is dark, in cycles per step."""
+    if route.source_turn is not None:  # a tilt mixes the axes
+        return np.array([0.5, 0.5])
+    edges = [_extent(spectrum, np.abs(cycles(len(spectrum))), _DARK_SHARE) + 1 / len(spectrum) for spectrum in spectra]
+    return np.minimum(edges, 0.5)
+
+
+def _with_room(highest: Array) -> Pair:
+    x, y = np.minimum(_ROOM * highest, 0.5).tolist()
+    return x, y
+
+
+def _cheaper_zoom(route: Route, highest: Pair) -> NearZoom | FarZoom:
+    points, period = math.prod(route.window.shape), period_for(route, highest)
     longest = max(period.shape)
     waves = waves_for(route, period) if longest <= _LONGEST_PERIOD else None
     near_cost = math.inf if waves is None else len(waves.u) * len(waves.v)
     if near_cost > _FEW_WAVES * points:
-        crossing = far_crossing(route)
+        crossing = far_crossing(route, highest)
         if crossing is not None and len(crossing.pivots) * points < near_cost:
             return FarZoom(route, crossing)
     if waves is None:
@@ -80,8 +108,8 @@ def _too_coarse(route: Route, places: Profiles, spectra: Profiles) -> list[str]:
     return []
 
 
-def _extent(profile: Array, sizes: Array) -> float:
-    """The size beyond which too little of the power lies to count."""
+def _extent(profile: Array, sizes: Array, share: float = CROWDED_SHARE) -> float:
+    """The size beyond which no more than this share of the power lies."""
     largest_first = np.argsort(-sizes)
-    counted = np.cumsum(profile[largest_first]) > CROWDED_SHARE
+    counted = np.cumsum(profile[largest_first]) > share
     return float(sizes[largest_first][counted].max(initial=0.0))
