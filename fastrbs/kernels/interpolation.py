@@ -10,6 +10,8 @@ import numpy as np
 
 from fastrbs.kernels.jit import Array, helper, kernel
 
+_GRAZING = 1e-3  # the axial cosine below which a wave counts as evanescent, as its Jacobian has no bound
+
 
 @helper
 def _wrap(index: int, size: int) -> np.uintp:
@@ -123,7 +125,7 @@ def rotate_frequencies(
             turned_z = rotation[2, 0] * x + rotation[2, 1] * y + rotation[2, 2] * z
             across = onto[0, 0] * turned_x + onto[0, 1] * turned_y + onto[0, 2]
             down = onto[1, 0] * turned_x + onto[1, 1] * turned_y + onto[1, 2]
-            if z > 1e-3 and turned_z > 0 and abs(across) <= 0.5 and abs(down) <= 0.5:
+            if z > _GRAZING and turned_z > 0 and abs(across) <= 0.5 and abs(down) <= 0.5:
                 out[j, i, 0], out[j, i, 1], out[j, i, 2] = across, down, turned_z / z
             else:
                 out[j, i, 0] = out[j, i, 1] = out[j, i, 2] = 0.0

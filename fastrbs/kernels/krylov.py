@@ -4,6 +4,8 @@ import math
 
 from fastrbs.kernels.jit import Array, summing_kernel
 
+_CANCELLED = 0.25  # the power left, over that removed, below which rounding spoils one pass ("twice is enough")
+
 
 @summing_kernel
 def orthonormalise(basis: Array, count: int, overlaps: Array) -> float:
@@ -28,7 +30,7 @@ def orthonormalise(basis: Array, count: int, overlaps: Array) -> float:
         left = 0.0
         for index in range(vector.size):
             left += (vector[index].real * 1.0) ** 2 + (vector[index].imag * 1.0) ** 2
-        if left > 0.25 * (removed - before):
+        if left > _CANCELLED * (removed - before):
             break
     if left == 0:
         return 0.0

@@ -10,8 +10,10 @@ from fastrbs.kernels.jit import Array
 EDGE_PIXELS = 4.0  # how far a band-limited edge reaches to either side
 EDGE_CUTOFF = 0.5  # cycles per pixel
 
-_DEPTHS = np.linspace(-1, 1, 4097)
-RAMP = np.array([0.0, 1.0])
+RAMP = np.array([0.0, 1.0])  # linear: a pixel's open share
+
+_DEPTHS = np.linspace(-1, 1, 4097)  # fine enough that linear interpolation errs by under 1e-6
+_KAISER_BETA = 5.0  # of the window that ends the edge's ringing: side lobes near -54 dB
 
 
 def _integrated(slope: Array) -> Array:
@@ -22,10 +24,11 @@ def _integrated(slope: Array) -> Array:
 @cache
 def band_limited_edge() -> Array:
     """A hard edge as a grid can hold it. Sums over it match integrals over the true edge to high order."""
-    window = np.i0(5.0 * np.sqrt(1 - _DEPTHS**2))
+    window = np.i0(_KAISER_BETA * np.sqrt(1 - _DEPTHS**2))
     slope = np.sinc(2 * EDGE_CUTOFF * EDGE_PIXELS * _DEPTHS) * window
     # Cancel the second moment, which would otherwise act as a second-order error in the aperture's size.
-    slope -= window**2 * (slope @ _DEPTHS**2) / (window**2 @ _DEPTHS**2)
+    bump = window**2
+    slope -= bump * (slope @ _DEPTHS**2) / (bump @ _DEPTHS**2)
     return _integrated(slope)
 
 
@@ -43,9 +46,9 @@ def transmission(profile: Array, depth: Array) -> Array:
 def strip(distance: Array, half_width: float | Array, pixel: float) -> Array:
     """A band-limited strip, at distances from its middle line. It is right even if narrower than a pixel."""
     profile, blur = band_limited_edge(), EDGE_PIXELS * pixel
-    return transmission(profile, (half_width - distance) / blur) - transmission(
-        profile, (-half_width - distance) / blur
-    )
+    inside_near_edge = transmission(profile, (half_width - distance) / blur)
+    beyond_far_edge = transmission(profile, (-half_width - distance) / blur)
+    return inside_near_edge - beyond_far_edge
 
 
 @cache

@@ -134,10 +134,12 @@ class Lattice(NamedTuple):
         a, b, c, d = self.shear
         pitch, first = self.pitch, -(self.size // 2) * self.pitch
         corner = ((a + b) * first - center[0], (c + d) * first - center[1])
-        return run(clip_disc, table, (a * pitch, c * pitch, b * pitch, d * pitch), corner, radius, blur, profile)
+        axes = (a * pitch, c * pitch, b * pitch, d * pitch)
+        return run(clip_disc, table, axes, corner, radius, blur, profile)
 
     def fresnel_step(self, area: float, dtype: np.dtype) -> Array:
         """The paraxial transfer function for λz = ``area``, scaled for one pair of unscaled transforms."""
         a, b, c, d = inverse(self.shear)
-        phase = chirp(-area / (2 * self.pitch**2)).sheared((a, c, b, d))
+        reciprocal = (a, c, b, d)  # frequencies shear by the inverse's transpose
+        phase = chirp(-area / (2 * self.pitch**2)).sheared(reciprocal)
         return phase.table(cycles(self.size), cycles(self.size), dtype, self.size**-2.0)

@@ -9,7 +9,10 @@ import numpy as np
 from fastrbs.kernels.jit import Array
 from fastrbs.kernels.polynomials import legendre_rows
 
-_RUNGS_PER_OCTAVE = 12
+_RUNGS_PER_OCTAVE = 12  # of the bandwidth: rounding up to a rung widens an interval by 3% at most
+_FEWEST_FUNCTIONS = 6  # so that even the narrowest link can tell its first few modes apart
+# Legendre terms of each parity. A function's coefficients fall to rounding soon after the degree passes c.
+_TERMS_PER_BANDWIDTH, _SPARE_TERMS = 0.6, 16
 
 
 class Prolates(NamedTuple):
@@ -41,7 +44,7 @@ def prolates(least_bandwidth: float, smallest_gain: float) -> Prolates:
 @lru_cache(maxsize=96)
 def _prolates(rung: int, smallest_exponent: int) -> Prolates:
     bandwidth = 2 ** (rung / _RUNGS_PER_OCTAVE)
-    terms = 2 * math.ceil(0.6 * bandwidth + 16)
+    terms = 2 * math.ceil(_TERMS_PER_BANDWIDTH * bandwidth + _SPARE_TERMS)
     degree = np.arange(terms, dtype=float)
     norms = np.sqrt(degree + 0.5)
 
@@ -52,15 +55,19 @@ def _prolates(rung: int, smallest_exponent: int) -> Prolates:
     operator += np.diag(bandwidth**2 * coupling[:-2], -2)
     series = np.zeros((terms, terms))
     for parity in (0, 1):
-        series[parity::2, parity::2] = np.linalg.eigh(operator[parity::2, parity::2])[1].T * norms[parity::2]
+        _, vectors = np.linalg.eigh(operator[parity::2, parity::2])
+        series[parity::2, parity::2] = vectors.T * norms[parity::2]
 
     # Each eigenvalue follows from the integral equation, or its derivative, at x = 0.
     at_zero = np.empty((terms, 1))
     legendre_rows(at_zero, np.zeros(1), 1.0)
     gains = np.empty(terms, complex)
-    gains[::2] = 2 * series[::2, 0] / (series[::2] @ at_zero[:, 0])
-    gains[1::2] = -2j * bandwidth / 3 * series[1::2, 1] / (series[1::2, 1:] @ (degree[1:] * at_zero[:-1, 0]))
+    even_values = series[::2] @ at_zero[:, 0]
+    odd_slopes = series[1::2, 1:] @ (degree[1:] * at_zero[:-1, 0])  # P'ₙ(0) = n Pₙ₋₁(0)
+    gains[::2] = 2 * series[::2, 0] / even_values
+    gains[1::2] = -2j * bandwidth / 3 * series[1::2, 1] / odd_slopes
     gains *= math.sqrt(bandwidth / (2 * math.pi))
 
-    count = max(int(np.argmax(np.abs(gains) < abs(gains[0]) * 2.0**smallest_exponent)), 6)
-    return Prolates(bandwidth, series[:count].copy(), gains[:count].copy())
+    negligible = np.abs(gains) < abs(gains[0]) * 2.0**smallest_exponent
+    count = max(int(np.argmax(negligible)), _FEWEST_FUNCTIONS)
+    return Prolates(bandwidth=bandwidth, series=series[:count].copy(), gains=gains[:count].copy())

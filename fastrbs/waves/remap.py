@@ -48,10 +48,11 @@ class Tilt(NamedTuple):
         """For waves of one plane's grid: cycles per step on the other grid, and the ratio of axial wavenumbers."""
         parallel = self._cosines(self.window, NO_SHEAR)
         tilted = self._cosines(self.window.turned(self.turn), self.shear)
-        into, turn, back = (parallel, self.turn.T, tilted) if of_parallel else (tilted, self.turn, parallel)
+        own, other = (parallel, tilted) if of_parallel else (tilted, parallel)
+        turn = np.ascontiguousarray(self.turn.T if of_parallel else self.turn)
         u, v = cycles(self.window.size(0))[columns], cycles(self.window.size(1))[rows]
         out = np.empty((len(v), len(u), 3))
-        return run(rotate_frequencies, out, u, v, into, np.ascontiguousarray(turn), np.linalg.inv(back))
+        return run(rotate_frequencies, out, u, v, own, turn, np.linalg.inv(other))
 
     @property
     def area(self) -> float:
@@ -69,7 +70,8 @@ class Tilt(NamedTuple):
     def _cosines(window: Window, shear: Shear) -> Array:
         """The affine map from cycles per step to direction cosines."""
         affine = np.eye(3)
-        affine[:2, :2] = np.linalg.inv(np.reshape(shear, (2, 2))).T * (window.wavelength / np.array(window.pitch))
+        reciprocal = np.linalg.inv(np.reshape(shear, (2, 2))).T
+        affine[:2, :2] = reciprocal * (window.wavelength / np.array(window.pitch))
         affine[:2, 2] = window.carrier
         return affine
 
@@ -80,8 +82,10 @@ class _Interpolated:
     def __init__(self, tilt: Tilt, onto: bool, method: str, dtype: np.dtype) -> None:
         shape = tilt.window.shape
         points = tilt.frequencies(not onto, np.arange(shape[0]), np.arange(shape[1]))
-        cells, shares = np.empty((*shape, 2), np.int32), np.empty((*shape, 3), np.finfo(dtype).dtype)
-        run(fill_stencil, shares, cells, points, (1 / tilt.area if onto else tilt.area) / math.prod(shape))
+        cells = np.empty((*shape, 2), np.int32)
+        shares = np.empty((*shape, 3), np.finfo(dtype).dtype)
+        area_ratio = 1 / tilt.area if onto else tilt.area
+        run(fill_stencil, shares, cells, points, area_ratio / math.prod(shape))
         self._old, self._new = plane_transform(shape, dtype), plane_transform(shape, dtype)
         gather = gather_cubic if method == "cubic" else gather_linear
         self._gather = bind(gather, self._new.buffer, self._old.buffer, cells, shares)
@@ -100,17 +104,17 @@ class _Summed:
     """The parallel plane's waves are summed on the tilted grid (onto), or measured from it (back), by NUFFT."""
 
     def __init__(self, tilt: Tilt, onto: bool, tolerance: float, dtype: np.dtype) -> None:
-        points = tilt.frequencies(True, tilt.rows, tilt.columns)
+        u, v, jacobian = np.moveaxis(tilt.frequencies(True, tilt.rows, tilt.columns), -1, 0)
         table = tilt.centring(1 if onto else -1, dtype)
         # A sum over the waves that are really there needs no Jacobian; a spectral density does.
-        table *= points[..., 2] > 0 if onto else tilt.area * points[..., 2]
+        table *= (jacobian > 0) if onto else tilt.area * jacobian
         self._onto = onto
         self._transform = plane_transform(tilt.window.shape, dtype)
         waves = np.zeros_like(table)
         self._waves = waves.reshape(-1)
         move = take_weighted if onto else put_weighted
         self._move = bind(move, waves, self._transform.buffer, tilt.rows, tilt.columns, table)
-        self._nufft = NonuniformTransform(tilt.window.shape, points[..., 0], points[..., 1], dtype, tolerance, onto)
+        self._nufft = NonuniformTransform(tilt.window.shape, u, v, dtype, tolerance, to_grid=onto)
 
     def __call__(self, values: Array) -> None:
         spectrum = self._transform.buffer

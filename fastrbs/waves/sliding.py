@@ -161,7 +161,7 @@ class SlidingWindow:
         safe = [max(window.width(axis) / 2, window.width(axis) - band.span[axis]) for axis in (0, 1)]
         # The rim scatters a little light past the band, and cutting that off would undo its softness.
         spare = 0.0 if hops == 1 else 2 * band.blur * fresnel
-        x, y = (min(safe[axis] * hops, band.longest(axis, fresnel) + spare) for axis in (0, 1))
+        x, y = (min(safe[axis] * hops, band.longest(axis, fresnel) + spare) for axis in (0, 1))  # the walks kept
         self.columns, self.rows = (frequencies_within(window, step, (x, y), axis) for axis in (0, 1))
         self._filter = SpectralFilter(shape or window.shape, window.shape, self.columns, dtype, measure)
 
