@@ -5,15 +5,17 @@ from typing import Any
 import numpy as np
 
 from fastrbs import checks
+from fastrbs.cavity.stability import stability
 from fastrbs.kernels.jit import Array
+from fastrbs.optics.chief_ray import trains_of
 from fastrbs.scene.link import Link, path_length
 from fastrbs.scene.numbers import SIDES
-from fastrbs.studies.parameters import clean_values
+from fastrbs.studies.parameters import clean_values, with_values
 from fastrbs.studies.searches.search import Search
-from fastrbs.studies.searches.sightlines import pupil_to_pupil
 
 _POINTS = 33
 _WIDE = 30  # bounds further apart than this factor are scanned logarithmically
+_MOST_MAGNIFICATION = 30  # a train that seems to have more is no telescope, but has the pupil at a focus
 _PAST_STABLE = 1.25  # a scan of defocus takes g this far either way; the best is often just outside the stable range
 
 
@@ -52,15 +54,19 @@ def _between(name: str, bounds: Any) -> Array:
 
 
 def _useful_defocus(link: Link, side: str) -> Array:
-    """From a cavity that is just unstable one way to one that is just unstable the other.
+    """From a cavity that is just unstable one way to one that is just unstable the other."""
+    eye = getattr(link, side)
 
-    A defocus δ makes the eye a mirror of curvature δ / f² at its pupil, so that g = A - B δ / f².
-    """
-    eye, matrix = getattr(link, side), pupil_to_pupil(link)
-    own_power = 1 / (link.gain.thermal_lens or np.inf) if side == "transmitter" else 0.0
-    flat = matrix.a if side == "transmitter" else matrix.d
-    g = _PAST_STABLE * max(abs(flat), 1) * np.linspace(-1, 1, _POINTS)
-    defocus = ((flat - g) / (matrix.b or 1e-300) - own_power) * eye.focal_length**2
+    def g_at(defocus: float) -> float:
+        found = stability(with_values(link, {f"{side}_defocus": defocus}))
+        return found.g1 if side == "transmitter" else found.g2
+
+    # This end's g is linear in its defocus. A telescope stretches its stable range by the magnification.
+    slope = (g_at(eye.focal_length / 2) - g_at(0.0)) / (eye.focal_length / 2)
+    near, far = (abs(train.angular_magnification) for train in trains_of(link))
+    stretch = np.clip(far / near if side == "transmitter" else near / far, 1, _MOST_MAGNIFICATION)
+    g = _PAST_STABLE * stretch * np.linspace(-1, 1, _POINTS)
+    defocus = (g - g_at(0.0)) / (slope or 1e-100)
     if eye.lens == "parabolic":  # its spherical aberration acts as a defocus that grows to r² / 4f at the rim
         aberration = eye.radius**2 / (4 * eye.focal_length)
         defocus = np.append(defocus, defocus.min() - np.linspace(0, aberration, _POINTS // 2)[1:])

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastrbs.cavity.stability import stability
 from fastrbs.kernels.jit import Array
 from fastrbs.optics.chief_ray import chief_ray, trains_of, unfold
 from fastrbs.optics.corners import beam_corners, rim_of
-from fastrbs.optics.rays import RayMatrix, gap
 from fastrbs.scene.link import Link, path_length
 from fastrbs.scene.scenery import Obstacle, Reflector, core
 
@@ -68,26 +68,17 @@ class Sightline(NamedTuple):
         return np.abs(clearance) - self.beam_radius
 
 
-def pupil_to_pupil(link: Link) -> RayMatrix:
-    """The ray matrix from the transmitter's pupil to the receiver's."""
-    near, far = trains_of(link)
-    return near.matrix.then(gap(path_length(link) - near.length - far.length)).then(far.matrix.backwards)
-
-
 def sightline(link: Link) -> Sightline:
     """The geometry of a link's own path, which must have a length."""
     near, far = trains_of(link)
     position, axes = unfold(link)
     ends = [(near, link.transmitter), (far, link.receiver)]
-    ray, matrix = chief_ray(position, axes[:, 2], near, far), pupil_to_pupil(link)
-    # Seen from its pupil, a cat's eye is a mirror of curvature δ / f².
-    curvatures = np.array([eye.defocus / eye.focal_length**2 for _, eye in ends])
-    curvatures[0] += 1 / (link.gain.thermal_lens or math.inf)
+    ray, stable = chief_ray(position, axes[:, 2], near, far), stability(link)
     length = path_length(link) + link.receiver.focal_length
     return Sightline(
         directions=np.array([ray.direction, ray.direction @ axes]),
         views=np.array([train.field_of_view(eye) for train, eye in ends]),
-        g=np.array([matrix.a, matrix.d]) - matrix.b * curvatures,
+        g=np.array([stable.g1, stable.g2]),
         length=length,
         beam_radius=max(train.stops[-1].radius if train.stops else eye.radius for train, eye in ends),
         fresnel=math.sqrt(link.wavelength * length),
