@@ -1,5 +1,6 @@
 """What all pictures share."""
 
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,7 +11,7 @@ from matplotlib.colors import ListedColormap, Normalize
 
 from fastrbs import checks
 
-_MOST_TICKS = 16  # labels that fit beside a colour bar
+_MOST_TICKS, _LINE = 16, 32  # the labels that fit beside a colour bar, and the letters in a line of one
 
 
 def given_or_new(ax: Axes | None) -> Axes:
@@ -40,4 +41,5 @@ def one_colour_each(colours: Any) -> dict[str, Any]:
 def add_key(ax: Axes, image: ScalarMappable, label: str, names: Sequence[str]) -> None:
     """A colour bar for ``one_colour_each``, with the colours' names."""
     ticks = range(0, len(names), 1 + (len(names) - 1) // _MOST_TICKS)
-    add_scale(ax, image, label).set_ticks(ticks, labels=[plain(names[tick]) for tick in ticks])
+    labels = [plain(textwrap.fill(names[tick], _LINE)) for tick in ticks]
+    add_scale(ax, image, label).set_ticks(ticks, labels=labels)

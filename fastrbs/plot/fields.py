@@ -1,36 +1,70 @@
 """Pictures of one mode."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from fastrbs import checks
+from fastrbs.cavity.lasing.beam import Beam
 from fastrbs.cavity.mode import Mode
 from fastrbs.kernels.jit import Array
 from fastrbs.plot.axes import add_scale, given_or_new
 from fastrbs.scene.link import Link
 from fastrbs.waves.field import Field
+from fastrbs.waves.grid import Pair
 
 _FAINT = 1e-3  # of the peak intensity; fainter light is neither framed nor given a phase
 _PLANES = {"gain": "the gain medium", "l1": "L1", "m1": "M1", "l2": "L2", "m2": "M2"}
+_MARGIN = 1.15  # of the frame, round the light
+_TINY = 2e-4  # m; a frame whose half-width is under this is labelled in micrometres
 
 
-def intensity(source: Mode | Field, plane: str | None = None, ax: Axes | None = None) -> Axes:
-    """The intensity of a Field, or of a mode on ``plane`` (by default the gain medium, or a resonator's M1)."""
+class _Light(NamedTuple):
+    """An intensity in W/m², on a grid in metres."""
+
+    x: Array
+    y: Array
+    pitch: Pair
+    intensity: Array
+
+
+def intensity(
+    source: Beam | Mode | Field, plane: str | float | None = None, ax: Axes | None = None, *, face: str = "both"
+) -> Axes:
+    """The intensity of a Field, or of a result on ``plane`` (by default the gain medium, or a resonator's M1).
+
+    A result of ``lase`` is drawn in true watts, and its ``plane`` may be an obstacle's index, with the ``face`` that is
+    lit: "transmitter", "receiver" or "both". A Mode has no power of its own, so it is drawn per watt that circulates;
+    its ``plane`` may be a distance along the path, in metres.
+    """
+    checks.instance("source", source, Beam, Mode, Field)
+    if isinstance(source, Beam):
+        return _irradiance(source, "gain" if plane is None else plane, face, ax)
+    if face != "both":
+        raise ValueError("face chooses a side of an obstacle, whose irradiance needs a result of lase; leave it out")
     field, where = _field(source, plane)
-    image = field.intensity * 1e-6
-    style = {"cmap": "inferno", "vmin": 0, "vmax": image.max() or 1}
-    return _show(ax, field, image, f"Intensity{where}", "intensity (W/mm²)", **style)
+    label = "intensity (W/mm² per watt)" if isinstance(source, Mode) else "intensity (W/mm²)"
+    return _show_light(ax, _Light(field.x, field.y, field.pitch, field.intensity), f"Intensity{where}", label)
 
 
-def phase(source: Mode | Field, plane: str | None = None, ax: Axes | None = None) -> Axes:
+def _irradiance(beam: Beam, plane: Any, face: str, ax: Axes | None) -> Axes:
+    found = beam.irradiance(plane, face=face)
+    x, y = found["x"].values, found["y"].values
+    light = _Light(x, y, (x[1] - x[0], y[1] - y[0]), found.values)
+    where = _PLANES[plane] if isinstance(plane, str) else f"obstacle {plane}"
+    side = "" if face == "both" else f", from the {face}"
+    return _show_light(ax, light, f"Irradiance on {where}{side}", "irradiance (W/mm²)")
+
+
+def phase(source: Mode | Field, plane: str | float | None = None, ax: Axes | None = None) -> Axes:
     """The phase of the envelope, from that of the brightest point, wherever there is light."""
     field, where = _field(source, plane)
     bright = field.intensity
     angles = np.angle(field.values * field.values.flat[bright.argmax()].conjugate())
     angles = np.ma.masked_where(bright <= _FAINT * bright.max(), angles)
-    return _show(ax, field, angles, f"Phase{where}", "phase (rad)", cmap="twilight_shifted", vmin=-np.pi, vmax=np.pi)
+    light = _Light(field.x, field.y, field.pitch, bright)
+    return _show(ax, light, angles, f"Phase{where}", "phase (rad)", cmap="twilight_shifted", vmin=-np.pi, vmax=np.pi)
 
 
 def convergence(mode: Mode, ax: Axes | None = None) -> Axes:
@@ -44,30 +78,38 @@ def convergence(mode: Mode, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _field(source: Mode | Field, plane: str | None) -> tuple[Field, str]:
+def _field(source: Mode | Field, plane: Any) -> tuple[Field, str]:
     checks.instance("source", source, Mode, Field)
     if isinstance(source, Mode):
-        plane = plane or ("gain" if isinstance(source.cavity, Link) else "m1")
-        return source.field(plane), f" on {_PLANES[plane]}"
+        if plane is None:
+            plane = "gain" if isinstance(source.cavity, Link) else "m1"
+        field = source.field(plane)
+        if isinstance(plane, str):
+            return field, f" on {_PLANES[plane]}"
+        return field, f" after {checks.number('plane', plane, 'm'):g} m"
     if plane is not None:
         raise ValueError("plane chooses among a Mode's planes; leave it out for a Field, and give the Axes as ax=")
     return source, ""
 
 
-def _show(ax: Axes | None, field: Field, image: Array, title: str, label: str, **style: Any) -> Axes:
-    ax, bright = given_or_new(ax), field.intensity
-    lit = bright >= _FAINT * bright.max()
-    axes = (field.x, field.y)
-    middles = [np.average(x, weights=bright.sum(axis=axis) + 1e-300) for axis, x in enumerate(axes)]
+def _show_light(ax: Axes | None, light: _Light, title: str, label: str) -> Axes:
+    image = light.intensity * 1e-6
+    return _show(ax, light, image, title, label, cmap="inferno", vmin=0, vmax=image.max() or 1)
+
+
+def _show(ax: Axes | None, light: _Light, image: Array, title: str, label: str, **style: Any) -> Axes:
+    """An image on the light's grid, in a square frame round the part that is lit."""
+    ax, axes = given_or_new(ax), (light.x, light.y)
+    lit = light.intensity >= _FAINT * light.intensity.max()
+    middles = [np.average(x, weights=light.intensity.sum(axis=axis) + 1e-300) for axis, x in enumerate(axes)]
     reach = max(abs(x[lit.any(axis=axis)] - middles[axis]).max() for axis, x in enumerate(axes))
-    half = 1.15 * reach + max(field.pitch)
-    unit, scale = ("mm", 1e3) if half > 2e-4 else ("µm", 1e6)
-    edges = [(x[0] - pitch / 2, x[-1] + pitch / 2) for x, pitch in zip(axes, field.pitch, strict=True)]
-    shown = ax.imshow(image, origin="lower", extent=tuple(np.ravel(edges) * scale), **style)
-    x, y = (
-        np.clip(middle + np.array([-half, half]), *edge) * scale for middle, edge in zip(middles, edges, strict=True)
-    )
-    ax.set(xlim=x, ylim=y, xlabel=f"x ({unit})", ylabel=f"y ({unit})", title=title)
+    half = _MARGIN * reach + max(light.pitch)
+    unit, scale = ("mm", 1e3) if half > _TINY else ("µm", 1e6)
+
+    edges = np.array([(x[0] - pitch / 2, x[-1] + pitch / 2) for x, pitch in zip(axes, light.pitch, strict=True)])
+    frame = np.clip(np.add.outer(middles, [-half, half]), edges[:, :1], edges[:, 1:])
+    shown = ax.imshow(image, origin="lower", extent=tuple(edges.ravel() * scale), **style)
+    ax.set(xlim=frame[0] * scale, ylim=frame[1] * scale, xlabel=f"x ({unit})", ylabel=f"y ({unit})", title=title)
     ax.ticklabel_format(useOffset=False)
     ax.locator_params(nbins=5)
     add_scale(ax, shown, label)

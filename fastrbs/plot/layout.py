@@ -11,6 +11,7 @@ from matplotlib.markers import MarkerStyle
 from matplotlib.transforms import Affine2D
 
 from fastrbs import checks
+from fastrbs.cavity.lasing.beam import Beam
 from fastrbs.cavity.mode import Mode
 from fastrbs.cavity.room import Room, candidates, mounts_of, reflectors_of
 from fastrbs.kernels.jit import Array
@@ -28,7 +29,7 @@ _POINTER = 0.06  # the length of the line that shows where an end looks, as a sh
 
 
 def scene(
-    source: Link | Mode | Room,
+    source: Link | Mode | Beam | Room,
     room: Room | None = None,
     across: str = "x",
     ax: Axes | None = None,
@@ -43,7 +44,7 @@ def scene(
     view: "above" (x and y), or "side" (``across``, which is "x" or "y", and z upwards). By default it follows a map on
         ``ax``; or else it is "side" for a mounted transmitter, and has z running to the right for any other.
     """
-    checks.instance("source", source, Link, Mode, Room)
+    checks.instance("source", source, Link, Mode, Beam, Room)
     if isinstance(source, Room):
         room, link = source, None
     else:
@@ -73,7 +74,7 @@ def scene(
     return ax
 
 
-def _link_of(source: Link | Mode) -> Link:
+def _link_of(source: Link | Mode | Beam) -> Link:
     link = source if isinstance(source, Link) else source.cavity
     if not isinstance(link, Link):
         raise TypeError("source must be a Link or one of its results; a Resonator has no room to draw")
@@ -85,7 +86,7 @@ def _has_a_choice(source: object) -> bool:
     return isinstance(source, Link) and source.reflector is None
 
 
-def _paths(source: Link | Mode, room: Room) -> list[Path]:
+def _paths(source: Link | Mode | Beam, room: Room) -> list[Path]:
     """The source's own path past the room's things; or those of the room that are open or blocked, if any is."""
     link = _link_of(source)
     if not _has_a_choice(source):
@@ -98,7 +99,9 @@ def _paths(source: Link | Mode, room: Room) -> list[Path]:
     return [path for path in paths if path.clear or path.blocked_at is not None] or direct
 
 
-def _is_dark(source: Link | Mode) -> bool:
+def _is_dark(source: Link | Mode | Beam) -> bool:
+    if isinstance(source, Beam):
+        return source.circulating_power == 0
     return isinstance(source, Mode) and source.gamma == 0
 
 

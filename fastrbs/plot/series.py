@@ -1,18 +1,22 @@
 """A sweep's variables and coordinates, in the units and words that a reader expects."""
 
 from collections.abc import Hashable
-from typing import NamedTuple
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas
 import xarray
-from matplotlib.axis import Axis
+from matplotlib.axis import Axis, XAxis
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.ticker import MaxNLocator
 
 from fastrbs import checks
 from fastrbs.kernels.jit import Array
 from fastrbs.plot.axes import plain
 
 _SMALL = 0.05  # m; lengths that all lie under this are shown in millimetres
+_MOST_NAMES = 8  # along an axis
 _RESULTS = ("output_power", "charging_power", "circulating_power", "absorbed_power", "threshold", "rate")
 
 
@@ -45,14 +49,20 @@ class Series(NamedTuple):
             locator = AutoDateLocator()
             axis.set_major_locator(locator)
             axis.set_major_formatter(ConciseDateFormatter(locator))
+            if isinstance(axis, XAxis):  # the date goes to the right, under the ticks
+                axis.label.set(x=0, horizontalalignment="left")
+        elif self.is_text:
+            axis.set_major_locator(MaxNLocator(_MOST_NAMES, integer=True))
 
 
 def series(array: xarray.DataArray) -> Series:
     """Angles in degrees, small lengths in millimetres, durations in seconds, and dates on their own zone's clock."""
     name = "" if array.name is None else str(array.name).replace("_", " ").strip()
     units = str(array.attrs.get("units", "1"))
-    if getattr(array.dtype, "tz", None) is not None:
-        return Series(array.variable.to_index().tz_localize(None).to_numpy(), name, str(array.dtype.tz))  # type: ignore[attr-defined]
+    dates = _dates_in(array)
+    if dates is not None:
+        zone = "" if dates.tz is None else str(dates.tz)
+        return Series(dates.tz_localize(None).to_numpy(), "time" if name == "point" else name, zone)
     values = array.values
     if values.dtype.kind == "m":
         return Series(values / np.timedelta64(1, "s"), name, "s")
@@ -63,6 +73,14 @@ def series(array: xarray.DataArray) -> Series:
     if units == "m" and not (np.abs(values) >= _SMALL).any():
         return Series(values * 1e3, name, "mm")
     return Series(values, name, "" if units == "1" else units)
+
+
+def _dates_in(array: xarray.DataArray) -> Any:
+    """A pandas index of the array's dates, or None. A log read from a file often has its times as text."""
+    if array.ndim == 1 and (array.dtype.kind == "M" or (array.name == "time" and array.dtype.kind in "OUT")):
+        with suppress(TypeError, ValueError):
+            return pandas.to_datetime(array.to_index(), format="ISO8601")
+    return None
 
 
 def choose(data: xarray.Dataset | xarray.DataArray, variable: str) -> xarray.DataArray:

@@ -5,6 +5,7 @@ import pytest
 
 import fastrbs as rbs
 from benchmarks.reference import paper_link, resonator
+from fastrbs.cavity.lasing.beam import lase
 
 LINK = replace(paper_link(), reflector=rbs.Reflector((0.1, 0, 1), (-1, 0, 0)), obstacles=[rbs.Ball((0, 0, 1), 0.05)])
 
@@ -23,3 +24,26 @@ def test_any_mode_can_be_drawn_on_a_new_figure(cavity, ax):
         assert drawn is not ax
         assert drawn.get_ylabel() == "y (mm)"
     assert np.array_equal(rbs.plot.convergence(mode).lines[0].get_ydata(), mode.history.residual)
+
+
+def watts_in(ax):
+    image = ax.images[0]
+    left, right, bottom, top = image.get_extent()
+    return image.get_array().mean() * (right - left) * (top - bottom)
+
+
+def test_a_mode_is_drawn_per_watt(ax):
+    mode = rbs.solve(paper_link())
+    rbs.plot.intensity(mode, ax=ax)
+    assert "per watt" in ax.child_axes[0].get_ylabel()
+    assert watts_in(ax) == pytest.approx(1, rel=1e-4)
+    assert rbs.plot.intensity(mode, 0.5).get_title() == "Intensity after 0.5 m"
+
+
+def test_a_steady_state_is_drawn_in_true_watts(ax):
+    beam = lase(replace(paper_link(), obstacles=[rbs.Ball((0.0095, 0, 1), 0.008)]), accuracy=0.2)
+    rbs.plot.intensity(beam, ax=ax)
+    assert ax.child_axes[0].get_ylabel() == "irradiance (W/mm²)"
+    assert watts_in(ax) == pytest.approx(beam.circulating_power, rel=0.03)
+    faces = [watts_in(rbs.plot.intensity(beam, 0, face=face)) for face in ("transmitter", "receiver")]
+    assert sum(faces) == pytest.approx(beam.absorbed_power[0], rel=0.1)

@@ -61,6 +61,7 @@ def test_many_curves_get_a_colour_each_and_a_key_beside_them(ax):
     ("times", "label"),
     [
         (np.array([2.0, 0.0, 1.0]), "time"),
+        (["2024-01-01 00:00:02", "2024-01-01 00:00:00", "2024-01-01 00:00:01"], "time"),
         (pd.to_timedelta([2, 0, 1], unit="s"), "time (s)"),
         (pd.Timestamp("2024-01-01") + pd.to_timedelta([2, 0, 1], unit="s"), "time"),
         (pd.Timestamp("2024-01-01", tz="UTC") + pd.to_timedelta([2, 0, 1], unit="s"), "time (UTC)"),
