@@ -128,7 +128,7 @@ def _save_picture(mode: rbs.Mode, beam: Beam | None, path: Path) -> None:
 
 def _in_flags(error: Exception) -> str:
     """A message, with the remedy that it names as a flag."""
-    return str(error).replace('the CatsEye lens="ideal"', "--lens ideal")
+    return str(error).replace("the CatsEye lens='ideal'", "--lens ideal")
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -43,3 +43,9 @@ def test_bad_flags_give_a_message_and_no_traceback(flags, message, capsys):
     with pytest.raises(SystemExit, match="2"):
         main(flags.split())
     assert message in capsys.readouterr().err.partition("error:")[2]
+
+
+def test_a_remedy_is_named_as_its_flag(capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main(["--focal-length-mm", "3"])
+    assert "give --lens ideal" in capsys.readouterr().err
