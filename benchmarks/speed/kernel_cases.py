@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import map_coordinates
 
-from fastrbs.kernels import elementwise, interpolation, krylov, masks, phases
+from fastrbs.kernels import elementwise, gain, interpolation, krylov, masks, phases
 from fastrbs.kernels.marginals import power_by_place
 from fastrbs.kernels.polynomials import legendre_rows
 from fastrbs.kernels.threads import bind, run
@@ -25,7 +25,16 @@ class Case(NamedTuple):
 
 CASES: dict[str, Callable[[int], Case]] = {}
 COMPUTE_BOUND = ("quadratic_phase", "pupil_phase", "transfer_function", "gather_cubic")
-SERIAL = ("orthonormalise", "compare_fields", "masked_misfit", "legendre_rows", "scatter_columns", "gather_columns")
+SERIAL = (
+    "orthonormalise",
+    "compare_fields",
+    "masked_misfit",
+    "legendre_rows",
+    "scatter_columns",
+    "gather_columns",
+    "amplified_sum",
+    "depletion",
+)
 
 
 def case(builder):
@@ -304,6 +313,68 @@ def masked_misfit(size):
         return np.array([np.linalg.norm(mask * (image - 0.5j * field)), np.linalg.norm(mask * field)])
 
     return Case(lambda: np.array(krylov.masked_misfit(image, field, mask, 0.5j)), plain, 3, 1e-6)
+
+
+def _intensity(size, turns):
+    """In single precision, as the gain's kernels are; from 1 to 3. Such an array counts a quarter."""
+    return (2 + _field(size, turns).real).astype(np.float32)
+
+
+@case
+def saturate(size):
+    old, small_signal, first, second = (_intensity(size, turns) for turns in (3, 5, 7, 9))
+
+    def plain():
+        load = 0.1 * (first + second)
+        return np.clip(old * (1 + small_signal - np.log(old) + load) / (1 + old * load), 1, gain.MOST_GAIN, out=old)
+
+    return Case(_ours(gain.saturate, old.copy(), small_signal, first, second, 0.1), plain, 1.25, 1e-4)
+
+
+@case
+def square_modulus(size):
+    field = _field(size).astype(np.complex64)
+    return Case(
+        _ours(gain.square_modulus, _intensity(size, 3), field), lambda: field.real**2 + field.imag**2, 0.75, 1e-6
+    )
+
+
+@case
+def blend(size):
+    mean, sample = _intensity(size, 3), _intensity(size, 5)
+    ours = _ours(gain.blend, mean.copy(), sample, 0.9, 0.1)
+    return Case(ours, lambda: np.add(0.9 * mean, 0.1 * sample, out=mean), 0.75, 1e-6)
+
+
+@case
+def amplify(size):
+    field, double = (
+        _field(size).astype(np.complex64),
+        np.full((size, size), 2, np.float32),
+    )  # no net gain, so no overflow
+    ours = _ours(gain.amplify, field.copy(), double, 0.5)
+    return Case(ours, lambda: np.multiply(field, np.sqrt(0.5 * double), out=field), 1.25, 1e-6)
+
+
+@case
+def amplified_sum(size):
+    weights, factor, light = _intensity(size, 3) / size**2, _intensity(size, 5), _intensity(size, 7)
+    return Case(
+        lambda: np.array(gain.amplified_sum(weights, factor, light)),
+        lambda: np.sum(weights * factor * light),
+        0.75,
+        1e-4,
+    )
+
+
+@case
+def depletion(size):
+    weights, factor, small_signal = _intensity(size, 3) / size**2, _intensity(size, 5), _intensity(size, 7)
+
+    def plain():
+        return np.sum(weights * (small_signal - np.log(factor)))
+
+    return Case(lambda: np.array(gain.depletion(weights, factor, small_signal)), plain, 0.75, 1e-4)
 
 
 def _legendre(size):

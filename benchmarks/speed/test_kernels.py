@@ -1,4 +1,4 @@
-"""Every kernel against NumPy or SciPy, in double precision."""
+"""Every kernel against NumPy or SciPy, in double precision; those of the gain, in single."""
 
 import numpy as np
 import pytest

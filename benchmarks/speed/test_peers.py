@@ -75,12 +75,12 @@ CONTESTANTS = {
     "LightPipes Forvard, with pyFFTW": light_pipes,
     "HCIPy, planned": hcipy,
 }
-SLOW_PEERS = ("LightPipes Forvard, with pyFFTW", "HCIPy, planned")  # four times slower than prysm
+SLOW_PEERS = ("LightPipes Forvard, with pyFFTW", "HCIPy, planned")  # several times slower than prysm
 
 
 @pytest.mark.parametrize("contest", CONTESTS)
 def test_propagation(raced, request, contest):
-    left_out = SLOW_PEERS if "narrow" in contest and not request.config.getoption("--full") else ()
+    left_out = () if request.config.getoption("--full") else SLOW_PEERS
     calls = {name: build(CONTESTS[contest]) for name, build in CONTESTANTS.items() if name not in left_out}
     expected, errors = beam(CONTESTS[contest]), {}
     for name, call in calls.items():
