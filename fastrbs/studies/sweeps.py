@@ -10,6 +10,7 @@ from fastrbs.scene.link import Link
 from fastrbs.studies.points.dataset import result_of
 from fastrbs.studies.points.findings import Answers, Findings
 from fastrbs.studies.points.logs import Points
+from fastrbs.studies.points.lookups import explain_darkness, look_up
 from fastrbs.studies.points.solving import failures_of_the_log, full_solves
 from fastrbs.studies.points.study import Study
 from fastrbs.studies.problem import pose_problem
@@ -59,6 +60,7 @@ def sweep(
     findings.put(*failures_of_the_log(study))
 
     with _opened(store, study, findings) as kept:
+        explain_darkness(study, findings)
         finished = study.solve_count - len(study.unsolved(findings.answers))
         with progress_bar(study.solve_count, "solve", progress, initial=finished) as bar:
 
@@ -68,6 +70,7 @@ def sweep(
                     kept.add(solves, answers)
                 bar.update(len(solves))
 
+            look_up(study, study.unsolved(findings.answers), record, executor)
             run(full_solves(study, study.unsolved(findings.answers), record), executor)
     return result_of(study, findings.answers)
 

@@ -15,7 +15,7 @@ from fastrbs.studies.points.logs import POINT, Points, read_log
 from fastrbs.studies.problem import Problem
 
 # Measured at the peak of a sweep: the Dataset, what each solve found, and the numbering of both.
-_BYTES_PER_POINT = {"formula": 200, "saturated": 260}
+_BYTES_PER_POINT = {"formula": 270, "saturated": 340}
 
 
 def distinct_rows(columns: Iterable[Array], length: int) -> Array:
