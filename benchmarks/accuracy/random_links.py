@@ -1,11 +1,14 @@
 """Seeded random links that span the range of real designs."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 import fastrbs as rbs
+from fastrbs.optics.chief_ray import trains_of
+from fastrbs.optics.ends.cats_eye import spherical_aberration
 from fastrbs.units import mm, nm
 
 MOST_FRESNEL_NUMBER = 40
@@ -26,10 +29,19 @@ def _eye(generator: np.random.Generator, radius: float, wavelength: float) -> rb
     return rbs.CatsEye(radius, focal_length, focal_length + defocus, lens)
 
 
-def _direction(generator: np.random.Generator, eye: rbs.CatsEye) -> np.ndarray:
-    """A unit vector anywhere in the field of view, its very edge included."""
-    sine, bearing = generator.random() * eye.radius / eye.focal_length, generator.uniform(0, 2 * np.pi)
+def _direction(generator: np.random.Generator, view: float) -> np.ndarray:
+    """A unit vector anywhere in a field of view, its very edge included."""
+    sine, bearing = generator.random() * view, generator.uniform(0, 2 * np.pi)
     return np.array([sine * math.cos(bearing), sine * math.sin(bearing), math.sqrt(1 - sine**2)])
+
+
+def _pose(generator: np.random.Generator, near_view: float, far_view: float, distance: Callable[[], float]) -> rbs.Pose:
+    beam = _direction(generator, near_view)
+    x, y, z = beam * distance()
+    lean = _direction(generator, far_view)
+    side = np.cross([0, 1, 0], beam) / math.hypot(beam[0], beam[2])
+    axis = lean[0] * side + lean[1] * np.cross(beam, side) + lean[2] * beam
+    return rbs.Pose(x=x, y=y, z=z, tilt_x=-math.asin(axis[1]), tilt_y=math.atan2(axis[0], axis[2]))
 
 
 def _draw(generator: np.random.Generator) -> rbs.Link:
@@ -38,12 +50,8 @@ def _draw(generator: np.random.Generator) -> rbs.Link:
     transmitter = _eye(generator, radius, wavelength)
     equal = generator.random() < 0.3
     receiver = transmitter if equal else _eye(generator, other, wavelength)
-    beam = _direction(generator, transmitter)
-    x, y, z = beam * _log_uniform(generator, 0.05, 20)
-    lean = _direction(generator, receiver)
-    side = np.cross([0, 1, 0], beam) / math.hypot(beam[0], beam[2])
-    axis = lean[0] * side + lean[1] * np.cross(beam, side) + lean[2] * beam
-    pose = rbs.Pose(x=x, y=y, z=z, tilt_x=-math.asin(axis[1]), tilt_y=math.atan2(axis[0], axis[2]))
+    views = (eye.radius / eye.focal_length for eye in (transmitter, receiver))
+    pose = _pose(generator, *views, lambda: _log_uniform(generator, 0.05, 20))
     return rbs.Link(transmitter, receiver, rbs.GainMedium(radius if equal else gain), pose, wavelength)
 
 
@@ -54,8 +62,7 @@ def fresnel_number(link: rbs.Link) -> float:
 
 def aberration(link: rbs.Link) -> float:
     """The larger of the two eyes' spherical aberrations at the rim, k r⁴ / 4f³, in radians."""
-    eyes = [eye for eye in (link.transmitter, link.receiver) if eye.lens == "parabolic"]
-    return max((np.pi * eye.radius**4 / (2 * link.wavelength * eye.focal_length**3) for eye in eyes), default=0.0)
+    return max(spherical_aberration(eye, link.wavelength) for eye in (link.transmitter, link.receiver))
 
 
 def random_link(seed: int) -> rbs.Link:
@@ -88,3 +95,50 @@ def random_obstructed_link(seed: int) -> rbs.Link:
         link = _draw(generator)
         if link.pose.z > 0.5 and 0.5 <= fresnel_number(link) <= 5 and aberration(link) <= 30:
             return replace(link, obstacles=[_obstacle(generator, link) for _ in range(1 + seed % 4 // 3)])
+
+
+def _train(generator: np.random.Generator, radius: float, distance: float, wavelength: float) -> list:
+    """A telescope of either kind and either way round, a weak lens or a stop, for a beam of this radius."""
+    kind, standoff = generator.integers(6), _log_uniform(generator, 2, 60) * mm
+
+    def rim(beam: float) -> float:
+        return beam * generator.uniform(0.9, 3)
+
+    if kind == 0:
+        return [rbs.Gap(standoff * generator.integers(2)), rbs.Aperture(radius * generator.uniform(0.5, 1.5))]
+    if kind == 1:
+        return [rbs.Gap(standoff), rbs.Lens(distance * generator.choice([-1, 1]) / generator.uniform(0.1, 1.5), rim(radius))]
+    galilean, magnification = kind == 2, _log_uniform(generator, 0.4, 4)
+    first = _log_uniform(generator, 8, 40) * radius * (-1 if galilean and magnification > 1 else 1)
+    second = abs(first) * magnification * (-1 if galilean and magnification <= 1 else 1)
+    # Half are out of adjustment, by up to what a mirror of the link's own length would do.
+    spacing = first + second + generator.integers(2) * generator.uniform(-0.3, 1) * second**2 / distance
+    between = [rbs.Gap(max(spacing, 0.0))]
+    if kind == 3:  # a stop at the focus, from one Airy radius to many
+        pinhole = 0.61 * wavelength * first / radius * _log_uniform(generator, 1, 30)
+        between = [rbs.Gap(first), rbs.Aperture(pinhole), rbs.Gap(max(spacing - first, 0.0))]
+    return [rbs.Gap(standoff), rbs.Lens(first, rim(radius)), *between, rbs.Lens(second, rim(radius * magnification))]
+
+
+def _draw_with_lenses(generator: np.random.Generator) -> rbs.Link:
+    link, distance, where = _draw(generator), _log_uniform(generator, 1.5, 40), generator.integers(4)
+    near = _train(generator, link.gain.radius, distance, link.wavelength) if where != 0 else []
+    far = _train(generator, link.receiver.radius, distance, link.wavelength) if where < 2 else []
+    thermal_lens = distance / generator.uniform(-0.5, 1.5) if generator.random() < 0.3 else None
+    gain = replace(link.gain, thermal_lens=thermal_lens)
+    link = replace(link, pose=rbs.Pose(z=40), gain=gain, transmitter_optics=near, receiver_optics=far)
+    near_train, far_train = trains_of(link)
+    views = near_train.field_of_view(link.transmitter), far_train.field_of_view(link.receiver)
+    length = distance + near_train.length + far_train.length
+    return replace(link, pose=_pose(generator, *(min(view, 0.5) for view in views), lambda: length))
+
+
+def random_link_with_lenses(seed: int) -> rbs.Link:
+    """A link with optics in front of one cat's eye or both, and at times a thermal lens."""
+    generator = np.random.default_rng(seed)
+    while True:
+        link = _draw_with_lenses(generator)
+        near, far = trains_of(link)
+        magnification = max(abs(near.matrix.a), abs(far.matrix.a), 1)
+        if fresnel_number(link) * magnification**2 <= MOST_FRESNEL_NUMBER and aberration(link) <= MOST_ABERRATION:
+            return link

@@ -13,14 +13,15 @@ import numpy as np
 from tqdm import tqdm
 
 import fastrbs as rbs
-from benchmarks.accuracy.random_links import aberration, fresnel_number, random_link, random_obstructed_link
+from benchmarks.accuracy.random_links import aberration, fresnel_number, random_link, random_link_with_lenses, random_obstructed_link
 from benchmarks.machine import RESULTS, markdown_table
 
 ACCURACY, FINE_ACCURACY = 1e-3, 3e-5
+KINDS = {"clear": random_link, "obstacles": random_obstructed_link, "lenses": random_link_with_lenses}
 
 
-def examine(obstacles: bool, seed: int) -> dict:
-    link, rbs.limits.cores = (random_obstructed_link if obstacles else random_link)(seed), 1
+def examine(kind: str, seed: int) -> dict:
+    link, rbs.limits.cores = KINDS[kind](seed), 1
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         started = time.perf_counter()
@@ -51,13 +52,15 @@ def main() -> None:
     parser.add_argument(
         "--first-seed", type=int, default=10_000, help="the sampling rules were tuned on seeds under 1000"
     )
-    parser.add_argument("--obstacles", action="store_true", help="survey links that have obstacles in the beam")
+    for kind in ("obstacles", "lenses"):
+        parser.add_argument(f"--{kind}", action="store_const", const=kind, dest="kind", help=f"survey links with {kind}")
+    parser.set_defaults(kind="clear")
     given = parser.parse_args()
     with ProcessPoolExecutor(rbs.limits.cores, get_context("spawn")) as pool:
         seeds = range(given.first_seed, given.first_seed + given.links)
-        rows = list(tqdm(pool.map(partial(examine, given.obstacles), seeds), total=given.links, unit="link"))
+        rows = list(tqdm(pool.map(partial(examine, given.kind), seeds), total=given.links, unit="link"))
     RESULTS.mkdir(exist_ok=True)
-    with (RESULTS / ("survey-obstacles.csv" if given.obstacles else "survey.csv")).open("w", newline="") as file:
+    with (RESULTS / f"survey-{given.kind}.csv").open("w", newline="") as file:
         writer = csv.DictWriter(file, rows[0])
         writer.writeheader()
         writer.writerows(rows)

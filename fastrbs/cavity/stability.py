@@ -16,8 +16,8 @@ class Stability:
     """The paraxial answer, with no apertures and no spherical aberration.
 
     g1, g2: the equivalent two-mirror resonator's parameters, at the transmitter and at the receiver.
-    radius_at_gain, radius_at_receiver: the Gaussian mode's 1/e² radii at the two pupils, or on a resonator's two
-        mirrors, in metres. They are NaN unless the cavity is stable.
+    radius_at_gain, radius_at_receiver: the Gaussian mode's 1/e² radii on the gain medium and as it arrives at L2,
+        or on a resonator's two mirrors, in metres. They are NaN unless the cavity is stable.
     """
 
     g1: float
@@ -53,12 +53,21 @@ def stability(link: Cavity) -> Stability:
     on_the_edge = math.isclose(one_way.a * one_way.d, 1, rel_tol=1e-12)
     radii = None if on_the_edge else mirror_radii(one_way.a, one_way.d, link.wavelength * one_way.b)
     at_gain, at_receiver = radii or (math.nan, math.nan)
+    if isinstance(link, Link):
+        at_receiver = _on_the_lens(at_receiver, link.receiver, link.wavelength)
     return Stability(g1=one_way.a, g2=one_way.d, radius_at_gain=at_gain, radius_at_receiver=at_receiver)
 
 
 def _half_mirror(eye: CatsEye) -> RayMatrix:
     """Defocus δ makes a cat's eye a mirror of radius f² / δ at its pupil. Each transit takes half of its power."""
     return thin_lens(eye.defocus / eye.focal_length**2)
+
+
+def _on_the_lens(at_pupil: float, eye: CatsEye, wavelength: float) -> float:
+    """The radius a focal length on from the pupil, where the wavefront has the equivalent mirror's curvature."""
+    geometric = at_pupil * (1 + eye.defocus / eye.focal_length)
+    diffraction = wavelength * eye.focal_length / (math.pi * at_pupil)
+    return math.hypot(geometric, diffraction)
 
 
 def _link_transit(link: Link) -> RayMatrix:

@@ -8,7 +8,6 @@ from typing import Any
 
 from fastrbs import checks
 from fastrbs.scene import train
-from fastrbs.scene.pose import Pose as Pose
 
 _LONGEST_EYE = 2.0  # m; any focal length in millimetres is a larger number
 _LARGEST_MIRROR = 0.45  # m; a gravitational-wave detector's mirror passes, and half a millimetre typed as 0.5 does not

@@ -16,8 +16,8 @@ from fastrbs.kernels.elementwise import multiply
 from fastrbs.kernels.fft import Transform, shared_transform
 from fastrbs.kernels.jit import Array, Step
 from fastrbs.kernels.threads import bind, run
-from fastrbs.optics.ends.cats_eye import EDGE_FREQUENCY, GUARD, crop
-from fastrbs.optics.extents import POINTS_PER_REACH, coarsest_frequency, extent_for, plan_lattice
+from fastrbs.optics.ends.cats_eye import EDGE_FREQUENCY, GUARD, EyeEnd, crop
+from fastrbs.optics.extents import coarsest_frequency, extent_for, plan_lattice
 from fastrbs.optics.ports import Approach, Extent, Optics, Port, Reflecting
 from fastrbs.optics.rays import RayMatrix
 from fastrbs.waves.edges import EDGE_PIXELS, band_limited_edge
@@ -26,6 +26,7 @@ from fastrbs.waves.grid import Lattice, Pair, Quadratic, chirp, inverse
 _LEAST_GUARD = 0.25  # of the beam's radius; on an image of the gain medium a crop still needs room to be soft
 _FINEST_FRINGE = 25.0  # cycles per radius; finer fringes hold too little light to size the coarsest grid by
 _IMAGED = 3e-3  # of the radius: with fringes finer than this, the eye images a stop on itself
+_JUDGED_FINENESS = 1.5  # about level 1, where most solves end
 _NO_BASIS = np.empty((0, 0))
 
 
@@ -35,7 +36,7 @@ class Opening(NamedTuple):
     felt: whether the beam comes near enough to its rim for that to matter.
     beam: the radius of the bundle of rays that join the two ends.
     blur: the Fresnel length over which diffraction softens that bundle.
-    fringe: the Fresnel length from the stop to the pupil, as seen at the stop.
+    fringe: the width to which the rim's shadow has blurred when it comes back from the eye.
     """
 
     radius: float
@@ -73,16 +74,23 @@ class Opening(NamedTuple):
         return mask
 
 
-def suits_collins(outer: Opening, leg: RayMatrix, inner_reach: float, wavelength: float) -> bool:
-    """Whether Collins's integral needs fewer points across than a Fresnel step on one grid would."""
-    if leg.a == 0 or leg.b == 0:
-        return leg.a == 0
-    near, far = outer.support(1.0), inner_reach / abs(leg.a)
-    area = wavelength * abs(leg.b / leg.a)
-    frequency = POINTS_PER_REACH / (2 * min(near, far))
-    fresnel_cycles = frequency * max(near, far, (near + far + area * frequency) / 2)
-    collins_cycles = max(near, far) * (near + far) / area
-    return collins_cycles < fresnel_cycles
+class _Absorber(NamedTuple):
+    """A stop with nothing behind it, by which to judge the ways of reaching it."""
+
+    opening: Opening
+
+    @property
+    def reach(self) -> float:
+        return self.opening.reach
+
+    def least_frequency(self, band: float) -> float:
+        return band
+
+    def margins(self, fineness: float, band: float, frequency: float) -> tuple[float, float]:
+        return self.opening.support(fineness), self.opening.support(fineness)
+
+    def plan(self, port: Port, extent: Extent, transform: Transform) -> Optics:
+        return Optics([], self.opening.mask(port.lattice, extent.support, transform.buffer.dtype), {})
 
 
 @dataclass(frozen=True)
@@ -91,7 +99,7 @@ class StopEnd:
 
     leg: from this stop to ``inner``, with the curvature that the light brings along taken in.
     collins: whether ``inner`` has a grid of its own.
-    curvature: of the wavefront that reaches ``inner``, per metre, if that has to sample it.
+    curvature: of the wavefront that reaches ``inner``, per metre. An eye samples it, and a stop takes it into its leg.
     """
 
     opening: Opening
@@ -113,12 +121,17 @@ class StopEnd:
     def _area(self) -> float:
         return self.wavelength * abs(self.leg.b)
 
-    def _inner_band(self, band: float) -> float:
+    @property
+    def _sampled_curvature(self) -> float:
+        return self.curvature if isinstance(self.inner, EyeEnd) else 0.0
+
+    def inner_band_for(self, band: float) -> float:
+        """The frequencies that reach ``inner``, when those up to ``band`` arrive here."""
         envelope = self.opening.support(1.0) / self._area if self.collins else band / self._scale
-        return envelope + abs(self.curvature) * self.inner.reach / self.wavelength
+        return envelope + abs(self._sampled_curvature) * self.inner.reach / self.wavelength
 
     def least_frequency(self, band: float) -> float:
-        opening, inner_band = self.opening, self._inner_band(band)
+        opening, inner_band = self.opening, self.inner_band_for(band)
         if self.collins:  # the steepest ray between the two apertures
             _, inner_support = self.inner.margins(1.0, inner_band, 0.0)
             return max(band, (self._scale * opening.support(1.0) + inner_support) / self._area)
@@ -133,7 +146,7 @@ class StopEnd:
         if self.collins:
             return support, support
         scale = self._scale
-        half_width, inner_support = self.inner.margins(fineness, self._inner_band(band), frequency / scale)
+        half_width, inner_support = self.inner.margins(fineness, self.inner_band_for(band), frequency / scale)
         edge = EDGE_PIXELS / (2 * frequency) if frequency else 0.0
         # No edge wave of one aperture may get round the window and through the other.
         walk = self._area / scale * frequency
@@ -142,7 +155,7 @@ class StopEnd:
 
     def inner_extent(self, extent: Extent) -> Extent:
         """The grid of what lies behind."""
-        band = self._inner_band(extent.band)
+        band = self.inner_band_for(extent.band)
         if self.collins:
             return extent_for(self.inner, extent.fineness, band, band, extent.stretch)
         half_width = extent.half_width * self._scale
@@ -165,7 +178,7 @@ class StopEnd:
             run(multiply, mask, phase.table(lattice.coordinates, lattice.coordinates, dtype))
         enter = bind(multiply, transform.buffer, mask)
 
-        wavefront = chirp(self.curvature / (2 * self.wavelength)).sheared(inner_lattice.shear)
+        wavefront = chirp(self._sampled_curvature / (2 * self.wavelength)).sheared(inner_lattice.shear)
         inner_port = Port(inner_lattice, _NO_BASIS, wavefront)
         optics = self.inner.plan(inner_port, inner_extent, inner_transform)
         rest = optics.approach or Approach([], [], self.inner, inner_port, inner_transform.buffer)
@@ -194,6 +207,22 @@ class StopEnd:
         inward = _on_both_axes(kernel, outer, inner_transform.buffer)
         outward = _on_both_axes(np.ascontiguousarray(kernel.T), inner_transform.buffer, outer)
         return inner_lattice, inner_transform, inward, outward
+
+
+def cheaper_step(opening: Opening, leg: RayMatrix, inner: Opening | EyeEnd, band: float, wavelength: float) -> StopEnd:
+    """The Fresnel step or Collins's, whichever needs fewer points, for light that arrives with this band."""
+    options = []
+    for collins, possible in ((False, leg.a != 0), (True, leg.b != 0)):
+        if possible:
+            curvature = leg.d / leg.b if collins else leg.c / leg.a
+            behind = _Absorber(inner) if isinstance(inner, Opening) else inner
+            options.append(StopEnd(opening, leg, collins, curvature, behind, wavelength))
+
+    def points(step: StopEnd) -> int:
+        extent = extent_for(step, _JUDGED_FINENESS, band, band, 1.0)
+        return extent.size**2 + step.inner_extent(extent).size ** 2
+
+    return min(options, key=points)
 
 
 def _on_both_axes(kernel: Array, source: Array, target: Array) -> list[Step]:

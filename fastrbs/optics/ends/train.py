@@ -1,13 +1,13 @@
 """A cat's eye with lenses and stops in front of it, as the end of a cavity. Its port is on the outermost of them."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 from fastrbs.kernels.fft import Transform
 from fastrbs.optics.ends.cats_eye import EyeEnd
-from fastrbs.optics.ends.stops import Opening, StopEnd, suits_collins
+from fastrbs.optics.ends.stops import Opening, StopEnd, cheaper_step
 from fastrbs.optics.ports import Extent, Optics, Port, Reflecting
 from fastrbs.optics.rays import RayMatrix, Train, gap, thin_lens
 from fastrbs.optics.silhouettes import UNFELT
@@ -61,12 +61,13 @@ def _fresnel_length(plane: Plane, inner: Plane, outer: Plane, wavelength: float)
     return math.sqrt(wavelength * _between(plane, inner) * _between(plane, outer) / max(_between(inner, outer), 1e-30))
 
 
-def _openings(planes: list[Plane], far: list[Plane], pupil: Plane, wavelength: float) -> list[Opening]:
-    """Each stop as the beam meets it. ``far`` holds the other end's apertures."""
+def _openings(planes: list[Plane], far: list[Plane], pupil: Plane, wavelength: float, slope: float) -> list[Opening]:
+    """Each stop as the beam meets it. ``far`` holds the other end's apertures, and ``slope`` is the eye's."""
     *stops, eye = planes
     # Light must pass all of the far apertures, so the narrowest bundle holds.
     narrowest = min(far, key=lambda aperture: _bundle(stops[0], eye, aperture))
-    beams = [_bundle(stop, eye, narrowest) for stop in stops]
+    # What the eye deflects out of that bundle is lost, unless a rim scatters it back.
+    beams = [_bundle(stop, eye, narrowest) + wavelength * slope * _between(stop, pupil) for stop in stops]
     lit = [
         stop.clear < beam + UNFELT * _fresnel_length(stop, eye, narrowest, wavelength)
         for stop, beam in zip(stops, beams, strict=True)
@@ -78,28 +79,29 @@ def _openings(planes: list[Plane], far: list[Plane], pupil: Plane, wavelength: f
         inner = [eye, *(stops[other] for other in range(index + 1, len(stops)) if lit[other])]
         blur = max(_fresnel_length(stop, first, second, wavelength) for first in inner for second in outer)
         to_pupil = stop.matrix.inverse.then(pupil.matrix)
+        # The eye images a focus on itself, but no more sharply than its own aperture allows.
+        fringe = max(math.sqrt(wavelength * abs(to_pupil.b * to_pupil.d)), wavelength * abs(to_pupil.b) / (2 * eye.rim))
         opening = Opening(
             radius=stop.radius,
             center=stop.center,
             felt=lit[index] or stop.clear < beams[index] + _UNFELT_BY_EDGE_WAVES * blur,
             beam=beams[index],
             blur=blur,
-            fringe=math.sqrt(wavelength * abs(to_pupil.b * to_pupil.d)),
+            fringe=fringe,
         )
         openings.append(opening)
     return openings
 
 
-def _chain(stops: list[tuple[Plane, Opening]], entrance: Plane, eye: EyeEnd, curvature: float) -> StopEnd:
-    """The first stop, with the others and the eye behind it. The light arrives with this ``curvature``."""
+def _chain(stops: list[tuple[Plane, Opening]], entrance: Plane, eye: EyeEnd, curvature: float, band: float) -> StopEnd:
+    """The first stop, with the others and the eye behind it. The light arrives with this curvature and band."""
     (plane, opening), *rest = stops
-    following, inner_reach = (rest[0][0], rest[0][1].support(1.0)) if rest else (entrance, eye.reach)
+    following, inner = rest[0] if rest else (entrance, eye)
     leg = thin_lens(-curvature).then(plane.matrix.inverse).then(following.matrix)
-    collins = suits_collins(opening, leg, inner_reach, eye.wavelength)
-    curvature = leg.d / leg.b if collins else leg.c / leg.a
+    step = cheaper_step(opening, leg, inner, band, eye.wavelength)
     if not rest:
-        return StopEnd(opening, leg, collins, curvature, eye, eye.wavelength)
-    return StopEnd(opening, leg, collins, 0.0, _chain(rest, entrance, eye, curvature), eye.wavelength)
+        return step
+    return replace(step, inner=_chain(rest, entrance, eye, step.curvature, step.inner_band_for(band)))
 
 
 @dataclass(frozen=True)
@@ -118,10 +120,10 @@ class TrainEnd:
     def _front(self) -> StopEnd:
         *stops, entrance = self._planes
         pupil = Plane(self.train.matrix.backwards, self.eye.reach)
-        openings = _openings(self._planes, list(self.far), pupil, self.eye.wavelength)
+        openings = _openings(self._planes, list(self.far), pupil, self.eye.wavelength, self.eye.slope)
         # A stop that the beam cannot reach costs nothing, but the first one is the port.
         kept = [pair for index, pair in enumerate(zip(stops, openings, strict=True)) if index == 0 or pair[1].felt]
-        return _chain(kept, entrance, self.eye, curvature=0.0)
+        return _chain(kept, entrance, self.eye, curvature=0.0, band=0.0)
 
     @cached_property
     def _to_flat_mirror(self) -> RayMatrix:
