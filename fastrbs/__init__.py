@@ -4,7 +4,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from fastrbs import errors, units
+from fastrbs.cavity.lasing.beam import Beam, lase
 from fastrbs.cavity.mode import Mode
+from fastrbs.cavity.planned.link import PlannedLink
 from fastrbs.cavity.room import Room
 from fastrbs.cavity.solver import modes, solve
 from fastrbs.cavity.stability import Stability, stability
@@ -32,6 +34,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Aperture",
     "Ball",
+    "Beam",
     "CatsEye",
     "Field",
     "GainMedium",
@@ -42,6 +45,7 @@ __all__ = [
     "Mode",
     "Mount",
     "Optimum",
+    "PlannedLink",
     "Pose",
     "PowerBudget",
     "Propagator",
@@ -52,6 +56,7 @@ __all__ = [
     "Stability",
     "errors",
     "from_json",
+    "lase",
     "limits",
     "modes",
     "optimize",

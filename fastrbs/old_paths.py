@@ -9,7 +9,7 @@ from fastrbs.scene.pose import Pose
 from fastrbs.scene.scenery import Ball, Reflector, Rod
 from fastrbs.studies.searches.optimum import Optimum
 
-_OLD_PATHS = {
+_OLD_PATHS: dict[str, dict[str, type]] = {
     "fastrbs.cavity.link": {"Link": Link, "Resonator": Resonator},
     "fastrbs.cavity.parts": {
         "AtFocus": AtFocus,

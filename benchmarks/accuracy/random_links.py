@@ -107,7 +107,10 @@ def _train(generator: np.random.Generator, radius: float, distance: float, wavel
     if kind == 0:
         return [rbs.Gap(standoff * generator.integers(2)), rbs.Aperture(radius * generator.uniform(0.5, 1.5))]
     if kind == 1:
-        return [rbs.Gap(standoff), rbs.Lens(distance * generator.choice([-1, 1]) / generator.uniform(0.1, 1.5), rim(radius))]
+        return [
+            rbs.Gap(standoff),
+            rbs.Lens(distance * generator.choice([-1, 1]) / generator.uniform(0.1, 1.5), rim(radius)),
+        ]
     galilean, magnification = kind == 2, _log_uniform(generator, 0.4, 4)
     first = _log_uniform(generator, 8, 40) * radius * (-1 if galilean and magnification > 1 else 1)
     second = abs(first) * magnification * (-1 if galilean and magnification <= 1 else 1)

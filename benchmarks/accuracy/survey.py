@@ -13,7 +13,13 @@ import numpy as np
 from tqdm import tqdm
 
 import fastrbs as rbs
-from benchmarks.accuracy.random_links import aberration, fresnel_number, random_link, random_link_with_lenses, random_obstructed_link
+from benchmarks.accuracy.random_links import (
+    aberration,
+    fresnel_number,
+    random_link,
+    random_link_with_lenses,
+    random_obstructed_link,
+)
 from benchmarks.machine import RESULTS, markdown_table
 
 ACCURACY, FINE_ACCURACY = 1e-3, 3e-5
@@ -53,7 +59,9 @@ def main() -> None:
         "--first-seed", type=int, default=10_000, help="the sampling rules were tuned on seeds under 1000"
     )
     for kind in ("obstacles", "lenses"):
-        parser.add_argument(f"--{kind}", action="store_const", const=kind, dest="kind", help=f"survey links with {kind}")
+        parser.add_argument(
+            f"--{kind}", action="store_const", const=kind, dest="kind", help=f"survey links with {kind}"
+        )
     parser.set_defaults(kind="clear")
     given = parser.parse_args()
     with ProcessPoolExecutor(rbs.limits.cores, get_context("spawn")) as pool:

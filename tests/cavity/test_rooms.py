@@ -63,7 +63,9 @@ def test_facing_agrees_with_the_tilts(seed):
     facing = -(10.0 ** generator.integers(-200, 200)) * link.mount.axes @ rotation(tilt_x, tilt_y)[:, 2]
     tilted = rbs.solve(replace(link, pose=rbs.Pose(x=x, y=y, z=z, tilt_x=tilt_x, tilt_y=tilt_y)))
     assert tilted.gamma > 0.3
-    assert rbs.solve(replace(link, pose=rbs.Pose(x=x, y=y, z=z, facing=facing))).gamma == pytest.approx(tilted.gamma, abs=1e-5)
+    assert rbs.solve(replace(link, pose=rbs.Pose(x=x, y=y, z=z, facing=facing))).gamma == pytest.approx(
+        tilted.gamma, abs=1e-5
+    )
 
 
 def test_facing_and_tilts_exclude_each_other():

@@ -20,7 +20,14 @@ SMALL_EYE = rbs.CatsEye(1 * mm, 50 * mm, lens="ideal")
 SMALL = rbs.Link(SMALL_EYE, SMALL_EYE, rbs.GainMedium(0.5 * mm), rbs.Pose(z=1.5))
 SMALL_TRAINS = {
     "pinhole": [Gap(0.03), Lens(0.04, 1 * mm), Gap(0.04), Aperture(50 * um), Gap(0.08), Lens(0.08, 1.2 * mm)],
-    "stop off the focus": [Gap(0.03), Lens(0.04, 1 * mm), Gap(0.05), Aperture(0.15 * mm), Gap(0.07), Lens(0.08, 1 * mm)],
+    "stop off the focus": [
+        Gap(0.03),
+        Lens(0.04, 1 * mm),
+        Gap(0.05),
+        Aperture(0.15 * mm),
+        Gap(0.07),
+        Lens(0.08, 1 * mm),
+    ],
     "galilean": [Gap(0.02), Lens(-0.05, 0.6 * mm), Gap(0.05), Lens(0.1, 0.9 * mm)],
     "reversed": [Gap(0.02), Lens(0.08, 0.7 * mm), Gap(0.141), Lens(0.06, 0.5 * mm)],
     "pupil at a focus": [Gap(0.2), Lens(0.2, 1 * mm)],
@@ -58,9 +65,13 @@ def test_reference_trains(link, gamma):
     assert rbs.solve(link).gamma == pytest.approx(gamma, abs=2e-3)
 
 
-@pytest.mark.parametrize("options", [{"method": name} for name in ("nufft", "cubic", "linear")] + [{"solver": "fox-li"}])
+@pytest.mark.parametrize(
+    "options", [{"method": name} for name in ("nufft", "cubic", "linear")] + [{"solver": "fox-li"}]
+)
 def test_every_method_carries_a_train(options):
-    link = replace(KEPLERIAN, pose=rbs.Pose(x=0.15, z=10, tilt_x=2 * deg), receiver_optics=[Gap(5 * mm), Aperture(2.5 * mm)])
+    link = replace(
+        KEPLERIAN, pose=rbs.Pose(x=0.15, z=10, tilt_x=2 * deg), receiver_optics=[Gap(5 * mm), Aperture(2.5 * mm)]
+    )
     assert rbs.solve(link, **options).gamma == pytest.approx(rbs.solve(link).gamma, abs=1e-3)
 
 
@@ -148,7 +159,10 @@ def test_random_trains_are_within_their_error(seed):
         (lambda: Lens(0, 1 * mm), "Lens's focal_length must not be zero"),
         (lambda: Aperture(2), "Aperture's radius.*unit slip"),
         (lambda: rbs.GainMedium(1 * mm, thermal_lens=0), "thermal_lens must not be zero"),
-        (lambda: replace(SMALL, receiver_optics=[Aperture(1 * mm), Gap(2)]), r"receiver_optics\[1\].*past the other end"),
+        (
+            lambda: replace(SMALL, receiver_optics=[Aperture(1 * mm), Gap(2)]),
+            r"receiver_optics\[1\].*past the other end",
+        ),
         (lambda: replace(SMALL, receiver_optics=[SMALL_EYE]), r"receiver_optics\[0\] must be a Gap or Lens"),
         (lambda: rbs.CatsEye(2 * mm, 10 * mm, 10 * mm, defocus=1 * um), "CatsEye's defocus and mirror_distance"),
         (lambda: rbs.CatsEye(2 * mm, 10 * mm, defocus=20), r"defocus.*20 \* um"),

@@ -71,7 +71,9 @@ def test_quantities_in_any_container(quantity):
 
 @pytest.mark.parametrize(("angle", "same"), [(355 * deg, -5 * deg), (365 * deg, 5 * deg), (-717.5 * deg, 2.5 * deg)])
 def test_angles_are_periodic(angle, same):
-    assert rbs.solve(paper_link(tilt_y=angle)).gamma == pytest.approx(rbs.solve(paper_link(tilt_y=same)).gamma, abs=1e-5)
+    assert rbs.solve(paper_link(tilt_y=angle)).gamma == pytest.approx(
+        rbs.solve(paper_link(tilt_y=same)).gamma, abs=1e-5
+    )
     assert rbs.Mirror(1 * mm, tilt_x=359.9 * deg).tilt_x == pytest.approx(-0.1 * deg)
 
 

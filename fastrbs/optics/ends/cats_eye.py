@@ -27,6 +27,7 @@ GUARD = 2.5  # Fresnel lengths sqrt(λf) round the useful light, on the coarsest
 EDGE_FREQUENCY = 0.7  # cycles per Fresnel length that resolve an edge's fringes between lens and pupil
 _STEEPEST_ZONE = 0.6  # of the radius, about 1 / √3: where x - x³ peaks
 _LEAST_COSINE = 0.1  # a ray that leaves the lens more steeply than this does not come back through it
+_TOUCHING = 1.5  # Fresnel lengths between two rims that still pass light; tuned on the last 2% of the field of view
 _CROP_BLUR = 0.35  # of the guard round the useful light, to either side of a crop's soft edge
 
 
@@ -78,7 +79,11 @@ class EyeEnd:
     @cached_property
     def returning(self) -> float:
         """The radius within which light returns: that of the overlap of the lens with its own flipped image."""
-        overlap = math.sqrt(max(self.eye.radius**2 - math.hypot(*self.lens_center) ** 2, 1e-18))
+        radius = self.eye.radius
+        overlap_square = radius**2 - math.hypot(*self.lens_center) ** 2
+        # At the edge of the field of view the two rims nearly touch, and light diffracts through all along them.
+        touching_square = 2 * radius * _TOUCHING * math.sqrt(self._area)
+        overlap = min(math.sqrt(max(overlap_square, touching_square)), radius)
         return min(overlap + self._slip, self.opening)
 
     @property
