@@ -5,6 +5,7 @@ from dataclasses import fields
 from typing import Any, NamedTuple
 
 from fastrbs import checks
+from fastrbs.cavity.lasing.steady_state import DEFAULT_ACCURACY, SteadyState, clean_accuracy, find_steady_state
 from fastrbs.cavity.mode import Mode
 from fastrbs.cavity.options import Options
 from fastrbs.cavity.room import Room, best_path, check_link
@@ -29,7 +30,7 @@ class Problem(NamedTuple):
     options: Options
     laser: str = "formula"
     in_full: bool = False
-    output_accuracy: float = 0.01
+    output_accuracy: float = DEFAULT_ACCURACY
 
     @property
     def accuracy(self) -> float:
@@ -49,6 +50,10 @@ class Problem(NamedTuple):
         (mode,), notices = find_modes(link, self.options, 1)
         return mode, notices
 
+    def lase(self, link: Link, pump_power: float, output_reflectivity: float) -> tuple[SteadyState, list[Notice]]:
+        """The steady state of one variant of the link, along the path of most output."""
+        return find_steady_state(link, self.room, pump_power, output_reflectivity, self.output_accuracy)
+
 
 def pose_problem(link: Link, room: Room | None, settings: Mapping[str, Any]) -> tuple[Problem, dict[str, Any]]:
     """The checked problem of a study's call, and its other keywords, which are parameters."""
@@ -62,7 +67,7 @@ def pose_problem(link: Link, room: Room | None, settings: Mapping[str, Any]) -> 
     if laser == "formula":
         in_full = any(given.get(name) is not None for name in _SOLVER_SETTINGS)
         return Problem(link, room, Options(**given), in_full=in_full), parameters
-    accuracy = given.pop("accuracy", 0.01)
+    accuracy = clean_accuracy(given.pop("accuracy", DEFAULT_ACCURACY))
     for name in given:
         raise ValueError(f"{name} has no meaning with laser='saturated', which takes only accuracy; leave it out")
     return Problem(link, room, Options(), laser, output_accuracy=accuracy), parameters

@@ -127,6 +127,7 @@ def test_insisted_values_reach_each_point(solves):
         ({"facing_z": [-1], "tilt_x": [0]}, ValueError, "facing"),
         ({"x": [1] * u.s}, UnitError, "x has the wrong dimension"),
         (xarray.Dataset({"x": ("t", [1.0], {"units": "ft"})}), UnitError, "x states its units as 'ft'"),
+        (xarray.Dataset({"x": ("t", [1.0])}, {"tilt_z": ("t", [0.1])}), ValueError, "'tilt_z' is not a parameter"),
         (xarray.Dataset({"x": (("a", "b"), [[1.0]])}), ValueError, "one dimension"),
     ],
 )

@@ -181,7 +181,8 @@ def test_unfinished_version_1_store_resumes(tmp_path, solves):
     shutil.copy(FOLDER / "store-version-1-unfinished.nc", path)
     old = xarray.load_dataset(path)
     axes = {"x": old.x.values, "pump_power": [100, 200], "load_resistance": 90}
-    data = rbs.sweep(LINK, store=path, **axes)
+    data = rbs.sweep(LINK, store=path, **axes, method="auto")
+    assert old.done.sel(x=-1).all()  # and dark, for which that version kept no reason
     assert [link.pose.x for link in solves] == old.x.values[~old.done.values[:, 0]].tolist() != []
     assert ((data.gamma == old.gamma) == old.done).all()
     assert (data.reason == rbs.sweep(LINK, **axes).reason).all()

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 import numpy as np
 
 from fastrbs import checks
+from fastrbs.power.settings import POWER_UNITS
 from fastrbs.scene.link import Link
-from fastrbs.scene.numbers import FACING, POSITION, TILTS
+from fastrbs.scene.numbers import FACING, POSITION, TILTS, UNITS
 from fastrbs.scene.pose import Pose, with_facing
 from fastrbs.studies.parameters import check_name
 from fastrbs.studies.points.findings import VARIABLES
@@ -23,6 +24,8 @@ Points: TypeAlias = "Sequence[Pose | Mapping[str, Any]] | Mapping[str, Any] | pa
 POINT = "point"  # the dimension of a log
 _NUMBERS = ("floating", "integer", "mixed-integer-float", "empty")  # pandas's words for what a column holds
 _RESERVED = (*VARIABLES, "done", "checksum")
+_PARAMETERS = (*UNITS, *POWER_UNITS)
+_MISSPELT = 0.8  # a label's name that is this like a parameter's was meant as one; one wrong letter in five
 
 
 class Label(NamedTuple):
@@ -58,7 +61,8 @@ def read_log(link: Link, points: Any) -> Log:
     for name, values in index.items():
         if name in table or name in _RESERVED:
             continue
-        if _is_parameter(link, name):
+        if _is_parameter(link, name) or difflib.get_close_matches(str(name).lower(), _PARAMETERS, cutoff=_MISSPELT):
+            check_name(link, str(name))
             log.columns[str(name)] = _plain_numbers(values)
         else:
             log.labels[str(name)] = _label(values)

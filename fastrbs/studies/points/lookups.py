@@ -17,7 +17,7 @@ from fastrbs.kernels.jit import Array
 from fastrbs.scene.link import Link
 from fastrbs.scene.numbers import FACING, POSITION, TILTS
 from fastrbs.studies.parameters import is_optical, with_values
-from fastrbs.studies.points.findings import BY_GEOMETRY, BY_TABLES, Answers, Findings, answers_of
+from fastrbs.studies.points.findings import BY_GEOMETRY, BY_SOLVE, BY_TABLES, Answers, Findings, answers_of
 from fastrbs.studies.points.solving import row_of
 from fastrbs.studies.points.study import Study
 from fastrbs.studies.problem import Problem
@@ -68,14 +68,14 @@ def look_up(study: Study, solves: Array, record: Callable[[Array, Answers], None
 
 def explain_darkness(study: Study, findings: Findings) -> None:
     """Give a reason to the dark points of a store from before there were such reasons."""
-    records = findings.answers.records
-    solves = np.flatnonzero((records["gamma"] == 0) & (records["reason"] == 0))
+    stored = findings.answers.records
+    solves = np.flatnonzero((stored["gamma"] == 0) & (stored["reason"] == 0))
     if not len(solves):
         return
     for batch in _cut(solves, study.groups(_hardware(study)), None):
-        answers = _task(study, batch)().result
-        settled = answers.records["done"]
-        findings.put(batch.solves[settled], answers.only(settled))
+        records, words = _task(study, batch)().result
+        explained = Answers(records, {**words, "found_by": [BY_SOLVE] * len(words["found_by"])})
+        findings.put(batch.solves[records["done"]], explained.only(records["done"]))
 
 
 def _hardware(study: Study) -> list[str]:
@@ -144,9 +144,7 @@ def look_up_batch(
         link = _scene(problem, columns, meant, start)
         if link is None:
             continue
-        pose = {
-            name: values[start:stop] if values.ndim else values for name, values in columns.items() if name in _POSE
-        }
+        pose = {name: np.broadcast_to(columns[name], bounds[-1])[start:stop] for name in _POSE if name in columns}
         plan = PosePlan(link, problem.room, distances, problem.options.accuracy)
         findings.put(slice(start, stop), _answers(problem, plan, _poses(link, pose, stop - start)))
     return Timed(findings.answers, 0.0)

@@ -71,6 +71,6 @@ def _encoded_times(times: Array) -> tuple[Array, dict[str, str]]:
     else:
         origin = np.datetime64(times[known].min() if known.any() else "1970", "s")
         spans, since, attributes = times - origin, f" since {origin}", {"calendar": "proleptic_gregorian"}
-    tick = next(tick for tick in _TICKS if not (spans[known] % np.timedelta64(1, tick)).any())
+    tick = next(tick for tick in _TICKS if not (spans[known] % np.array(1, f"m8[{tick}]")).any())
     counts = spans.astype(f"m8[{tick}]").astype(np.int64)
     return np.where(known, counts, np.nan), attributes | {"units": _TICKS[tick] + since}
