@@ -61,7 +61,11 @@ def summarise(rows: list[dict]) -> bool:
         ["off by over 3 times that with no warning", str(silent), "0"],
         ["within 2 × `error` and the fine run's own", f"{covered:.0%}", ""],
         ["difference: median, largest", f"{np.median(shares):.2%}, {shares.max():.2%}", ""],
-        ["the fine runs' averaging error: median, largest", f"{np.median(fine_errors):.2%}, {fine_errors.max():.2%}", ""],
+        [
+            "the fine runs' averaging error: median, largest",
+            f"{np.median(fine_errors):.2%}, {fine_errors.max():.2%}",
+            "",
+        ],
         ["account less extracted power: largest", f"{abs(column['unaccounted']).max():.2%}", ""],
         ["account over stored power: largest", f"{column['share_of_stored'].max():.2f}", ""],
         ["warnings", str(column["warned"].sum()), ""],

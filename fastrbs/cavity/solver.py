@@ -15,7 +15,7 @@ from fastrbs.cavity.replay import Solution
 from fastrbs.cavity.task import Task
 from fastrbs.errors import ConvergenceWarning, FastrbsWarning, LimitError, SamplingWarning, warn
 from fastrbs.kernels.threads import serial_blas
-from fastrbs.optics.channels.direct import model_error
+from fastrbs.optics.channels.direct import can_cross, model_error
 from fastrbs.optics.darkness import Darkness
 from fastrbs.optics.ends.cats_eye import spherical_aberration
 from fastrbs.optics.gaussian import contained_gaussian
@@ -186,12 +186,13 @@ def _with_likely_causes(cavity: Cavity) -> Iterator[None]:
 
 
 def _choose_method(layout: Layout, options: Options) -> str:
-    if options.method == "direct" and layout.silhouettes:
+    if options.method == "direct" and not can_cross(layout):
         raise ValueError(
-            "method='direct' cannot carry the beam past an obstacle or a mirror's edge; use method='auto' or 'nufft'"
+            "method='direct' cannot carry the beam past an edge so near to an end or to another edge; "
+            "use method='auto' or 'nufft'"
         )
     if options.method != "auto":
         return options.method
     # The one-step channel's error depends on gamma, so where in doubt it is tried first and judged after.
     hopeless = model_error(layout, 0.999) > _MODEL_SHARE * options.accuracy
-    return "nufft" if layout.silhouettes or options.hops is not None or hopeless else "direct"
+    return "nufft" if options.hops is not None or hopeless else "direct"

@@ -104,7 +104,7 @@ def choose_resolution(
     if confined:
         needed = confined * fineness
     needed = max(needed, least_band)
-    one_step = demand.method == "direct"
+    one_step = demand.method == "direct" and not layout.silhouettes
     full = joining < (_FULL_BAND_REACH * (needed + fade) if one_step and not confined else needed)
     band = joining if full else needed
     top = band if full and one_step else band + fade

@@ -5,7 +5,7 @@ import numpy as np
 from fastrbs.kernels.basis import BasisMaps
 from fastrbs.kernels.fft import shared_transform
 from fastrbs.kernels.jit import Array
-from fastrbs.optics.channels.direct import DirectChannel
+from fastrbs.optics.channels.direct import DirectChannel, largest_side
 from fastrbs.optics.channels.hopping import HoppingChannel, room_window
 from fastrbs.optics.layout import Layout
 from fastrbs.optics.ports import Approach, Channel, End, Extent, Port
@@ -98,7 +98,4 @@ def state_side(layout: Layout, resolution: Resolution) -> int:
     """About how many rows a state has, known before anything is planned."""
     if resolution.method != "direct":
         return room_window(layout, resolution)[0].size(0)
-    near, far = (extent.support for extent in resolution.extents)
-    if resolution.full:
-        return round(4.5 * near * far / layout.fresnel**2 + 16)
-    return round(2 * resolution.top * (near + far + resolution.top * layout.fresnel**2 + 3 * layout.fresnel))
+    return largest_side(layout, resolution)

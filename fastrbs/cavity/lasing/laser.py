@@ -70,7 +70,7 @@ class Laser(NamedTuple):
 
     def _sampling(self, level: int) -> Resolution:
         allowed = _GAMMA_SHARE * self.accuracy
-        one_step = not self.layout.silhouettes and model_error(self.layout, _LOSSY_GAMMA) < allowed
+        one_step = model_error(self.layout, _LOSSY_GAMMA) < allowed
         demand = Demand(method="direct" if one_step else "nufft", accuracy=allowed, hops=None, dtype=SINGLE)
         return choose_resolution(self.layout, level, demand, least_band=self._band(level))
 

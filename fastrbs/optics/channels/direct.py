@@ -1,108 +1,137 @@
-"""Crossing the room in one step.
+"""Crossing the room in one step, or in one from each screen to the next.
 
 To second order about the line between the windows' centres, the Rayleigh-Sommerfeld kernel is a separable Fresnel
-kernel between two weak phase screens, once the far end is sampled on a sheared lattice. In a suitable real basis that
-kernel is diagonal, so the crossing itself is one small multiplication, the same in both directions.
+kernel between two weak phase screens, once the far plane is sampled on a sheared lattice. In a suitable real basis that
+kernel is diagonal, so the step itself is one small multiplication, the same in both directions.
 """
 
 import math
 from collections.abc import Callable
+from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
+from fastrbs.kernels.basis import BasisMaps
+from fastrbs.kernels.elementwise import multiply
 from fastrbs.kernels.jit import Array
+from fastrbs.kernels.threads import run
+from fastrbs.optics.channels.route import plan_route, stretch_lengths
+from fastrbs.optics.channels.screens import as_shear, views
 from fastrbs.optics.layout import Layout
 from fastrbs.optics.ports import Port
-from fastrbs.optics.resolution import Resolution, plan_lattice
-from fastrbs.waves.edges import soft_edge, transmission
-from fastrbs.waves.grid import NO_SHEAR, Lattice, Pair, Quadratic, chirp, inverse
-from fastrbs.waves.prolate import prolates
+from fastrbs.optics.resolution import Resolution
+from fastrbs.waves.grid import Lattice
 
-Bases = Callable[[Lattice, int], Array]  # the basis on a lattice, at the near (0) or far (1) end
+# Prolates are left out under this gain, times the root of the accuracy, as gamma feels them to second order; tuned.
+_SMALLEST_GAIN, _GAIN_FALL = 0.1, 0.7  # on level 0, and the factor from each level to the next
+_MOST_SKEW = 0.3  # of the frequencies that a stretch carries on level 0, which an oblique lattice's chirp may take up
+_LEAST_CYCLES = 3.5  # per Fresnel length of the room, that any stretch beside a screen carries
+
+
+def can_cross(layout: Layout) -> bool:
+    """Whether every stretch is long enough. Between near planes an oblique beam's lattices differ by a steep chirp."""
+    if not layout.silhouettes:
+        return True
+    area = layout.wavelength * min(stretch_lengths(layout))
+    if area == 0:
+        return False
+    tangent_squared = (layout.length / layout.span[2]) ** 2 - 1
+    skew = tangent_squared * max(end.reach for end in layout.ends) / area
+    return bool(skew <= _MOST_SKEW * max(_LEAST_CYCLES / layout.fresnel, 1 / math.sqrt(area)))
 
 
 def model_error(layout: Layout, gamma: float) -> float:
-    """A bound on the error in gamma from the kernel's dropped terms.
+    """A bound on the error in gamma from the kernel's dropped terms; 1 where the channel cannot cross at all.
 
-    Third order: a tilted aperture is nearer at one side, by r sin θ, and the Fresnel phase changes in proportion.
-    Fourth order: the paraxial phase is short by a quarter of the squared angle. Both act only through diffraction, and
-    so in proportion to γ (1 - γ). The factor is empirical: it covers the differences from the exact channel on the
-    links of the accuracy survey.
+    Third order: a tilted aperture is nearer at one side, by r sin θ, and the Fresnel phase of the stretch that it ends
+    changes in proportion. Fourth order: the paraxial phase is short by a quarter of the squared angle. Both act only
+    through diffraction, and so in proportion to γ (1 - γ). The factor is empirical: it covers the differences from the
+    exact channel on the links of the accuracy survey.
     """
-    x, y, _ = (layout.span @ layout.turn).tolist()
-    near, far = layout.ends
-    depth = (near.reach * math.hypot(*layout.span[:2].tolist()) + far.reach * math.hypot(x, y)) / layout.length
+    if not can_cross(layout):
+        return 1.0
+    (near, far), lengths = layout.ends, stretch_lengths(layout)
+    near_sine = math.hypot(*layout.span[:2].tolist()) / layout.length
+    far_sine = math.hypot(*(layout.span @ layout.turn)[:2].tolist()) / layout.length
+    third = near.reach * near_sine / lengths[0] + far.reach * far_sine / lengths[-1]
     frequency = min(max(near.slope, far.slope) / 2 + 1 / layout.fresnel, layout.apart / layout.fresnel**2)
     fourth = math.pi * (layout.fresnel * frequency) ** 2 * (layout.wavelength * frequency) ** 2 / 4
-    return (depth / layout.length + fourth) * gamma * (1 - gamma) / 3
+    return (third + fourth) * gamma * (1 - gamma) / 3
 
 
-def _screen(wavelength: float, length: float, axis: list[float], ramp: list[float]) -> Quadratic:
-    """xᵀ(I - eeᵀ)x / 2λD + ramp · x / λ, for the axis e as one end sees it."""
-    rate, (x, y, _) = 1 / (2 * wavelength * length), axis
-    return Quadratic(
-        rate * (1 - x * x), -2 * rate * x * y, rate * (1 - y * y), ramp[0] / wavelength, ramp[1] / wavelength
-    )
+def largest_side(layout: Layout, resolution: Resolution) -> int:
+    """About how many rows the channel's largest array has, known before it is planned."""
+    route = plan_route(layout, resolution, *views(layout))
+    sides = [stretch.terms for stretch in route.stretches]
+    for screen, (before, after) in zip(route.screens, pairwise(route.stretches), strict=True):
+        sides.append(screen.lattice(before, after, resolution.level).size // 2)  # it has far fewer arrays than states
+    return max(sides)
 
 
 class DirectChannel:
-    """The one-step channel."""
+    """The one-step channel. Its state holds the coefficients of the stretch that the light is on, padded with zeros."""
 
     hops = 0
 
     def __init__(self, layout: Layout, resolution: Resolution) -> None:
-        axis = layout.span / layout.length
-        seen, lag = axis @ layout.turn, layout.beam - axis
-        (a, b), (c, d) = (layout.turn[:2, :2] - axis[:2, None] * seen[:2]).tolist()
-        shear = inverse((a, b, c, d))
-        phases = [
-            _screen(layout.wavelength, layout.length, axis.tolist(), lag.tolist()),
-            _screen(layout.wavelength, layout.length, seen.tolist(), (-lag @ layout.turn).tolist()).sheared(shear),
-        ]
-        self.far_amplitude = float(axis[2])
-        near, far = resolution.extents
-        near_lattice, (far_lattice, widening) = plan_lattice(near, NO_SHEAR)[0], plan_lattice(far, shear)
-        supports = (near.support, far.support * widening)
-        self._bases, gains = (_prolate_bases if resolution.full else _wave_bases)(layout, resolution, supports)
-        if not resolution.full:
-            phases = [phase.plus(chirp(-0.5 / layout.fresnel**2)) for phase in phases]
-        self._gains = (gains[:, None] * gains).astype(resolution.dtype)
+        near_view, far_view = views(layout)
+        route, dtype = plan_route(layout, resolution, near_view, far_view), resolution.dtype
+        smallest_gain = _SMALLEST_GAIN * math.sqrt(resolution.accuracy) * _GAIN_FALL**resolution.level
+        bases, gains = zip(*(stretch.diagonalised(smallest_gain) for stretch in route.stretches), strict=True)
+        self._near_bases, self._terms = bases[0], max(map(len, gains))
+
+        near_phase = route.stretches[0].phase(as_shear(near_view.across)).plus(near_view.ramp)
+        far_phase = route.stretches[-1].phase(route.far_across).plus(far_view.ramp.sheared(route.far.shear))
         self.ports = (
-            Port(near_lattice, self.near_basis(near_lattice), phases[0]),
-            Port(far_lattice, self._bases(far_lattice, 1), phases[1]),
+            Port(route.near, self.near_basis(route.near), near_phase),
+            Port(route.far, self._padded(bases[-1](route.far, 1)), far_phase),
         )
 
+        crossings = [partial(_cross, np.outer(padded, padded).astype(dtype)) for padded in map(self._padded, gains)]
+        self._outbound: list[Callable[[Array], None]] = [crossings[0]]
+        self._inbound: list[Callable[[Array], None]] = [crossings[0]]
+        for index, screen in enumerate(route.screens):
+            before, after = route.stretches[index : index + 2]
+            lattice = screen.lattice(before, after, resolution.level)
+            phase = before.phase(screen.across).plus(after.phase(screen.across))
+            table = phase.table(lattice.coordinates, lattice.coordinates, dtype)
+            table *= screen.mask(lattice, resolution.blur)
+            passage = _Passage(table, (bases[index](lattice, 1), bases[index + 1](lattice, 0)))
+            self._outbound = [*self._outbound, partial(passage.carry, 0), crossings[index + 1]]
+            self._inbound = [crossings[index + 1], partial(passage.carry, 1), *self._inbound]
+
     def near_basis(self, lattice: Lattice) -> Array:
-        return self._bases(lattice, 0)
+        return self._padded(self._near_bases(lattice, 0))
 
     def outbound(self, state: Array) -> None:
-        state *= self._gains
+        for step in self._outbound:
+            step(state)
 
-    inbound = outbound
+    def inbound(self, state: Array) -> None:
+        for step in self._inbound:
+            step(state)
 
-
-def _prolate_bases(layout: Layout, resolution: Resolution, supports: Pair) -> tuple[Bases, Array]:
-    """With its chirps in the screens the kernel is a finite Fourier transform, and its rank about 4 r² / λD."""
-    bandwidth = 2 * math.pi * supports[0] * supports[1] / layout.fresnel**2
-    functions = prolates(bandwidth, 0.1 * math.sqrt(resolution.accuracy) * 0.7**resolution.level)
-
-    def bases(lattice: Lattice, side: int) -> Array:
-        interval = supports[side] * math.sqrt(functions.bandwidth / bandwidth)
-        return functions.sampled(lattice.coordinates / interval, math.sqrt(lattice.pitch / interval))
-
-    return bases, functions.gains * 1j**-0.5
+    def _padded(self, rows: Array) -> Array:
+        padded = np.zeros((self._terms, *rows.shape[1:]), rows.dtype)
+        padded[: len(rows)] = rows
+        return padded
 
 
-def _wave_bases(layout: Layout, resolution: Resolution, supports: Pair) -> tuple[Bases, Array]:
-    """Cosines and sines under the band-limited transfer function, on a period round which no light returns."""
-    fresnel = layout.fresnel
-    period = sum(supports) + resolution.top * fresnel**2 + resolution.margin * fresnel
-    frequencies = (np.arange(math.ceil(resolution.top * period)) + 0.5) / period
-    depth = ((resolution.band - frequencies) * fresnel + resolution.margin) / resolution.blur
-    gains = np.exp(-1j * np.pi * (fresnel * frequencies) ** 2) * transmission(soft_edge(resolution.blur), depth)
+def _cross(gains: Array, state: Array) -> None:
+    state *= gains
 
-    def bases(lattice: Lattice, side: int) -> Array:
-        angles = np.outer(2 * np.pi * frequencies, lattice.coordinates)
-        return np.concatenate([np.cos(angles), np.sin(angles)]) * math.sqrt(2 * lattice.pitch / period)
 
-    return bases, np.tile(gains, 2)
+class _Passage:
+    """Through one screen, between the bases of the stretches on its near (0) and far (1) side."""
+
+    def __init__(self, table: Array, bases: tuple[Array, Array]) -> None:
+        self._table, self._field = table, np.empty_like(table)
+        self._maps = [BasisMaps(basis, self._field) for basis in bases]
+        self._used = [np.s_[: len(basis), : len(basis)] for basis in bases]
+
+    def carry(self, side: int, state: Array) -> None:
+        """Take a state that arrives on one side to the other. Its padding is left for the next stretch to clear."""
+        self._maps[side].expand(state[self._used[side]])
+        run(multiply, self._field, self._table)
+        self._maps[1 - side].project(state[self._used[1 - side]])

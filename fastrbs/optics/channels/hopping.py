@@ -10,9 +10,10 @@ from fastrbs.kernels.fft import ladder_size
 from fastrbs.kernels.jit import Array
 from fastrbs.kernels.threads import run
 from fastrbs.optics.channels.screens import as_shear, by_plane, draw, sinc_basis, views
+from fastrbs.optics.extents import plan_lattice
 from fastrbs.optics.layout import Layout
 from fastrbs.optics.ports import Port
-from fastrbs.optics.resolution import Resolution, plan_lattice
+from fastrbs.optics.resolution import Resolution
 from fastrbs.resources import require_count
 from fastrbs.waves.edges import soft_edge, transmission
 from fastrbs.waves.grid import NO_SHEAR, Lattice, Quadratic, Window, cycles, inverse
@@ -43,8 +44,6 @@ def _roll_off(size: int) -> Array:
 
 class HoppingChannel:
     """The sliding-window channel. Its state is the envelope on the window, at either end."""
-
-    far_amplitude = 1.0
 
     def __init__(self, layout: Layout, resolution: Resolution) -> None:
         self._layout, self._resolution = layout, resolution

@@ -1,0 +1,130 @@
+"""The planes of the one-step channel, from end to end by way of each screen, and the stretches between them.
+
+The Fresnel kernel's cross term is u · u′ for two points across the beam. It separates if one plane's lattice is the
+reciprocal of the other's, so from plane to plane two lattices alternate.
+"""
+
+import math
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from fastrbs.kernels.jit import Array
+from fastrbs.optics.channels.screens import View, as_shear, by_plane, draw
+from fastrbs.optics.channels.stretches import Fade, Stretch
+from fastrbs.optics.extents import plan_lattice
+from fastrbs.optics.layout import Layout
+from fastrbs.optics.resolution import GROWTH, Resolution
+from fastrbs.optics.silhouettes import Silhouette
+from fastrbs.waves.edges import soft_edge, transmission
+from fastrbs.waves.grid import NO_SHEAR, Lattice, Shear, inverse
+
+_FARTHEST_EDGE = 4.0  # Fresnel lengths outside the beam, to which a window widens to take in an edge
+_LEAST_BLUR = 1.5  # periods of the highest frequency: what a band-limited stretch makes of a point
+_FADING = 0.3  # the share of the band over which a screen's steepest light fades; cut sharply, it would feign a mode
+_FADE_ZONES, _FADE_GUARD = 1.0, 3.0  # the fade's softness, and its blur in periods of its own width
+_SCREEN_GROWTH = 0.5  # the power of the fineness by which a screen is sampled beyond what its light needs
+
+
+class Screen(NamedTuple):
+    """A plane with silhouettes. Only its light within a soft square window can go on to reach an end.
+
+    across: takes the lattice's coordinates to places across the beam.
+    middle, blur: the window's edge is half dark at the first, and dark the second further out, in those coordinates.
+    """
+
+    silhouettes: list[Silhouette]
+    across: Shear
+    middle: float
+    blur: float
+
+    @property
+    def support(self) -> float:
+        return self.middle + self.blur
+
+    def lattice(self, before: Stretch, after: Stretch, level: int) -> Lattice:
+        """One that sums the product of the light from either side."""
+        pitch = 1 / ((before.top + after.top) * GROWTH ** (_SCREEN_GROWTH * level))
+        return Lattice(2 * math.ceil(self.support / pitch), pitch, self.across)
+
+    def mask(self, lattice: Lattice, zones: float) -> Array:
+        """The window's and the silhouettes' transmission."""
+        window = transmission(soft_edge(zones), (self.middle - np.abs(lattice.coordinates)) / self.blur)
+        return math.prod((draw(silhouette, lattice) for silhouette in self.silhouettes), start=np.outer(window, window))
+
+
+class Route(NamedTuple):
+    """The ends' lattices, and what lies between. ``far_across`` takes the far one's coordinates across the beam."""
+
+    near: Lattice
+    far: Lattice
+    far_across: Shear
+    screens: list[Screen]
+    stretches: list[Stretch]
+
+
+def stretch_lengths(layout: Layout) -> list[float]:
+    """From the near end to each plane with silhouettes in turn, and on to the far end, in metres."""
+    return [(last - first) * layout.length for first, last in pairwise([0.0, *by_plane(layout), 1.0])]
+
+
+def plan_route(layout: Layout, resolution: Resolution, near_view: View, far_view: View) -> Route:
+    """The sizes of everything, which cost next to nothing."""
+    screens, across = [], as_shear(near_view.across)
+    for share, silhouettes in by_plane(layout).items():
+        across = _reciprocal(across)
+        screens.append(_screen(layout, resolution, share, silhouettes, across))
+    across = _reciprocal(across)
+
+    near_extent, far_extent = resolution.extents
+    near, _ = plan_lattice(near_extent, NO_SHEAR)
+    far_shear = np.reshape(inverse(as_shear(far_view.across)), (2, 2)) @ np.reshape(across, (2, 2))
+    far, widening = plan_lattice(far_extent, as_shear(far_shear))
+    supports = [near_extent.support, *(screen.support for screen in screens), far_extent.support * widening]
+    areas = [layout.wavelength * length for length in stretch_lengths(layout)]
+    stretches = [Stretch(area, pair, fade=None) for area, pair in zip(areas, pairwise(supports), strict=True)]
+
+    if screens:
+        # A stretch carries every angle if the grid that it meets can hold them. A screen's is made to measure.
+        held = [1 / (2 * near.pitch), *[resolution.top] * (len(screens) - 1), 1 / (2 * far.pitch)]
+        fade = _screened_fade(resolution.top)
+        stretches = [
+            one if one.top <= most else one._replace(fade=fade) for one, most in zip(stretches, held, strict=True)
+        ]
+    elif not resolution.full:
+        stretches = [stretches[0]._replace(fade=_clear_fade(layout.fresnel, resolution))]
+    return Route(near=near, far=far, far_across=across, screens=screens, stretches=stretches)
+
+
+def _reciprocal(across: Shear) -> Shear:
+    a, b, c, d = inverse(across)
+    return a, c, b, d
+
+
+def _screen(
+    layout: Layout, resolution: Resolution, share: float, silhouettes: list[Silhouette], across: Shear
+) -> Screen:
+    near, far = (extent.support for extent in resolution.extents)
+    beam = near + share * (far - near)
+    fresnel = max(layout.fresnel * math.sqrt(share * (1 - share)), _LEAST_BLUR / resolution.top)
+    farthest = max(silhouette.clearance() for silhouette in silhouettes)
+    clear = min(max(farthest, beam), beam + _FARTHEST_EDGE * fresnel)
+    a, b, c, d = inverse(across)
+    widening = max(math.hypot(a, b), math.hypot(c, d))
+    middle = widening * (clear + resolution.margin * fresnel)
+    return Screen(silhouettes, across, middle=middle, blur=widening * resolution.blur * fresnel)
+
+
+def _clear_fade(fresnel: float, resolution: Resolution) -> Fade:
+    return Fade(
+        middle=resolution.band + resolution.margin / fresnel,
+        half_width=resolution.blur / fresnel,
+        zones=resolution.blur,
+        guard=resolution.margin * fresnel,
+    )
+
+
+def _screened_fade(top: float) -> Fade:
+    width = _FADING * top
+    return Fade(middle=top - width / 2, half_width=width / 2, zones=_FADE_ZONES, guard=_FADE_GUARD / width)
