@@ -1,6 +1,7 @@
 """Limits, threads, processes, caches and global state."""
 
 import gc
+import os
 import shutil
 import signal
 import sys
@@ -155,3 +156,41 @@ def test_memory_stays_flat_over_different_solves():
     first, second = traced_after(0), traced_after(1)
     tracemalloc.stop()
     assert second - first < 2**17
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="there is no fork here")
+def test_the_public_functions_work_in_a_pool_forked_beside_a_busy_thread(tmp_path):
+    source = """
+    import multiprocessing, threading
+    import numpy as np
+    from fastrbs.cavity.lasing.beam import lase
+    from tests.support import gaussian
+
+    rbs.limits.cores = 2
+    field = gaussian(200e-6, (512, 512)).aperture(4e-4)
+
+    def answers():
+        return [
+            rbs.propagate(field, 0.01, pitch=2e-6).power,
+            rbs.propagate(field, 100, pitch=2e-3).power,
+            rbs.modes(link, 2)[1].gamma,
+            rbs.solve(link, "nufft").field("m2").m_squared[0],
+            lase(link).output_power,
+            rbs.sweep(link, z=[1, 1.1], progress=False).gamma.values[1],
+            rbs.required_pump(link, charging_power=1),
+        ]
+
+    def keep_busy():
+        while not done.is_set():
+            rbs.solve(link, "nufft")
+
+    expected, done = answers(), threading.Event()
+    threading.Thread(target=keep_busy).start()
+    try:
+        with multiprocessing.get_context("fork").Pool(1) as pool:
+            done.set()
+            print(np.allclose(pool.apply_async(answers).get(100), expected, rtol=1e-4, atol=0))
+    finally:
+        done.set()
+    """
+    assert output_of(start_script(tmp_path, SOLVE + source)).split()[1:] == ["True"]
