@@ -63,11 +63,15 @@ class Functions(NamedTuple):
 
 
 class Basis(NamedTuple):
-    """Both ends' functions, and K between them as [node, far function, near function] at rising ``nearnesses``."""
+    """Both ends' functions, and K between them as [node, far function, near function] at rising ``nearnesses``.
+
+    left_out: at each node, the share of its amplitude with which the strongest field outside the basis would cross.
+    """
 
     functions: tuple[Functions, Functions]
     nearnesses: Array
     crossings: Array
+    left_out: Array
 
 
 def _harmonics(span: Span, nearnesses: Array, here: Array, there: Array, orders: int) -> Array:
@@ -83,7 +87,7 @@ def _harmonics(span: Span, nearnesses: Array, here: Array, there: Array, orders:
 
 
 def plan_basis(span: Span, weakest: float) -> Basis:
-    """The functions that cross the room with at least that share of their amplitude."""
+    """The functions that cross the room with at least that share of their amplitude, at some distance."""
     first, last = 1 / span.longest, 1 / span.shortest
     phase = math.pi * sum(span.radii) ** 2 * (last - first) / span.wavelength
     nearnesses = np.linspace(first, last, max(math.ceil(phase / _NODE_PHASE) + 1, FEWEST_NODES))
@@ -100,7 +104,9 @@ def plan_basis(span: Span, weakest: float) -> Basis:
     refinement, functions, vectors = interpolation(coarse, fine), [], []
     for side, seen in enumerate((kernel, kernel.transpose(0, 3, 2, 1))):
         left, strengths, right = np.linalg.svd(_side_by_side(seen[:, :, sampled]), full_matrices=False)
-        order, rank = np.nonzero(strengths >= min(weakest, strengths[:2, 0].min()))
+        by_node = right.reshape(*strengths.shape, len(sampled), -1)
+        peaks = strengths * np.sqrt(len(sampled) * (by_node**2).sum(axis=3).max(axis=2))
+        order, rank = np.nonzero(peaks >= min(weakest, peaks[:2, 0].min()))
         # Nyström: the kernel itself continues each singular vector to any radius.
         reaching = _harmonics(span, nearnesses[sampled], coarse * span.radii[side], radii[1 - side], order[-1] + 1)
         images = _side_by_side(reaching * roots[1 - side]) @ right[: order[-1] + 1].transpose(0, 2, 1)
@@ -111,11 +117,13 @@ def plan_basis(span: Span, weakest: float) -> Basis:
 
     near, far = functions
     crossings = np.zeros((len(nearnesses), len(far.orders), len(near.orders)), np.complex64)
+    missing = (np.abs(kernel) ** 2).sum(axis=(1, 3))
     for order in np.intersect1d(near.orders, far.orders):
         sent, received = np.flatnonzero(near.orders == order), np.flatnonzero(far.orders == order)
         block = vectors[1][received] @ kernel[order].transpose(1, 2, 0) @ vectors[0][sent].T
         crossings[:, received[:, None], sent] = block
-    return Basis((near, far), nearnesses, crossings)
+        missing[order] -= (np.abs(block) ** 2).sum(axis=(1, 2))
+    return Basis((near, far), nearnesses, crossings, left_out=np.sqrt(missing.max(axis=0).clip(0)))
 
 
 def _radii_count(span: Span, step: float) -> int:

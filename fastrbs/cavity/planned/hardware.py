@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -14,6 +15,9 @@ from fastrbs.scene.parts import CatsEye, GainMedium
 from fastrbs.scene.pose import Mount, Pose
 from fastrbs.scene.train import Gap
 from fastrbs.units import Meant
+
+_SAMPLED_LENGTHS = (0.1, 1.0, 30.0)  # m
+_SAMPLED_VIEWS = (0.0, 0.5, 0.9)  # shares of the fields of view
 
 
 def hardware_of(link: Link) -> Link:
@@ -78,3 +82,14 @@ def reaches_of(hardware: Link, length: float) -> tuple[float, float]:
     """The radii within which light returns from the two ends. They are widest head-on."""
     near, far = layout_at(hardware, length).ends
     return near.reach, far.reach
+
+
+@lru_cache(maxsize=16)
+def beam_radius(hardware: Link) -> float:
+    """The widest reach at any pose. Behind lenses it changes with the distance, and grows with the angle."""
+    views = [min(gate.largest_sine, 1.0) for gate in gates_of(hardware)]
+    lengths = [length + optics_length(hardware) for length in _SAMPLED_LENGTHS]
+    layouts = [
+        layout_at(hardware, length, (part * views[0], part * views[1])) for length in lengths for part in _SAMPLED_VIEWS
+    ]
+    return max(end.reach for layout in layouts for end in layout.ends)

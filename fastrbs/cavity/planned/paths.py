@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastrbs.cavity.planned.hardware import gates_of, hardware_of, optics_length, reaches_of
+from fastrbs.cavity.planned.hardware import beam_radius, gates_of, hardware_of, optics_length
 from fastrbs.cavity.planned.poses import Poses
 from fastrbs.cavity.room import Candidate
 from fastrbs.kernels.jit import Array
@@ -90,8 +90,7 @@ def _scenery(link: Link, candidate: Candidate) -> shadows.Scenery:
             points[row, 1 : len(corners)] -= points[row, 0]
         else:
             radii[row] = obstacle.radius
-    hardware = hardware_of(link)
-    rim = RIM_ALLOWANCE * max(reaches_of(hardware, hardware.pose.z)) if shapes else 0.0
+    rim = RIM_ALLOWANCE * beam_radius(hardware_of(link)) if shapes else 0.0
     return shadows.Scenery(labels, points, radii, rim=rim, unfelt=UNFELT, covering=COVERING, flush=ON_THE_PLANE)
 
 

@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from fastrbs.cavity.planned.basis import Basis, Functions
-from fastrbs.cavity.planned.ends import EndMatrices
+from fastrbs.cavity.planned.reflections import Reflection
 from fastrbs.cavity.planned.splines import applied, cubic_fit
 from fastrbs.kernels.jit import Array
 from fastrbs.kernels.poses.lanes import LANES
 from fastrbs.kernels.poses.trip import CrossingTable, EndTable, Tables, aligned
 
-_TAIL = 4.0  # functions up to this many times stronger than the first one left out show how much that one would add
+_TAIL_STRENGTH = 0.3  # weaker functions hold a mode's edge waves, and not its body
+_TAIL_SHARE = 0.4  # tuned so that the estimate covers 95% of the differences from a much larger basis
 _SINE_PHASE = math.pi / 3  # of the start's sine part, so that no mode's orientation or handedness hides it
 
 
@@ -25,11 +26,11 @@ class _Choice(NamedTuple):
     strongest_left_out: float
 
 
-def segment_tables(basis: Basis, ends: list[EndMatrices], nodes: slice, sectors: int, weakest: float) -> Tables:
+def segment_tables(basis: Basis, ends: list[Reflection], nodes: slice, sectors: int, weakest: float) -> Tables:
     """The tables for the distances between these nodes of the span."""
     crossings = basis.crossings[nodes]
     ranked = [
-        _singular_functions(functions, seen)
+        _singular_functions(functions, seen, basis.left_out[nodes].max())
         for functions, seen in zip(basis.functions, (crossings.transpose(0, 2, 1), crossings), strict=True)
     ]
     needed = max(
@@ -56,7 +57,7 @@ def segment_tables(basis: Basis, ends: list[EndMatrices], nodes: slice, sectors:
     )
 
 
-def _singular_functions(functions: Functions, crossings: Array) -> _Choice:
+def _singular_functions(functions: Functions, crossings: Array, left_out: float) -> _Choice:
     """All the mixtures of each m that cross best, from K as [node, this end's function, the other's]."""
     mixes, strengths = np.zeros((len(functions.orders),) * 2, np.complex64), np.zeros(len(functions.orders))
     for order in np.unique(functions.orders):
@@ -64,7 +65,7 @@ def _singular_functions(functions: Functions, crossings: Array) -> _Choice:
         arriving = np.hstack(list(crossings[:, rows])).astype(complex)
         powers, vectors = np.linalg.eigh(arriving @ arriving.T.conj() / len(crossings))
         mixes[np.ix_(rows, rows)], strengths[rows] = vectors[:, ::-1], np.sqrt(np.abs(powers[::-1]))
-    return _Choice(mixes, functions.orders, strengths, strongest_left_out=functions.strengths.min())
+    return _Choice(mixes, functions.orders, strengths, strongest_left_out=left_out)
 
 
 def _choose(ranked: _Choice, allowed: Array, size: int) -> _Choice:
@@ -87,21 +88,26 @@ def _start(choice: _Choice) -> Array:
     return state / np.linalg.norm(state)
 
 
-def _end_table(end: EndMatrices, choices: list[_Choice]) -> EndTable:
-    fit, panels = cubic_fit(end.sines), []
+def _tail_weights(choice: _Choice) -> Array:
+    """A weak function's share of gamma, scaled by its strength to that of those left out, tells what they would add."""
+    ratios = np.minimum(choice.strongest_left_out / np.maximum(choice.strengths, 1e-30), 1)
+    return (_TAIL_SHARE * ratios) ** 2 * (choice.strengths < _TAIL_STRENGTH)
+
+
+def _end_table(end: Reflection, choices: list[_Choice]) -> EndTable:
+    fit, panels = cubic_fit(end.sine), []
     for choice in choices:
         used = np.flatnonzero(choice.mixes.any(axis=1))
         mixes = choice.mixes[used]
-        matrices = mixes.T @ end.matrices[:, :, used[:, None], used] @ mixes
+        matrices = mixes.T @ end.matrix[:, :, used[:, None], used] @ mixes
         nodes, parts, size, _ = matrices.shape
         # As [node, panel, column, part, row].
         panels.append(matrices.reshape(nodes, parts, -1, LANES, size).transpose(0, 2, 4, 1, 3).reshape(nodes, -1))
-    shares = np.array([choice.strongest_left_out / np.maximum(choice.strengths, 1e-30) for choice in choices])
     return EndTable(
         knots=fit.knots,
         coefficients=_aligned_copy([applied(fit.coefficients, values) for values in panels]),
         misfits=_aligned_copy([applied(fit.misfits, values) for values in panels]),
-        tails=(np.minimum(shares, 1) ** 2 * (shares > 1 / _TAIL)).astype(np.float32),
+        tails=np.array([_tail_weights(choice) for choice in choices], np.float32),
     )
 
 

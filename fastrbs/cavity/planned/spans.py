@@ -85,11 +85,10 @@ def _planned_segments(hardware: Link, distances: Pair, accuracy: float, memory: 
 
 
 def _checked_span(hardware: Link, span: Span, accuracy: float, most_segments: int) -> list[Segment]:
-    """The span's tables, if need be on finer grids and wider discs; or none, if they still fail their check."""
-    level = 1 + max(math.ceil(math.log10(Options.accuracy / accuracy) - 0.31), 0)
-    for finer, widening in enumerate((1.0, _SECOND_TRY_WIDENING)):
+    """The span's tables, if need be on wider discs; or none, if they still fail their check."""
+    for widening in (1.0, _SECOND_TRY_WIDENING):
         widened = span._replace(radii=(widening * span.radii[0], widening * span.radii[1]))
-        segments = plan_span(hardware, widened, accuracy, level + finer, most_segments)
+        segments = plan_span(hardware, widened, accuracy, most_segments)
         differences, errors = _compare(hardware, span, segments, accuracy)
         if (differences - errors).max(initial=0) <= _ALLOWED_SURPRISE * accuracy and differences.size:
             return [segment._replace(floor=float(np.median(differences))) for segment in segments]

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fastrbs.cavity.planned.basis import Basis, Span, plan_basis
-from fastrbs.cavity.planned.ends import EndJob, EndMatrices, largest_effect, tabulate_end
+from fastrbs.cavity.planned.ends import tabulate_end
+from fastrbs.cavity.planned.reflections import EndJob, Reflection, largest_effect
 from fastrbs.cavity.planned.segments import segment_tables
 from fastrbs.kernels.jit import Array
 from fastrbs.kernels.poses.modes import ERROR, GAMMA, empty_krylov, find_gammas
@@ -16,33 +17,34 @@ from fastrbs.kernels.threads import share, workers_for
 from fastrbs.scene.link import Link
 
 _WEAKEST = 1.0  # times the root of the accuracy: the least share of its amplitude with which a function must cross
-_SPAN_WEAKEST = 0.4  # of that, over a whole span, in whose mean a function for the shortest crossings counts for little
+_SPAN_WEAKEST = 0.5  # of that, for a whole span, of whose functions each segment's are mixtures
 _SEGMENT_DEPTH = 0.4  # the change in the Fresnel number for which fewer functions repay another set of tables
-_MIXING = 1.0  # even and odd m are solved apart if they mix by less than this times the root of the accuracy
+_MIXING = 0.5  # even and odd m are solved apart if they mix by less than this times the root of the accuracy
 _TOLERANCE = 0.5  # of the accuracy, for a mode's residual
+_GRID_SHARE = 0.5  # of a grid's effect on the worst of the probes, that a mode feels
 _POSES_PER_THREAD = 100  # a millisecond's work
 
 
 class Segment(NamedTuple):
     """The tables for crossings whose 1 / D lies between ``first`` and ``last``.
 
-    model_errors: for each end, its sines and the one-step channel's error there over γ (1 - γ) / D.
+    ends: for their errors at each node; the matrices are in the tables.
     floor: the error that the check against the full solver showed, beyond what the tables tell of themselves.
     """
 
     first: float
     last: float
     tables: Tables
-    model_errors: list[tuple[Array, Array]]
+    ends: list[Reflection]
     accuracy: float
     floor: float = 0.0
 
 
-def plan_span(hardware: Link, span: Span, accuracy: float, level: int, most_segments: int) -> list[Segment]:
+def plan_span(hardware: Link, span: Span, accuracy: float, most_segments: int) -> list[Segment]:
     """The span's segments, by rising 1 / D."""
     weakest = _WEAKEST * math.sqrt(accuracy)
     basis = plan_basis(span, _SPAN_WEAKEST * weakest)
-    ends = [tabulate_end(EndJob(hardware, side, span, basis.functions[side], level, accuracy)) for side in (0, 1)]
+    ends = [tabulate_end(EndJob(hardware, side, span, basis.functions[side], accuracy)) for side in (0, 1)]
     sectors = 2 if _parity_mixing(basis, ends) < _MIXING * math.sqrt(accuracy) else 1
     count = min(math.ceil(span.depth / _SEGMENT_DEPTH), most_segments)
     cuts = np.unique(np.linspace(0, len(basis.nearnesses) - 1, count + 1).round().astype(int)).tolist()
@@ -51,17 +53,17 @@ def plan_span(hardware: Link, span: Span, accuracy: float, level: int, most_segm
             first=basis.nearnesses[first],
             last=basis.nearnesses[last],
             tables=segment_tables(basis, ends, slice(first, last + 1), sectors, weakest),
-            model_errors=[(end.sines, end.model_errors * span.shortest) for end in ends],
+            ends=[end._replace(matrix=np.empty(0)) for end in ends],
             accuracy=accuracy,
         )
         for first, last in pairwise(cuts)
     ]
 
 
-def _parity_mixing(basis: Basis, ends: list[EndMatrices]) -> float:
+def _parity_mixing(basis: Basis, ends: list[Reflection]) -> float:
     """How much a reflection turns even m into odd. It changes gamma only to second order."""
     return max(
-        largest_effect(end.matrices * (np.add.outer(orders, orders) % 2 == 1), strengths).max()
+        largest_effect(end.matrix * (np.add.outer(orders, orders) % 2 == 1), strengths).max()
         for end, (orders, strengths, _, _) in zip(ends, basis.functions, strict=True)
     )
 
@@ -91,9 +93,10 @@ def _look_up_in(segment: Segment, numbers: Array) -> Array:
 
     rooms = [(empty_trip(tables), empty_krylov(tables)) for _ in range(workers_for(len(numbers), _POSES_PER_THREAD))]
     share(solve_rows, len(numbers), len(rooms))
-    near, far = segment.model_errors
-    model_error = (np.interp(numbers[:, NEAR_SINE], *near) + np.interp(numbers[:, FAR_SINE], *far)) * numbers[
-        :, NEARNESS
-    ]
-    found[:, ERROR] += model_error * found[:, GAMMA] * (1 - found[:, GAMMA]) + segment.floor
+    # The errors of the tables are independent, and add in squares; the channel's is a bound.
+    gamma, squares, bound = found[:, GAMMA], found[:, ERROR] ** 2 + segment.floor**2, np.zeros(len(found))
+    for end, sines in zip(segment.ends, (numbers[:, NEAR_SINE], numbers[:, FAR_SINE]), strict=True):
+        squares += (_GRID_SHARE * np.interp(sines, end.sine, end.grid_error)) ** 2
+        bound += np.interp(sines, end.sine, end.model_error)
+    found[:, ERROR] = np.sqrt(squares) + bound * numbers[:, NEARNESS] * gamma * (1 - gamma)
     return found

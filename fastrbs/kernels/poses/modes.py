@@ -30,9 +30,10 @@ GAMMA, ERROR, TRIPS = range(3)  # the columns of the result
 _MOST_TRIPS = 72  # in one sector; the full solver is then no slower
 _RELATIVE_RESIDUAL = 0.02  # of gamma: a faint mode's residual is small from the start
 _ROUNDING = 1e-6  # in single precision; a residual this small is zero
-_HIDDEN = 0.03  # a mode that is this small a part of the start can be missed
-_OVERSHOOT = 0.3  # of its residual, that an eigenvalue may exceed a Ritz vector's image, as the trip is not normal
-_FIRST_LOOK = 3.0  # times the tolerance: the forecast residual at which the Ritz values are worth finding
+_HIDDEN = 0.005  # only a mode that is a smaller part of the start can be missed; its usual part is 0.2
+_LOSSLESS_ERROR = 0.1  # of the tolerance, for the squared residual of a mode that is all but lossless
+_RIPE = 0.4  # the forecast doubt at which a look is worth its cost; tuned for speed
+_PATIENCE = 16  # trips between looks at most, since a crowded spectrum defeats the forecast
 _CANCELLED = 0.03  # a vector that keeps less of its length is orthogonalised again
 _UNSETTLED, _BEATEN = -1, -2
 
@@ -84,8 +85,25 @@ def _orthonormalise(states: Array, hessenberg: Array, trips: int) -> tuple[float
 
 
 @lean_helper
-def _leader(krylov: Krylov, trips: int, to_beat: float, tolerance: float) -> int:
-    """The index of the dominant Ritz value if it is certain, _BEATEN if none can reach ``to_beat``, or _UNSETTLED."""
+def _most_hidden(values: Array, trips: int, leader: int, radius: float, unexplained: float) -> float:
+    """The largest part of the start that a mode of modulus ``radius`` or more can be, away from the leader.
+
+    The polynomial p whose roots are the Ritz values shrinks the start to ``unexplained``. So a mode with the eigenvalue
+    z is at most unexplained / |p(z)| of the start, and on the circle that is largest beside a root.
+    """
+    least = math.inf
+    for index in range(trips):
+        if index != leader:
+            beside, polynomial = values[index] * (radius / (math.sqrt(square(values[index])) + 1e-30)), 1.0
+            for other in range(trips):
+                polynomial *= square(beside - values[other])
+            least = min(least, polynomial)
+    return unexplained / math.sqrt(least)
+
+
+@lean_helper
+def _look(krylov: Krylov, trips: int, unexplained: float, to_beat: float, tolerance: float) -> tuple[int, float]:
+    """The index of the dominant Ritz value, or _BEATEN; and the factor by which that is still too uncertain."""
     values, hessenberg = krylov.values, krylov.hessenberg
     ritz_values(values, hessenberg, trips, krylov.scratch, krylov.rotations)
     leader = 0
@@ -93,45 +111,40 @@ def _leader(krylov: Krylov, trips: int, to_beat: float, tolerance: float) -> int
         if square(values[index]) > square(values[leader]):
             leader = index
     gamma = math.sqrt(square(values[leader]))
-    allowed = max(min(tolerance, _RELATIVE_RESIDUAL * max(gamma, to_beat)), _ROUNDING)
-    if gamma > to_beat:
-        residual = ritz_vector(krylov.mix, hessenberg, trips, values[leader])
-        if gamma > 1 - tolerance / 2 and residual**2 < tolerance / 10:  # nothing can beat it by enough to matter
-            return leader
-        if residual > allowed:
-            return _UNSETTLED
-    bar = max(gamma, to_beat)
-    for index in range(trips):
-        power = square(values[index])
-        if math.sqrt(power) + (1 + _OVERSHOOT) * hessenberg[trips, trips - 1].real > bar:
-            residual = ritz_vector(krylov.mix, hessenberg, trips, values[index])
-            if residual > allowed and math.sqrt(power + residual**2) + _OVERSHOOT * residual > bar:
-                return _UNSETTLED
-    return leader if gamma > to_beat else _BEATEN
+    if gamma <= to_beat:
+        return _BEATEN, _most_hidden(values, trips, _BEATEN, to_beat + tolerance, unexplained) / _HIDDEN
+    residual = ritz_vector(krylov.mix, hessenberg, trips, values[leader])
+    if gamma > 1 - tolerance / 2:  # nothing can beat it by enough to matter
+        return leader, residual / math.sqrt(_LOSSLESS_ERROR * tolerance)
+    unconverged = residual / max(min(tolerance, _RELATIVE_RESIDUAL * gamma), _ROUNDING)
+    return leader, max(unconverged, _most_hidden(values, trips, leader, gamma + tolerance, unexplained) / _HIDDEN)
 
 
 @lean_helper
 def _search(
     krylov: Krylov, trip: Trip, tables: Tables, sector: int, to_beat: float, tolerance: float
 ) -> tuple[int, int]:
-    """Go round until ``_leader`` has a verdict. Returns it, and the number of trips."""
+    """Go round until ``_look`` is certain. Returns its verdict, or _UNSETTLED; and the number of trips."""
     states = krylov.states
     scale(states[0, ARRIVING], tables.starts[sector], 1.0)
-    # No mode beyond the Ritz values' reach can be a larger part of the start than unexplained / gamma ** trips.
-    unexplained, strongest, power, next_look = 1.0, to_beat, 0.0, 1
+    unexplained, radius, lengths, doubt, looked = 1.0, to_beat, 0.0, 0.0, False
     for trips in range(1, _MOST_TRIPS + 1):
         go_round(states[trips, ARRIVING], states[trips - 1], trip, tables, sector)
         length, left = _orthonormalise(states, krylov.hessenberg, trips)
-        unexplained, strongest, power = unexplained * left, max(strongest, length), power + length**2
-        hidden = unexplained / strongest**trips
-        if power < to_beat**2 and hidden < _HIDDEN:  # the Frobenius norm bounds every Ritz value
+        unexplained, radius, lengths = unexplained * left, max(radius, length), lengths + length
+        # The Ritz values' moduli add up to less than the lengths, which often settles it without a look.
+        if lengths < to_beat and unexplained < _HIDDEN * (to_beat - lengths) * to_beat ** (trips - 1):
             return _BEATEN, trips
-        ripe = hidden < (_HIDDEN if strongest == to_beat else _FIRST_LOOK * tolerance / strongest)
-        if left < _ROUNDING or trips == _MOST_TRIPS or (ripe and trips >= next_look):
-            leader = _leader(krylov, trips, to_beat, tolerance)
-            if leader != _UNSETTLED or left < _ROUNDING:
+        # A look costs several trips, so it waits until it is likely to be certain.
+        if looked:
+            doubt *= left / radius
+        else:  # as if one Ritz value were large and the rest zero
+            doubt = unexplained / (max(_HIDDEN * to_beat, tolerance) * radius ** (trips - 1))
+        if doubt < _RIPE or left < _ROUNDING or trips == _MOST_TRIPS or trips % _PATIENCE == 0:
+            leader, doubt = _look(krylov, trips, unexplained, to_beat, tolerance)
+            if doubt <= 1 or left < _ROUNDING:
                 return leader, trips
-            next_look = trips + 1 + trips // 5  # a look costs as the cube of the trips
+            looked = True
     return _UNSETTLED, _MOST_TRIPS
 
 
@@ -139,14 +152,14 @@ def _search(
 def _table_error(
     table: EndTable, sector: int, cell: int, arriving: Array, leaving: Array, whole: Array, spare: Array
 ) -> float:
-    """How much an end's table may be off in the overlap of the mode that arrives with the one that leaves."""
+    """The square of an end's table's error, in the overlap of the mode that arrives with the one that leaves."""
     multiply_state(spare, table.misfits[sector, cell], arriving, whole, np.intp(LANES))
     interpolation = square(dot(spare, arriving))
     size, truncation = arriving.size // 2, 0.0
     for index in range(size):
         share = arriving[index] * leaving[index] + arriving[size + index] * leaving[size + index]
         truncation += square(share) * table.tails[sector, index]
-    return math.sqrt(interpolation + truncation)
+    return interpolation + truncation
 
 
 @lean_helper
@@ -170,7 +183,7 @@ def _refine(
     unconverged = residual * min(residual / (gap + 1e-30), 1.0) * norm(mode[LEAVING]) * per_overlap
     near = _table_error(tables.near, sector, cells[0], mode[ARRIVING], mode[LEAVING], tables.whole, trip.spare)
     far = _table_error(tables.far, sector, cells[1], mode[RECEIVED], mode[RETURNED], tables.whole, trip.spare)
-    return min(gamma, 1.0), unconverged + (gamma * near + far) * per_overlap
+    return min(gamma, 1.0), unconverged + math.sqrt(gamma**2 * near + far) * per_overlap
 
 
 @lean_kernel

@@ -7,7 +7,7 @@ import math
 
 from fastrbs.kernels.jit import Array, lean_helper
 
-_NEGLIGIBLE = 1e-18  # a squared entry below the diagonal, far under the matrix's own single-precision rounding
+_NEGLIGIBLE = 1e-14  # a squared entry below the diagonal, on a par with the matrix's own single-precision rounding
 _MOST_SWEEPS = 30  # for one eigenvalue, as in EISPACK; two or three are usual
 
 

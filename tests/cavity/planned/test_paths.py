@@ -19,7 +19,7 @@ from fastrbs.units import mm
 EYE = rbs.CatsEye(3 * mm, 4 * mm, lens="ideal")
 CEILING = Mount((2.0, 2.4, 3.0), (0.1, 0, -1))
 LINK = rbs.Link(EYE, EYE, rbs.GainMedium(2 * mm), rbs.Pose(x=2, y=2, z=1), mount=CEILING)
-LENSES = [Gap(20 * mm), Lens(20 * mm, 15 * mm), Gap(45 * mm), Lens(25 * mm, 20 * mm), Gap(5 * mm), Aperture(20 * mm)]
+LENSES = [Gap(4 * mm), Lens(-40 * mm, 5 * mm), Gap(6 * mm), Lens(50 * mm, 8 * mm), Gap(1 * mm), Aperture(9 * mm)]
 ROOM = rbs.Room(
     reflectors={
         "wall": rbs.Reflector((1.0, 0, 0), (1, 0, 0), 0.9),
