@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 import fastrbs as rbs
-from fastrbs.cavity.lasing.beam import Beam, lase
 from fastrbs.errors import LimitError
 from fastrbs.units import deg, exactly, mm, nm, um
 
@@ -96,11 +95,11 @@ def _report_mode(link: rbs.Link) -> rbs.Mode:
     return mode
 
 
-def _report_watts(link: rbs.Link, mode: rbs.Mode, pump_power: float) -> Beam | None:
+def _report_watts(link: rbs.Link, mode: rbs.Mode, pump_power: float) -> rbs.Beam | None:
     """Print the steady state's results beside the formula's. The former needs larger grids, which may not fit."""
     formula = rbs.power_budget(mode.gamma, link.gain, pump_power)
     try:
-        beam = lase(link, pump_power)
+        beam = rbs.lase(link, pump_power)
     except LimitError as error:
         print(f"\nlase cannot solve this link: {_in_flags(error)}\n{formula}")
         return None
@@ -113,7 +112,7 @@ def _report_watts(link: rbs.Link, mode: rbs.Mode, pump_power: float) -> Beam | N
     return beam
 
 
-def _save_picture(mode: rbs.Mode, beam: Beam | None, path: Path) -> None:
+def _save_picture(mode: rbs.Mode, beam: rbs.Beam | None, path: Path) -> None:
     from matplotlib.figure import Figure
 
     light = beam if beam is not None and beam.output_power > 0 else mode

@@ -5,7 +5,6 @@ import pytest
 
 import fastrbs as rbs
 from benchmarks.reference import paper_link, resonator
-from fastrbs.cavity.lasing.beam import lase
 
 LINK = replace(paper_link(), reflector=rbs.Reflector((0.1, 0, 1), (-1, 0, 0)), obstacles=[rbs.Ball((0, 0, 1), 0.05)])
 
@@ -41,7 +40,7 @@ def test_a_mode_is_drawn_per_watt(ax):
 
 
 def test_a_steady_state_is_drawn_in_true_watts(ax):
-    beam = lase(replace(paper_link(), obstacles=[rbs.Ball((0.0095, 0, 1), 0.008)]), accuracy=0.2)
+    beam = rbs.lase(replace(paper_link(), obstacles=[rbs.Ball((0.0095, 0, 1), 0.008)]), accuracy=0.2)
     rbs.plot.intensity(beam, ax=ax)
     assert ax.child_axes[0].get_ylabel() == "irradiance (W/mm²)"
     assert watts_in(ax) == pytest.approx(beam.circulating_power, rel=0.03)

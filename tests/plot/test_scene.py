@@ -5,8 +5,6 @@ import pytest
 
 import fastrbs as rbs
 from benchmarks.reference import paper_link
-from fastrbs.scene.pose import Mount
-from fastrbs.scene.train import Aperture, Gap, Lens
 
 LINK = replace(paper_link(), reflector=rbs.Reflector((0.1, 0, 1), (-1, 0, 0)), obstacles=[rbs.Ball((0, 0, 1), 0.05)])
 
@@ -34,7 +32,7 @@ def test_a_beam_out_of_view_does_not_form(ax):
 
 
 def test_a_room_from_above_and_from_the_side(ax):
-    mounts = {"_desk $^$": Mount((1, 2, 3), (0, 0, -1)), "door": Mount((1.2, 2.2, 3), (0, 0, -1))}
+    mounts = {"_desk $^$": rbs.Mount((1, 2, 3), (0, 0, -1)), "door": rbs.Mount((1.2, 2.2, 3), (0, 0, -1))}
     room = rbs.Room(obstacles=[rbs.Ball((1.1, 2.1, 2), 0.05)], mounts=mounts)
     link = replace(paper_link(), pose=rbs.Pose(x=1, y=2, z=1, facing=(0, 0, 1)))
     rbs.plot.scene(link, room, view="above", ax=ax).figure.canvas.draw()
@@ -49,7 +47,10 @@ def test_a_room_from_above_and_from_the_side(ax):
 
 def test_lenses_and_stops_stand_on_their_own_ends_axis(ax):
     pose = rbs.Pose(z=2, tilt_y=0.1)
-    optics = {"transmitter_optics": [Gap(0.1), Lens(1, 5e-3)], "receiver_optics": [Gap(0.02), Aperture(4e-3)]}
+    optics = {
+        "transmitter_optics": [rbs.Gap(0.1), rbs.Lens(1, 5e-3)],
+        "receiver_optics": [rbs.Gap(0.02), rbs.Aperture(4e-3)],
+    }
     rbs.plot.scene(replace(paper_link(), pose=pose, **optics), ax=ax)
     assert lines_of(ax, "lens") == [pytest.approx(np.array([[0.1, 0]]))]
     assert lines_of(ax, "stop") == [pytest.approx(np.array([[2 - 0.02 * np.cos(0.1), -0.02 * np.sin(0.1)]]))]

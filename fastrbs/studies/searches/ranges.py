@@ -13,7 +13,7 @@ from fastrbs.scene.numbers import SIDES
 from fastrbs.studies.parameters import clean_values, with_values
 from fastrbs.studies.searches.search import Search
 
-_POINTS = 33
+_POINTS, _ONE_PEAK = 33, 21  # in a scan; and in that of a parameter whose results have a single peak
 _WIDE = 30  # bounds further apart than this factor are scanned logarithmically
 _MOST_MAGNIFICATION = 30  # a train that seems to have more is no telescope, but has the pupil at a focus
 _PAST_STABLE = 1.25  # a scan of defocus takes g this far either way; the best is often just outside the stable range
@@ -24,9 +24,9 @@ def values_to_scan(search: Search, name: str, bounds: Any) -> Array:
     if bounds is not None:
         return _between(name, bounds)
     if name == "output_reflectivity":
-        return 1 - np.geomspace(1 - 1e-6, 1e-4, 2 * _POINTS)
+        return 1 - np.geomspace(1 - 1e-6, 1e-4, _ONE_PEAK)
     if name == "load_resistance":
-        return np.geomspace(1e-3, 1e7, 2 * _POINTS)
+        return np.geomspace(1e-3, 1e7, _ONE_PEAK)
     if not name.endswith(("defocus", "mirror_distance")):
         raise ValueError(f"bounds are needed for {name}; give them as (low, high)")
     sides = [side for side in SIDES if name.startswith(side)] or SIDES

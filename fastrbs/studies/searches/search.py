@@ -129,11 +129,9 @@ class Search:
     def worst(self, values: Values) -> Outcome:
         """The results at the pose with the least output, and so the least charging power and rate.
 
-        Of poses with no output, it is the one that is furthest from lasing. It carries every pose's warnings.
+        Of poses with no output, it is the one that is furthest from lasing.
         """
-        outcomes = self.outcomes(values)
-        worst = min(outcomes, key=lambda outcome: (outcome.output_power, -outcome.threshold))
-        return worst._replace(notices=[notice for outcome in outcomes for notice in outcome.notices])
+        return min(self.outcomes(values), key=lambda outcome: (outcome.output_power, -outcome.threshold))
 
     def solve_ahead(self, trials: Iterable[Values], poses: Iterable[int]) -> None:
         """Solve on all cores what ``outcome`` will need for these trials at these poses."""
@@ -145,10 +143,12 @@ class Search:
         if len(new) > 1:
             self._answers.update(zip(new, parallel_map(partial(_answer, self.problem), new), strict=True))
 
-    def announce(self, values: Values) -> None:
-        """Give the warnings of the search's result. Those of the trials on the way to it concern nobody."""
+    def announce(self, values: Values, every_trial: bool = False) -> None:
+        """Give one warning of each kind for the search's result; or for ``every_trial``, if it rests on them all."""
         worst = self.worst(values)
-        for message, category in dict.fromkeys(worst.notices):
+        sources = self._answers.values() if every_trial else self.outcomes(values)
+        notices = [notice for source in sources if not isinstance(source, ValueError) for notice in source.notices]
+        for category, message in {category: message for message, category in notices}.items():
             warn(message, category)
         warn_if_panel_gains(worst.output_power, worst.charging_power, self.settings(values)["splitting_factor"])
 

@@ -15,6 +15,7 @@ from fastrbs.power.settings import MATCHED
 from fastrbs.scene.link import Link
 from fastrbs.scene.numbers import FACING, POSITION, TILTS
 from fastrbs.scene.pose import Pose
+from fastrbs.studies.searches.margins import last_working
 from fastrbs.studies.searches.search import UNPUMPED, Search, clean_targets, surplus
 from fastrbs.studies.sweeps import sweep
 
@@ -74,23 +75,22 @@ def _required_output(settings: Mapping[str, Any], targets: Mapping[str, float]) 
 
 def _pump_for(search: Search, output: float) -> float:
     """The least pump that gives this output at every pose."""
-    from scipy.optimize import brentq
-
+    if output >= _LARGEST_PUMP:
+        return math.inf
     threshold = search.worst(UNPUMPED).threshold
 
     def output_at(pump: float) -> float:
         return search.worst({"pump_power": pump}).output_power if pump > threshold else 0.0
 
-    # The light can carry no more than the pump puts in, so the first try is on the low side.
     low, high = threshold, min(max(2 * threshold, output), _LARGEST_PUMP)
-    while math.isfinite(output) and output_at(high) < output and high < _LARGEST_PUMP:
-        growth = _OVERSHOOT * output / max(output_at(high), 1e-300)
+    while output_at(high) < output:
+        if high == _LARGEST_PUMP:
+            return math.inf
+        growth = _OVERSHOOT * output / max(output_at(high), 1e-100)
         low, high = high, min(threshold + growth * (high - threshold), _LARGEST_PUMP)
-    if math.isinf(output) or output_at(high) < output:
-        return math.inf
     # A steady state's output is smooth only to within its accuracy.
-    tolerance = search.problem.accuracy / 4 if search.problem.laser == "saturated" else 1e-13
-    return float(brentq(lambda pump: output_at(pump) - output, low, high, rtol=tolerance))
+    sharpness = search.problem.accuracy / 4 if search.problem.laser == "saturated" else 1e-13
+    return last_working(lambda pump: output_at(pump) - output, high, low, tolerance=sharpness * max(low, output))
 
 
 def _warn_of_a_wasteful_load(settings: Mapping[str, Any], targets: Mapping[str, float], output: float) -> None:

@@ -1,7 +1,7 @@
 """How far a link can be pushed."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from fastrbs import checks
@@ -10,13 +10,12 @@ from fastrbs.errors import LimitError
 from fastrbs.scene.link import Link
 from fastrbs.scene.pose import Pose
 from fastrbs.studies.parameters import units_of
+from fastrbs.studies.searches.margins import first_failure, last_working
 from fastrbs.studies.searches.search import UNPUMPED, Search, clean_targets, surplus
 from fastrbs.studies.searches.stations import stations
 from fastrbs.units import exactly
 
-Margin = Callable[[float], float]
 _SHARPNESS = 1e-5  # of the last step, to which a limit is placed when nothing rougher decides it
-_DIP_WIDTH = 0.01  # of the two steps round a dip, to which its foot is placed
 
 
 def working_limit(
@@ -51,8 +50,8 @@ def working_limit(
     def margin(value: float) -> float:
         try:
             return _margin(search, {parameter: exactly(value)}, targets)
-        except LimitError:
-            raise
+        except LimitError as error:
+            raise LimitError(f"the search reached {parameter}={value:g}; give a nearer stop. There, {error}") from None
         except ValueError:  # no such link exists, as when the receiver has passed through the reflector
             return -1.0
 
@@ -63,13 +62,15 @@ def working_limit(
             f"{worst.rate:.3g} bit/s/Hz); start from a link that does, or ask for less"
         )
     more_pump = parameter == "pump_power" and stop > start  # which never does harm
-    failure = None if more_pump else _first_failure(margin, start, stations(search, parameter, start, stop))
+    failure = None if more_pump else first_failure(margin, start, stations(search, parameter, start, stop))
     if failure is None:
-        search.announce({parameter: exactly(start)} | spare)
+        search.announce({parameter: exactly(start)} | spare, every_trial=True)
         return stop
     rough = search.problem.laser == "saturated" and bool(targets)
-    limit = _last_working(margin, *failure, sharpness=search.problem.accuracy if rough else _SHARPNESS)
-    search.announce({parameter: exactly(limit)} | spare)
+    sharpness = search.problem.accuracy if rough else _SHARPNESS
+    good, bad = failure
+    limit = last_working(margin, good, bad, tolerance=sharpness * abs(bad - good))
+    search.announce({parameter: exactly(limit)} | spare, every_trial=True)
     return limit
 
 
@@ -92,42 +93,3 @@ def _margin(search: Search, values: dict[str, float], targets: Mapping[str, floa
     resolved = min(outcome.gamma for outcome in passive) / search.problem.options.accuracy - 1
     meeting = surplus(search.worst(values), targets) if targets else math.inf
     return float(min(lasing, resolved, meeting))
-
-
-def _first_failure(margin: Margin, start: float, values: Iterator[float]) -> tuple[float, float] | None:
-    """A value that works and the next one that does not, or None if all work."""
-    before = last = start
-    for value in values:
-        if margin(value) <= 0:
-            return last, value
-        # The foot of a dip may lie between the values, below the lowest by as much again as the others are above.
-        lower, higher = sorted([margin(before), margin(value)])
-        if margin(last) <= lower and margin(last) < 2 * (higher - margin(last)):
-            foot = _lowest(margin, before, value)
-            if margin(foot) <= 0:
-                return before, foot
-        before, last = last, value
-    return None
-
-
-def _lowest(margin: Margin, first: float, last: float) -> float:
-    from scipy.optimize import minimize_scalar
-
-    span = last - first
-    found = minimize_scalar(lambda share: margin(first + share * span), bounds=(0, 1), options={"xatol": _DIP_WIDTH})
-    return first + float(found.x) * span
-
-
-def _last_working(margin: Margin, good: float, bad: float, sharpness: float) -> float:
-    """A value at which the link was found to work, within a share ``sharpness`` of the step from where it fails."""
-    from scipy.optimize import brentq
-
-    working = [good]
-
-    def noted(value: float) -> float:
-        if margin(value) >= 0:
-            working.append(value)
-        return margin(value)
-
-    root = brentq(noted, good, bad, xtol=sharpness * abs(bad - good))
-    return float(min(working, key=lambda value: abs(value - root)))

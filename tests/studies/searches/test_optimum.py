@@ -92,3 +92,11 @@ def test_a_search_finds_its_way_out_of_the_dark():
 def test_bad_requests(wanted, keywords, message):
     with pytest.raises((TypeError, ValueError), match=message):
         rbs.optimize(LINK, wanted, **keywords)
+
+
+def test_the_scan_of_defocus_allows_for_a_telescope():
+    eye = rbs.CatsEye(2 * mm, 10 * mm, lens="ideal")
+    telescope = [rbs.Gap(5 * mm), rbs.Lens(-20 * mm, 3 * mm), rbs.Gap(40 * mm), rbs.Lens(60 * mm, 4 * mm)]
+    link = rbs.Link(eye, eye, rbs.GainMedium(1 * mm), rbs.Pose(z=8), transmitter_optics=telescope)
+    best = rbs.optimize(link, "transmitter_defocus", objective="gamma")
+    assert best.gamma >= rbs.sweep(link, transmitter_defocus=np.linspace(0, 200, 11) * um).gamma.max()

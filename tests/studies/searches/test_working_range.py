@@ -8,10 +8,9 @@ from astropy import units
 
 import fastrbs as rbs
 from benchmarks.reference import paper_link
-from fastrbs.scene.pose import Mount
+from fastrbs.studies.searches.margins import first_failure
 from fastrbs.studies.searches.search import Search
 from fastrbs.studies.searches.stations import stations
-from fastrbs.studies.searches.working_range import _first_failure
 from fastrbs.units import deg, mm, um
 
 LINK = paper_link()
@@ -100,13 +99,13 @@ def test_a_wire_that_only_dims_the_beam_is_found():
 
 
 def test_the_foot_of_a_dip_between_two_steps_is_found():
-    good, bad = _first_failure(lambda value: abs(value - 2.4) - 0.05, 0, iter(range(1, 6)))
+    good, bad = first_failure(lambda value: abs(value - 2.4) - 0.05, 0, iter(range(1, 6)))
     assert (good, bad) == (1, pytest.approx(2.4, abs=0.05))
 
 
 def test_a_mounted_link_has_the_same_limits():
     pose = rbs.Pose(x=1, y=1, z=-1, facing=(0, 0, 1))
-    hung = replace(LINK, mount=Mount((1, 1, 1), (0, 0, -1)), pose=pose)
+    hung = replace(LINK, mount=rbs.Mount((1, 1, 1), (0, 0, -1)), pose=pose)
     assert rbs.working_limit(hung, "y") - 1 == pytest.approx(rbs.working_limit(LINK, "y"), rel=1e-3)
     assert rbs.working_limit(hung, "facing_x") == pytest.approx(np.tan(rbs.working_limit(LINK, "tilt_y")), rel=1e-3)
     assert 1 - rbs.working_limit(hung, "z", stop=-math.inf) == pytest.approx(rbs.working_limit(LINK, "z"), rel=1e-3)
@@ -124,3 +123,9 @@ def test_quantities_and_missing_starts():
         rbs.working_limit(LINK, "x", stop=5 * units.deg)
     with pytest.raises(ValueError, match="pass thermal_lens="):
         rbs.working_limit(LINK, "thermal_lens")
+
+
+def test_doubtful_trials_warn_once():
+    with pytest.warns(rbs.errors.ConvergenceWarning) as caught:
+        rbs.working_limit(LINK, "tilt_x", stop=2 * deg, solver="fox-li", max_round_trips=5)
+    assert len(caught) == 1
