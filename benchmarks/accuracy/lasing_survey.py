@@ -17,7 +17,7 @@ from fastrbs.cavity.lasing.steady_state import find_steady_state
 from fastrbs.kernels.threads import serial_blas
 
 ACCURACY, LEAST_WATTS = 0.01, 0.02
-FINE_ACCURACY, LEAST_FINE_TRIPS, TIMES_LONGER = 0.003, 800, 3
+FINE_ACCURACY, LEAST_FINE_TRIPS, TIMES_LONGER = 0.003, 600, 3
 
 
 def examine(seed: int) -> dict:

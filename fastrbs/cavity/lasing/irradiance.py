@@ -8,7 +8,7 @@ import numpy as np
 
 from fastrbs.cavity.lasing.account import Face
 from fastrbs.cavity.lasing.light import Light
-from fastrbs.cavity.lasing.medium import disc_weights, rim_points
+from fastrbs.cavity.lasing.medium import disc_weights, undimming
 from fastrbs.kernels.jit import Array
 from fastrbs.optics.planes import arriving_field
 from fastrbs.waves.field import Field
@@ -58,10 +58,8 @@ def _leaving_medium(light: Light) -> Map:
     for state in light.states:
         light.leave_medium(trip, state)
         total += np.abs(trip.transmitter.buffer) ** 2
-    # The true light ends sharply at the rim, without the ripples of its band-limited mask.
-    rim, inside_rim = rim_points(lattice, radius)
-    total.flat[rim] = total.flat[inside_rim]
-    total *= np.clip(disc_weights(lattice, (0.0, 0.0), radius), 0, 1)
+    disc = disc_weights(lattice, (0.0, 0.0), radius)
+    total *= undimming(disc) * np.clip(disc, 0, 1)
     return Map(total, lattice.coordinates, lattice.coordinates)
 
 

@@ -68,5 +68,15 @@ def light_of(march: March, powers: Powers) -> Light:
         resolution=march.trip.resolution,
         states=modes.reshape(-1, *march.trip.shape),
         gain=march.medium.gain,
-        powers=powers,
+        powers=_within_the_pump(march, powers),
     )
+
+
+def _within_the_pump(march: March, powers: Powers) -> Powers:
+    """Far above the threshold the light takes all that is stored, and the averaging's error could make that more."""
+    gain = march.laser.gain
+    gained = powers.gained(gain.internal_transmission)
+    if gained <= gain.excitation_efficiency * march.pump_power:
+        return powers
+    dimmed = Powers(*(power * powers.extracted / gained for power in powers))
+    return dimmed._replace(extracted=powers.extracted, growth=powers.growth)

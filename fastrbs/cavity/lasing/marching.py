@@ -47,6 +47,11 @@ class Powers(NamedTuple):
     extracted: float
     growth: float
 
+    def gained(self, transmission: float) -> float:
+        """What the gain adds in both passes. The medium's own loss is met half before it and half after."""
+        half_pass = math.sqrt(transmission)
+        return (self.amplified + self.circulating) / half_pass - (self.entering + self.returning) * half_pass
+
 
 def taper(count: int) -> Array:
     """Hann's weights, summing to 1, which let far less of a beat through than even ones."""

@@ -14,10 +14,10 @@ from fastrbs.scene.parts import GainMedium
 from fastrbs.waves.edges import EDGE_PIXELS, band_limited_edge
 from fastrbs.waves.grid import Lattice, Pair
 
-_RIM_PIXELS = 1.5  # this far inside, a band-limited edge is back at 1 after its overshoot
+_DARKEST_MASK = 1e-3  # points that the rim dims further count for nothing
 # At first the means follow this power of a change in the whole beam at once, which damps the relaxation oscillation;
-# at 1 a high gain would overshoot on every trip. They would follow beats too, so it fades below that weight.
-_PROMPT_SHARE, _PROMPT_WEIGHT = 0.75, 0.15
+# with more, a high gain overshoots on every trip. They would follow beats too, so it fades below that weight.
+_PROMPT_SHARE, _PROMPT_WEIGHT = 0.5, 0.15
 _LANCZOS_LOBES = 3  # of the interpolation between levels
 _NEWTON_STEPS = 8  # from a gain of 1; after that the means move so little that one a trip keeps up
 _FAINTEST = 1e-30  # keeps the ratio of two powers finite
@@ -44,14 +44,9 @@ def disc_weights(lattice: Lattice, center: Pair, radius: float) -> Array:
     return lattice.clip(ones, center, radius, EDGE_PIXELS * lattice.pixel, band_limited_edge()).real.copy()
 
 
-def rim_points(lattice: Lattice, radius: float) -> tuple[Array, Array]:
-    """The flat indices of the points that the rim's mask dims, and of the nearest ones that it does not."""
-    size, inner = lattice.size, radius / lattice.pitch - _RIM_PIXELS
-    steps = lattice.coordinates / lattice.pitch
-    distances = np.hypot(steps, steps[:, None]).ravel()
-    rim = np.flatnonzero((distances > inner) & (distances < inner + _RIM_PIXELS + EDGE_PIXELS))
-    rows, columns = (np.rint(steps[index] * inner / distances[rim]).astype(int) for index in np.divmod(rim, size))
-    return rim, (rows + size // 2) * size + columns + size // 2
+def undimming(disc: Array) -> Array:
+    """The factor that restores an intensity which a band-limited rim has dimmed; the true light ends sharply there."""
+    return 1 / np.maximum(disc**2, _DARKEST_MASK**2)
 
 
 class Medium:
@@ -65,7 +60,7 @@ class Medium:
         self.from_room, self.from_eye = np.zeros_like(self.gain), np.zeros_like(self.gain)
         self.growth = 1.0  # of the arriving power, over the last round trip
         self._disc = disc_weights(lattice, (0.0, 0.0), gain.radius)
-        self._rim, self._inside_rim = rim_points(lattice, gain.radius)
+        self._undimming = undimming(self._disc)
         self._intensity = np.empty_like(self.gain)
         self._last_power: float | None = None
 
@@ -82,9 +77,7 @@ class Medium:
     def pass_outward(self, field: Array, weight: float) -> Pair:
         """The same for the light from the cat's eye, which meets the same gain."""
         run(square_modulus, self._intensity, field)
-        # The true light is undimmed right up to the rim. Dimmed, it would leave too much gain there.
-        intensity = self._intensity.reshape(-1)
-        intensity[self._rim] = intensity[self._inside_rim]
+        self._intensity *= self._undimming  # dimmed light would leave too much gain at the rim
         self._remember(self.from_eye, weight)
         return float(np.vdot(self._disc, self._intensity)), self._amplify(field)
 

@@ -110,8 +110,7 @@ def march_until_steady(march: March, least_trips: int = 0) -> Settled:
 def _imbalance(march: March, powers: Powers) -> float:
     """The change in the power on M2 that would balance the light's gain with its loss, and with the medium's."""
     against_loss = max(powers.growth / march.medium.stiffness(), -1)
-    half_pass = math.sqrt(march.medium.transmission)
-    gained = (powers.amplified + powers.circulating) / half_pass - (powers.entering + powers.returning) * half_pass
+    gained = powers.gained(march.medium.transmission)
     against_medium = 1 - min(gained, powers.extracted) / (max(gained, powers.extracted) or 1)
     return powers.on_mirror * max(abs(against_loss), against_medium)
 

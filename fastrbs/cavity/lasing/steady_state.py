@@ -21,6 +21,7 @@ from fastrbs.kernels.threads import serial_blas
 from fastrbs.scene.link import Link
 
 _FINEST_ACCURACY = 1e-4  # the light is followed in single precision
+_NO_THRESHOLD = "too little light returns for any pump to reach the threshold"
 _DOUBTFUL_THRESHOLD = 0.01  # of itself; an error above this is told
 
 
@@ -143,7 +144,7 @@ def _below_threshold(path: _Path, pump_power: float, obstacles: int) -> SteadySt
         mode=mode,
         threshold=threshold.power,
         account=nothing_spent(obstacles),
-        reason=f"below the threshold of {threshold.power:.4g} W",
+        reason=f"below the threshold of {threshold.power:.4g} W" if math.isfinite(threshold.power) else _NO_THRESHOLD,
         error=mode.cavity.gain.excitation_efficiency * perhaps_above,
     )
 

@@ -27,7 +27,7 @@ class Fade(NamedTuple):
 
 
 class Stretch(NamedTuple):
-    """A way of λz = ``area`` between two squares of the half-widths ``supports``, each in its own lattice's coordinates.
+    """A way of λz = ``area`` between two squares of the half-widths ``supports``, in their lattices' coordinates.
 
     With no ``fade`` it carries every angle that joins them.
     """
