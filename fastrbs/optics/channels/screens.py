@@ -12,7 +12,8 @@ from fastrbs.waves.edges import EDGE_PIXELS
 from fastrbs.waves.grid import Lattice, Quadratic, Shear, steps
 
 _SAME_PLANE = 1e-4  # of the length; screens nearer to each other or to an end than this are merged with it
-_MOST_ZOOM, _MOST_DRAWN = 8, 2048  # times finer, and points across, on which a thin silhouette is drawn
+_MOST_ZOOM, _MOST_DRAWN = 16, 2**19  # times finer, and points in all, on which a thin silhouette is drawn
+_FAINTEST_MARK = 1e-9  # of a mask; only the box round what it marks is drawn finer
 
 
 class View(NamedTuple):
@@ -62,12 +63,20 @@ def sinc_basis(size: int, pitch: float, x: Array, x_pitch: float) -> Array:
 def draw(silhouette: Silhouette, lattice: Lattice) -> Array:
     """The band-limited mask, on a lattice across the beam. One finer than an edge is drawn finer, then filtered."""
     size, pitch = lattice.size, lattice.pitch
-    zoom = min(math.ceil(EDGE_PIXELS * lattice.pixel / silhouette.finest), _MOST_ZOOM, max(_MOST_DRAWN // size, 1))
-    x = steps(size * zoom) * (pitch / zoom)
-    along_x, along_y = np.reshape(lattice.shear, (2, 2)).T
-    points = x[None, :, None] * along_x + x[:, None, None] * along_y
-    mask = silhouette.transmission(points, lattice.pixel / zoom)
-    if zoom == 1:
+    mask = _sampled(silhouette, lattice, lattice.coordinates, lattice.coordinates, zoom=1)
+    zoom = min(math.ceil(EDGE_PIXELS * lattice.pixel / silhouette.finest), _MOST_ZOOM)
+    background = round(mask[0, 0])
+    marked = np.abs(mask - background) > _FAINTEST_MARK
+    if zoom == 1 or not marked.any():
         return mask
-    average = sinc_basis(size, pitch, x, pitch / zoom) / math.sqrt(zoom)
-    return average @ mask @ average.T
+    rows, columns = (np.flatnonzero(marked.any(axis=axis)) - size // 2 for axis in (1, 0))
+    points = (rows[-1] + 1 - rows[0]) * (columns[-1] + 1 - columns[0])
+    zoom = min(zoom, max(math.isqrt(_MOST_DRAWN // points), 1))
+    y, x = (np.arange(zoom * part[0], zoom * (part[-1] + 1)) * (pitch / zoom) for part in (rows, columns))
+    down, across = (sinc_basis(size, pitch, fine, pitch / zoom) / math.sqrt(zoom) for fine in (y, x))
+    return background + down @ (_sampled(silhouette, lattice, x, y, zoom) - background) @ across.T
+
+
+def _sampled(silhouette: Silhouette, lattice: Lattice, x: Array, y: Array, zoom: int) -> Array:
+    along_x, along_y = np.reshape(lattice.shear, (2, 2)).T
+    return silhouette.transmission(x[None, :, None] * along_x + y[:, None, None] * along_y, lattice.pixel / zoom)
