@@ -91,4 +91,4 @@ def _order(task: Task, estimate: Estimate) -> list[int]:
     wanted = leaders(task, estimate)
     if task.confined_band:  # rounding would shuffle lossless modes, so they keep the order of their starts
         return sorted(wanted)
-    return sorted(wanted, key=lambda index: -min(abs(estimate.values[index]), 1))
+    return sorted(wanted, key=lambda index: -min(float(abs(estimate.values[index])), 1))

@@ -74,7 +74,7 @@ def amplified_sum(weights: Array, gain: Array, intensity: Array) -> float:
         line = np.float32(0)
         for column in range(weights.shape[1]):
             line += weights[row, column] * gain[row, column] * intensity[row, column]
-        total += line
+        total += float(line)
     return total
 
 
@@ -86,5 +86,5 @@ def depletion(weights: Array, gain: Array, small_signal: Array) -> float:
         line = np.float32(0)
         for column in range(weights.shape[1]):
             line += weights[row, column] * (small_signal[row, column] - _log(gain[row, column]))
-        total += line
+        total += float(line)
     return total

@@ -72,11 +72,15 @@ class SteadyState(NamedTuple):
 
 
 class _Path(NamedTuple):
-    """A way through the room along which light returns."""
+    """A way through the room along which light returns.
+
+    judged: whether the threshold's error is judged here; that of a gamma that met its own accuracy is not.
+    """
 
     candidate: Candidate
     mode: Mode
     threshold: Threshold
+    judged: bool
 
 
 def clean_accuracy(accuracy: Any) -> float:
@@ -86,8 +90,10 @@ def clean_accuracy(accuracy: Any) -> float:
 
 def find_threshold(link: Link, room: Room | None, output_reflectivity: float) -> tuple[float, list[Notice]]:
     """The least pump power at which any path lases, in watts; infinite if all are dark."""
-    paths, _, notices = _lit_paths(link, room, output_reflectivity)
-    return min((path.threshold.power for path in paths), default=math.inf), notices
+    paths = _lit_paths(link, room, output_reflectivity)
+    if isinstance(paths, Mode):
+        return math.inf, []
+    return paths[0].threshold.power, _threshold_notices(paths, pump_power=0.0)
 
 
 def find_steady_state(
@@ -95,12 +101,13 @@ def find_steady_state(
 ) -> tuple[SteadyState, list[Notice]]:
     """The steady state of the highest output, and the warnings of every path: a loser's error may have decided."""
     obstacles = len(link.obstacles) + (len(room.obstacles) if room else 0)
-    paths, dark, notices = _lit_paths(link, room, output_reflectivity)
-    if dark is not None:
-        return SteadyState(dark, math.inf, nothing_spent(obstacles), dark.reason), notices
+    paths = _lit_paths(link, room, output_reflectivity)
+    if isinstance(paths, Mode):
+        return SteadyState(mode=paths, threshold=math.inf, account=nothing_spent(obstacles), reason=paths.reason), []
+    notices = _threshold_notices(paths, pump_power)
     lasing = [path for path in paths if pump_power > path.threshold.power]
     if not lasing:
-        return _below_threshold(min(paths, key=lambda path: path.threshold.power), pump_power, obstacles), notices
+        return _below_threshold(paths[0], pump_power, obstacles), notices
 
     best: tuple[_Path, Settled] | None = None
     with serial_blas():
@@ -114,25 +121,35 @@ def find_steady_state(
         return _lasing(*best, obstacles), notices
 
 
-def _lit_paths(link: Link, room: Room | None, reflectivity: float) -> tuple[list[_Path], Mode | None, list[Notice]]:
-    """The paths with light; if there is none, the dark mode that says why; and the warnings about their thresholds."""
-    paths, dark, notices = [], [], list[Notice]()
+def _lit_paths(link: Link, room: Room | None, reflectivity: float) -> list[_Path] | Mode:
+    """The paths with light, by rising threshold; or if there is none, the dark mode that says why."""
+    paths, dark = [], []
     for candidate in candidates(room, link):
         along = candidate.link_along(link)
         if along is None:
             continue
-        (mode,), passive_notices = find_modes(along, Options(), 1)
-        if mode._darkness is not None:
+        (mode,), warned = find_modes(along, Options(), 1)
+        if mode._darkness is None:
+            named = replace(mode, path=candidate.path, mount=candidate.mount_name)
+            judged = bool(warned) or link.gain.pump_radius is not None
+            paths.append(_Path(candidate, named, threshold_of(mode, reflectivity), judged))
+        elif room is None:
+            return mode
+        else:
             dark.append((candidate, mode._darkness))
-            continue
-        threshold = threshold_of(mode, reflectivity)
-        paths.append(_Path(candidate, replace(mode, path=candidate.path, mount=candidate.mount_name), threshold))
-        if threshold.error > _DOUBTFUL_THRESHOLD * threshold.power and (passive_notices or link.gain.pump_radius):
-            message = f"the threshold of {threshold.power:.4g} W is uncertain by {threshold.error:.2g} W"
-            notices.append((candidate.labelled(f"{message}, as the first mode is not well found"), SamplingWarning))
-    if paths:
-        return paths, None, notices
-    return paths, no_path(link, dark) if room else mode, notices
+    return sorted(paths, key=lambda path: path.threshold.power) or no_path(link, dark)
+
+
+def _threshold_notices(paths: list[_Path], pump_power: float) -> list[Notice]:
+    """A warning for each threshold that is not well known, and may be the lowest or lie under the pump."""
+    notices: list[Notice] = []
+    for path in paths:
+        power, error = path.threshold
+        matters = power - error <= max(pump_power, paths[0].threshold.power)
+        if matters and error > _DOUBTFUL_THRESHOLD * power and path.judged:
+            message = f"the threshold of {power:.4g} W is uncertain by {error:.2g} W: the first mode is not well found"
+            notices.append((path.candidate.labelled(message), SamplingWarning))
+    return notices
 
 
 def _below_threshold(path: _Path, pump_power: float, obstacles: int) -> SteadyState:
