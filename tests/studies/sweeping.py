@@ -4,9 +4,13 @@ from concurrent.futures import Executor, Future
 
 import xarray
 
+import fastrbs as rbs
 from benchmarks.reference import paper_link
+from fastrbs.units import mm
 
 LINK = paper_link()
+_EYE = rbs.CatsEye(1 * mm, 10 * mm)
+SMALL = rbs.Link(_EYE, _EYE, rbs.GainMedium(1 * mm), rbs.Pose(z=0.8))  # quick to plan and to lase
 
 
 class Stepped(Executor):

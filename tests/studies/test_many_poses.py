@@ -11,10 +11,8 @@ import fastrbs as rbs
 from fastrbs.errors import FastrbsWarning
 from fastrbs.studies.points import lookups
 from fastrbs.units import mm
-from tests.studies.sweeping import LINK, Stepped, finished, stored
+from tests.studies.sweeping import LINK, SMALL, Stepped, finished, stored
 
-EYE = rbs.CatsEye(1 * mm, 10 * mm)  # small, so that its tables are quick to plan
-SMALL = rbs.Link(EYE, EYE, rbs.GainMedium(1 * mm), rbs.Pose(z=0.8))
 GRID = {"x": np.linspace(-0.085, 0.085, 60), "tilt_y": np.linspace(-0.03, 0.03, 50)}
 
 
