@@ -139,13 +139,16 @@ def test_focal_length_that_leaves_its_mirror_behind_is_announced_once():
     assert data.gamma[1] == pytest.approx(rbs.solve(replace(LINK, transmitter=moved, receiver=moved)).gamma)
 
 
-def test_memory_is_for_the_results(limits):
-    limits.cores = 1
+def test_memory_stays_within_what_the_limit_counts(limits):
+    axes = {"x": np.linspace(1, 2, 500), "y": np.linspace(1, 2, 500)}
+    rbs.sweep(LINK, x=axes["x"])  # loads the kernels
     tracemalloc.start()
-    data = rbs.sweep(LINK, x=np.linspace(1, 2, 60), y=np.linspace(1, 2, 60))
+    rbs.sweep(LINK, **axes)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 2 * data.nbytes + 2**19
+    limits.memory = peak
+    with pytest.raises(LimitError, match="result of 250,000 points"):
+        rbs.sweep(LINK, **axes)
 
 
 @pytest.mark.parametrize(

@@ -165,11 +165,14 @@ def test_progress_bar_shows_on_long_work(capsys, monkeypatch):
 
 
 @pytest.mark.parametrize("stream", ["none", "closed"])
-def test_sweep_needs_no_stderr(monkeypatch, stream):
+def test_sweep_needs_no_stderr(monkeypatch, limits, stream):
     closed = io.TextIOWrapper(io.BytesIO())
     closed.close()
     monkeypatch.setattr(progress, "_QUIET_SECONDS", 0)
+    monkeypatch.setattr(runner, "_WORKER_START_SECONDS", 0)
+    limits.cores = 2
+    runner.pool.stop()
     with monkeypatch.context() as patch:
         patch.setattr(sys, "stderr", None if stream == "none" else closed)
-        data = rbs.sweep(LINK, x=[1, 2])
+        data = rbs.sweep(LINK, **AXES)
     assert data.converged.all()

@@ -7,7 +7,7 @@ executor is avoided, because it belongs to the user's code too.
 import math
 import multiprocessing
 import os
-import signal
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -20,13 +20,19 @@ from fastrbs.resources import limits
 
 _IDLE_SECONDS = 120  # workers wait so long for the next study
 # pyFFTW imports Dask if it finds it, which is a third of a worker's start. So hide it, before fastrbs is imported.
-_WORKER_START = f"import sys; sys.modules['dask'] = None; import {__name__} as pool; pool.prepare_worker(lifeline)"
+# Ctrl-C is ignored from the first, since the parent decides what it means.
+_WORKER_START = f"""
+import signal, sys
+signal.signal(signal.SIGINT, signal.SIG_IGN)
+sys.modules["dask"] = None
+from {__name__} import prepare_worker
+prepare_worker(lifeline)
+"""
 
 
 def prepare_worker(lifeline: Any) -> None:
     """Make this process a worker, which ends when the far end of the pipe ``lifeline`` closes."""
     limits.cores = 1
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C means
 
     def leave_with_parent() -> None:
         # A pipe closes with its owner on every system, whereas on Windows os.getppid() does not change.
@@ -39,7 +45,15 @@ def prepare_worker(lifeline: Any) -> None:
 
 def local_workers() -> int:
     """How many processes may help the calling one. A daemon may have no children."""
-    return 0 if multiprocessing.current_process().daemon else limits.cores - 1
+    if multiprocessing.current_process().daemon:
+        return 0
+    if os.name == "posix":
+        try:  # loky does this before it starts a process, at times in a thread whose failure would hang the pool
+            sys.stdout.flush()
+            sys.stderr.flush()
+        except (AttributeError, OSError, ValueError):
+            return 0
+    return limits.cores - 1
 
 
 class Pool:
