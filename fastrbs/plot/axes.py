@@ -11,6 +11,7 @@ from matplotlib.colors import ListedColormap, Normalize
 
 from fastrbs import checks
 
+PER_METRE = {"m": 1.0, "mm": 1e3, "µm": 1e6, "nm": 1e9}
 _MOST_TICKS, _LINE = 16, 32  # the labels that fit beside a colour bar, and the letters in a line of one
 
 

@@ -9,7 +9,7 @@ from fastrbs import checks
 from fastrbs.cavity.lasing.beam import Beam
 from fastrbs.cavity.mode import Mode
 from fastrbs.kernels.jit import Array
-from fastrbs.plot.axes import add_scale, given_or_new
+from fastrbs.plot.axes import PER_METRE, add_scale, given_or_new
 from fastrbs.scene.link import Link
 from fastrbs.waves.field import Field
 from fastrbs.waves.grid import Pair
@@ -104,7 +104,8 @@ def _show(ax: Axes | None, light: _Light, image: Array, title: str, label: str, 
     middles = [np.average(x, weights=light.intensity.sum(axis=axis) + 1e-300) for axis, x in enumerate(axes)]
     reach = max(abs(x[lit.any(axis=axis)] - middles[axis]).max() for axis, x in enumerate(axes))
     half = _MARGIN * reach + max(light.pitch)
-    unit, scale = ("mm", 1e3) if half > _TINY else ("µm", 1e6)
+    unit = "mm" if half > _TINY else "µm"
+    scale = PER_METRE[unit]
 
     edges = np.array([(x[0] - pitch / 2, x[-1] + pitch / 2) for x, pitch in zip(axes, light.pitch, strict=True)])
     frame = np.clip(np.add.outer(middles, [-half, half]), edges[:, :1], edges[:, 1:])

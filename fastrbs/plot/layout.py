@@ -137,7 +137,7 @@ def _draw_scenery(ax: Axes, page: Page, link: Link | None, room: Room) -> None:
 
 
 def _write_name(ax: Axes, page: Page, point: Triple, name: str, side: str) -> None:
-    """To the left or right of a point, and above any names that are there already."""
+    """To the left or right of a point, and below any names that are there already."""
     if not name:
         return
     x, y = page.place(point)
@@ -145,7 +145,7 @@ def _write_name(ax: Axes, page: Page, point: Triple, name: str, side: str) -> No
     offset, anchor = (-6, "right") if side == "left" else (6, "left")
     backing = {"facecolor": "white", "alpha": 0.6, "linewidth": 0, "pad": 1}
     style: dict[str, Any] = {"textcoords": "offset points", "ha": anchor, "fontsize": "small", "bbox": backing}
-    ax.annotate(plain(name), (x, y), (offset, 5 + 11 * earlier), **style)
+    ax.annotate(plain(name), (x, y), (offset, 4 - 11 * earlier), **style)
 
 
 def _finish(ax: Axes, page: Page) -> None:

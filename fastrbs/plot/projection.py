@@ -11,10 +11,11 @@ from numpy.typing import ArrayLike
 from fastrbs import checks
 from fastrbs.kernels.jit import Array
 from fastrbs.optics.corners import circle, rim_of
+from fastrbs.plot.axes import PER_METRE
 from fastrbs.scene.scenery import Ball, Reflector, Rod, core, unit
 
 _SIDES = 64  # of a drawn circle
-_MAP_LABEL = re.compile(r"([xyz]) \((m|mm)\)")
+_MAP_LABEL = re.compile(r"([xyz]) \((m|mm|µm)\)")
 
 
 class Page(NamedTuple):
@@ -26,7 +27,7 @@ class Page(NamedTuple):
     @property
     def scale(self) -> Array:
         """The page's units in a metre, across and up."""
-        return np.array([1e3 if name == "mm" else 1.0 for name in self.units])
+        return np.array([PER_METRE[name] for name in self.units])
 
     def flat(self, vectors: ArrayLike) -> Array:
         """The parts of vectors that lie in the page, in metres."""

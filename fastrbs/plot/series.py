@@ -13,9 +13,10 @@ from matplotlib.ticker import MaxNLocator
 
 from fastrbs import checks
 from fastrbs.kernels.jit import Array
-from fastrbs.plot.axes import plain
+from fastrbs.plot.axes import PER_METRE, plain
 
-_SMALL = 0.05  # m; lengths that all lie under this are shown in millimetres
+_TINY, _SMALL = 5e-4, 0.05  # m; lengths that all lie under these are shown in micrometres, and in millimetres
+_CLOSE = 0.01  # m; so are, in millimetres, larger ones that all lie within this of each other
 _MOST_NAMES = 8  # along an axis
 _RESULTS = ("output_power", "charging_power", "circulating_power", "absorbed_power", "threshold", "rate")
 
@@ -56,7 +57,7 @@ class Series(NamedTuple):
 
 
 def series(array: xarray.DataArray) -> Series:
-    """Angles in degrees, small lengths in millimetres, durations in seconds, and dates on their own zone's clock."""
+    """Angles in degrees, lengths in a fitting unit, durations in seconds, and dates on their own zone's clock."""
     name = "" if array.name is None else str(array.name).replace("_", " ").strip()
     units = str(array.attrs.get("units", "1"))
     dates = _dates_in(array)
@@ -68,11 +69,18 @@ def series(array: xarray.DataArray) -> Series:
         return Series(values / np.timedelta64(1, "s"), name, "s")
     if units == "rad":
         return Series(np.degrees(values), name, "degrees")
-    if units == "m" and array.name == "wavelength":
-        return Series(values * 1e9, name, "nm")
-    if units == "m" and not (np.abs(values) >= _SMALL).any():
-        return Series(values * 1e3, name, "mm")
+    if units == "m":
+        units = "nm" if array.name == "wavelength" else _length_unit(values[np.isfinite(values)])
+        return Series(values * PER_METRE[units], name, units)
     return Series(values, name, "" if units == "1" else units)
+
+
+def _length_unit(lengths: Array) -> str:
+    """The unit in which these lengths, and their differences, take few digits."""
+    largest = np.abs(lengths).max(initial=0.0)
+    if 0 < largest < _TINY:
+        return "µm"
+    return "mm" if largest < _SMALL or 0 < np.ptp(lengths) < _CLOSE else "m"
 
 
 def _dates_in(array: xarray.DataArray) -> Any:

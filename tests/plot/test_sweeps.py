@@ -75,7 +75,7 @@ def test_a_log_is_drawn_in_order_of_time(times, label, ax):
 
 
 def test_scattered_points_are_dots_where_they_lie(ax):
-    points = {"tilt_x": [0, 0.01, 0.02], "y": [0.1, 0.0, -0.1], "x": [0.0, 0.1, 0.9], "z": [2.0, 2.01, 2.0]}
+    points = {"tilt_x": [0, 0.01, 0.02], "y": [0.1, 0.0, -0.1], "x": [0.0, 0.1, 0.9], "z": [2.0, 2.05, 2.0]}
     data = rbs.sweep(paper_link(), points)
     dots = rbs.plot.coverage(data, ax=ax).collections[0]
     assert np.array_equal(dots.get_offsets(), np.column_stack([points["x"], points["y"]]))
@@ -107,3 +107,11 @@ def test_a_probability_is_not_labelled_in_watts(ax):
     assert np.array_equal(ax.collections[0].get_array(), outage.T)
     assert rbs.plot.curve(outage).get_ylabel() == "from charging power"
     assert rbs.plot.coverage(data.charging_power.max("cells")).child_axes[0].get_ylabel() == "charging power (W)"
+
+
+@pytest.mark.parametrize(
+    ("lengths", "unit", "shown"), [([0, 3e-5], "µm", 30), ([0.0995, 0.101], "mm", 101), ([0.1, 0.2], "m", 0.2)]
+)
+def test_lengths_get_a_unit_that_suits_their_spread(lengths, unit, shown, ax):
+    rbs.plot.curve(xarray.DataArray([2, 3], {"gap": ("gap", lengths, {"units": "m"})}), ax=ax)
+    assert (ax.get_xlabel(), ax.lines[0].get_xdata()[-1]) == (f"gap ({unit})", pytest.approx(shown))
