@@ -85,9 +85,11 @@ class Laser(NamedTuple):
         return max(trapped, guided) + GROWTH**level / layout.fresnel
 
 
-def carried_over(state: Array, origin: RoundTrip, trip: RoundTrip) -> Array:
-    """The state of ``trip`` that brings the same light to the transmitter as a state of ``origin`` does."""
+def carried_over(states: Array, origin: RoundTrip, trip: RoundTrip) -> Array:
+    """The states of ``trip`` that bring the same light to the transmitter as these states of ``origin`` do."""
     port = trip.transmitter.port
-    basis, x = origin.channel.near_basis(port.lattice), port.lattice.coordinates
-    field = basis.T @ state @ basis * origin.transmitter.port.phase.plus(port.phase, -1).table(x, x, SINGLE)
-    return (port.basis @ field @ port.basis.T).astype(SINGLE)
+    # Two levels' ports differ in phase by a round chirp at most, so the change of basis is the same along both axes.
+    rate = origin.transmitter.port.phase.xx - port.phase.xx
+    rephased = origin.channel.near_basis(port.lattice) * np.exp(2j * np.pi * rate * port.lattice.coordinates**2)
+    change = (port.basis @ rephased.T).astype(SINGLE)
+    return change @ states @ change.T

@@ -12,6 +12,7 @@ from fastrbs.kernels.threads import run
 from fastrbs.optics.resolution import Resolution
 from fastrbs.optics.round_trip import RoundTrip, Terminal
 
+_SETTLED_SHARE = 0.65  # of the trips: the last, from about where the stretches that were compared begin
 _FAINT_MODES = 1e-3  # the share of the power in the weakest coherent modes, which are left out
 
 
@@ -57,8 +58,8 @@ class Light(NamedTuple):
 
 def light_of(march: March, powers: Powers) -> Light:
     """The coherent modes of the last trips: the eigenvectors of their time-averaged coherence."""
-    count = len(march.recent_states)
-    states = np.array(march.recent_states).reshape(count, -1)
+    count = min(len(march.recent_states), round(_SETTLED_SHARE * march.age))
+    states = np.array(march.recent_states)[-count:].reshape(count, -1)
     states *= np.sqrt(taper(count) * march.medium.watts)[:, None]
     shares, mixes = np.linalg.eigh((states.conj() @ states.T).astype(complex))  # the weakest first
     kept = np.cumsum(shares) >= _FAINT_MODES * shares.sum()

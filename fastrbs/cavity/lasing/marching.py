@@ -88,15 +88,18 @@ class March:
 
     def take_over(self, coarser: "March") -> None:
         """Go on from where the light stands on a coarser level."""
-        self.state[:] = carried_over(coarser.state, coarser.trip, self.trip)
-        self.state *= math.sqrt(coarser.medium.watts / self.medium.watts)
+        states = carried_over(np.array([*coarser.recent_states, coarser.state]), coarser.trip, self.trip)
+        states *= math.sqrt(coarser.medium.watts / self.medium.watts)
+        self.recent_states.extend(states[:-1])
+        self.state[:] = states[-1]
         self.add_noise(_FRESH_SHARE * coarser.log[-1].entering)
         self.medium.take_over(coarser.medium)
         self.age = coarser.age
 
     def brighten(self, factor: float) -> None:
-        """Multiply the power in the cavity."""
-        self.state *= math.sqrt(factor)
+        """As if the light had always been this much stronger."""
+        for state in (self.state, *self.recent_states):
+            state *= math.sqrt(factor)
         self.medium.brighten(factor)
 
     def advance(self, trips: int) -> None:

@@ -98,9 +98,7 @@ class _Unsaturated:
         self.doubt = 0.0  # in the last log gain
         self._fresh = start_states(self.trip, laser.layout, 1, confined=False)
         self._fresh /= np.linalg.norm(self._fresh)
-        self.mode = np.zeros_like(self._fresh)
-        if coarser is not None:
-            self.mode[0] = carried_over(coarser.mode[0], coarser.trip, self.trip)
+        self.mode = carried_over(coarser.mode, coarser.trip, self.trip) if coarser else np.zeros_like(self._fresh)
 
     def log_gain(self, pump_power: float) -> float:
         """The log of the largest eigenvalue's modulus."""
