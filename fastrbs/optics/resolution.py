@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from fastrbs.optics.extents import extent_for
-from fastrbs.optics.extents import plan_lattice as plan_lattice
 from fastrbs.optics.gaussian import Gaussian
 from fastrbs.optics.layout import Layout
 from fastrbs.optics.ports import Extent

@@ -50,7 +50,8 @@ def exposures(light: Light, side: int) -> list[Exposure]:
     x, shear = port.lattice.coordinates, port.lattice.shear
     along_the_line = view.ramp.sheared(shear).plus(port.phase, -1).table(x, x, SINGLE)
 
-    size, pitch = _window(port.lattice, layout.wavelength * distances[-1], light.resolution.top)
+    carried = light.resolution.band + (light.resolution.margin + light.resolution.blur) / layout.fresnel
+    size, pitch = _window(port.lattice, layout.wavelength * distances[-1], least_band=carried)
     lattice = Lattice(size, pitch, as_shear(view.across @ np.reshape(shear, (2, 2))))
     transform = plane_transform((size, size), SINGLE)
     field = transform.buffer
