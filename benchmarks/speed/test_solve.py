@@ -11,29 +11,31 @@ import pytest
 
 import fastrbs as rbs
 from benchmarks.accuracy.random_links import random_link
-from benchmarks.reference import link_of, paper_link, rows
+from benchmarks.reference import link_of, paper_link, rows, trains
 from benchmarks.speed.floor import fft_pair
 from fastrbs.units import mm
 
 CONTEST = "reference links: the median solve, set-up and error estimate included"
 
 
-def median_solve(method):
-    """The solve of median cost among the reference links, and notes on them all."""
-    solves = [partial(rbs.solve, link_of(row), method) for row in rows("links")]
-    error = max(abs(solve().gamma - row["gamma"]) for solve, row in zip(solves, rows("links"), strict=True))
+def median_solve(table, method="auto"):
+    """The solve of median cost among (link, gamma) pairs, and notes on them all."""
+    solves = [partial(rbs.solve, link, method) for link, _ in table]
+    error = max(abs(solve().gamma - gamma) for solve, (_, gamma) in zip(solves, table, strict=True))
     assert error < 1.5e-3
     times = [statistics.median(timeit.repeat(solve, number=1, repeat=3)) for solve in solves]
     notes = {"slowest": f"{max(times) * 1e3:.0f} ms", "worst_error": f"{error:.1e}"}
-    return solves[times.index(statistics.median_low(times))], notes
+    return solves[times.index(statistics.median_high(times))], notes
 
 
 def test_reference_links(raced):
-    medians = {method: median_solve(method) for method in ("auto", "nufft", "cubic", "linear")}
+    links = [(link_of(row), row["gamma"]) for row in rows("links")]
+    medians = {method: median_solve(links, method) for method in ("auto", "nufft", "cubic", "linear")}
+    medians["with lenses"] = median_solve(trains())
     calls = {"FFT pair, 128² complex64": fft_pair(128, np.complex64, 1)}
-    records = raced(CONTEST, calls | {method: solve for method, (solve, _) in medians.items()}, 15, seconds=0.05)
-    for method, (_, notes) in medians.items():
-        records[method].notes.update(notes)
+    records = raced(CONTEST, calls | {name: solve for name, (solve, _) in medians.items()}, 15, seconds=0.05)
+    for name, (_, notes) in medians.items():
+        records[name].notes.update(notes)
 
 
 @pytest.mark.parametrize(
