@@ -10,6 +10,8 @@ import fastrbs as rbs
 from fastrbs.units import deg, mm, nm
 
 FOLDER = Path(__file__).parents[1] / "tests" / "reference"
+# γ² by distance in metres, as Xia and others simulated it for f = 20 mm (IEEE Internet of Things Journal, 2023).
+XIA_BY_DISTANCE = {0.5: 0.9951, 1: 0.9545, 1.5: 0.8796, 2: 0.7766, 2.5: 0.7050, 3: 0.6161, 4: 0.3933, 5: 0.2411}
 
 
 def rows(table: str) -> list[dict]:
@@ -28,6 +30,12 @@ def paper_link(radius: float = 2 * mm, z: float = 2.0, **pose: float) -> rbs.Lin
     """One of the paper's links: all three radii equal, and f = 5 r."""
     eye = rbs.CatsEye(radius, 5 * radius)
     return rbs.Link(eye, eye, rbs.GainMedium(radius), rbs.Pose(z=z, **pose))
+
+
+def xia_link(focal_length: float, **pose: float) -> rbs.Link:
+    """The link of Xia and others: each cat's eye acts as a mirror of radius 6 m."""
+    eye = rbs.CatsEye(1.2 * mm, focal_length, defocus=focal_length**2 / 6)
+    return rbs.Link(eye, eye, rbs.GainMedium(1.2 * mm), rbs.Pose(**pose))
 
 
 def link_of(row: dict) -> rbs.Link:

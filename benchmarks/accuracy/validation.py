@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 import fastrbs as rbs
+from benchmarks.accuracy.lasing_links import intruded_link, pumped_link
 from benchmarks.machine import ROOT, markdown_table
-from benchmarks.reference import edge_rod, link_of, paper_link, resonator, rows
-from fastrbs.units import mm, nm
+from benchmarks.reference import XIA_BY_DISTANCE, edge_rod, link_of, paper_link, resonator, rows, trains, xia_link
+from fastrbs.units import deg, mm, nm
 
 WAVELENGTH = 1064 * nm
 
@@ -88,10 +89,58 @@ def edges() -> str:
     return markdown_table(["edge (mm)", "reference γ", "ours"], table)
 
 
+def lenses() -> str:
+    table = [[str(index + 1), f"{gamma:.4f}", f"{rbs.solve(link).gamma:.4f}"] for index, (link, gamma) in enumerate(trains())]
+    return markdown_table(["row", "reference γ", "ours"], table)
+
+
+def lasing() -> str:
+    table = []
+    for index, row in enumerate(rows("lasing")):
+        link, pump, reflectivity = pumped_link(row)
+        beam = rbs.lase(link, pump, reflectivity)
+        formula = rbs.power_budget(beam.gamma, link.gain, pump, reflectivity).output_power
+        watts = (f"{value:.2f}" for value in (row["output_power_w"], beam.output_power, formula))
+        table.append([str(index + 1), f"{row['lasing_modes']:g}", *watts])
+    return markdown_table(["row", "modes", "reference (W)", "`lase`", "the paper's formula"], table)
+
+
+def intrusion() -> str:
+    table = []
+    for row in rows("intrusion"):
+        beam = rbs.lase(intruded_link(row["edge_mm"] * mm))
+        watts = (row["output_power_w"], beam.output_power, row["absorbed_power_w"], beam.absorbed_power[0])
+        table.append([f"{row['edge_mm']:g}", *(f"{value:.2f}" for value in watts)])
+    return markdown_table(["edge (mm)", "output (W)", "ours", "absorbed (W)", "ours"], table)
+
+
+def xia() -> str:
+    cases = [(f"f = 20 mm, {z:g} m", xia_link(20 * mm, z=z), theirs) for z, theirs in XIA_BY_DISTANCE.items()]
+    cases.append(("f = 10 mm, 2 m, 8 cm aside", xia_link(10 * mm, x=0.08, z=2), 0.616))
+    cases.append(("f = 10 mm, tilted by 15°", xia_link(10 * mm, z=2, tilt_y=15 * deg), 0.92))
+    table = []
+    for name, link, theirs in cases:
+        ours = rbs.solve(link, accuracy=1e-4).gamma ** 2
+        table.append([name, f"{theirs:g}", f"{ours:.4f}", f"{ours - theirs:+.4f}"])
+    return markdown_table(["link", "their γ²", "ours", "difference"], table)
+
+
 PAGE = """# Validation
 
 `make validation` writes this page. N = a²/λL is the Fresnel number of mirrors of radius a, and g = 1 − L/R. The
 reference tables and their methods are in [tests/reference](../tests/reference/README.md).
+
+**No measured link has been reproduced.** Everything here is a closed form or another computation.
+
+## Another group's simulation: Xia and others
+
+The repository `Collin911/Resonant-Beam-System-w-portable-auto-protection` holds the simulated curves of Xia and others
+(IEEE Internet of Things Journal, 2023). Its scripts have r = r_g = 1.2 mm, l = f + f²/(6 m) and 1064 nm.
+
+{xia}
+
+On the axis we agree within about 1e-3 up to 2.5 m, and within 0.015 beyond. Off it we disagree, and have not traced why.
+Their link keeps 0.92 at a tilt of 15°, although such a cat's eye's field of view ends at 6.9°.
 
 ## Confocal square mirrors: Slepian
 
@@ -139,9 +188,27 @@ All 29 reference links, with default arguments. The table is good to 5e-4.
 The aligned 2 m link, with a rod of radius 8 mm as the edge. The table is good to 1e-3.
 
 {edges}
+
+## Lenses in front of the medium
+
+Keplerian and Galilean telescopes and thermal lenses, against a paraxial computation on 1024² points that is good to 1e-3.
+
+{lenses}
+
+## Saturated output
+
+Against steady states that were built from explicit modes, good to about 1%. Row 5 has a Gaussian pump, which the
+formula ignores.
+
+{lasing}
+
+With an edge in the beam, against marching on a plain grid, good to 1% in the output and 5% in the absorbed power:
+
+{intrusion}
 """
 
 if __name__ == "__main__":
-    tables = {make.__name__: make() for make in (slepian, vainshtein, gaussian, quadrature, ideal_limit, links, edges)}
+    makers = (xia, slepian, vainshtein, gaussian, quadrature, ideal_limit, links, edges, lenses, lasing, intrusion)
+    tables = {make.__name__: make() for make in makers}
     (ROOT / "docs" / "validation.md").write_text(PAGE.format(**tables), encoding="utf-8")
     print("Wrote docs/validation.md")

@@ -4,7 +4,7 @@ import pytest
 
 import fastrbs as rbs
 from benchmarks.paper.round_trip import PaperRoundTrip
-from benchmarks.reference import link_of, paper_link, rows
+from benchmarks.reference import XIA_BY_DISTANCE, link_of, paper_link, rows, xia_link
 from fastrbs.errors import ConvergenceWarning
 from fastrbs.units import deg, mm, um
 from tests.support import moments
@@ -22,6 +22,12 @@ def test_gamma(row, method, tolerance):
     assert 0 < mode.error <= 1e-3
     assert mode.gamma == pytest.approx(row["gamma"], abs=min(tolerance, 3 * mode.error + 5e-4))
     assert mode.loss == pytest.approx(1 - mode.gamma**2)
+
+
+@pytest.mark.parametrize(("z", "theirs"), XIA_BY_DISTANCE.items())
+def test_against_another_groups_simulation(z, theirs):
+    ours = rbs.solve(xia_link(20 * mm, z=z), accuracy=1e-4).gamma ** 2
+    assert ours == pytest.approx(theirs, abs=1e-3 if z <= 2.5 else 0.015)
 
 
 @each_row
