@@ -14,13 +14,10 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if "```python" in page.read_text("utf-8")], ids=lambda page: page.name
 )
-def test_snippets_run_and_print_what_they_say(page, tmp_path, monkeypatch, capsys):
+def test_snippets_run_and_print_what_they_say(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    assert "rbs" in run_snippets(page)
+    assert run_snippets(page, long=False) == []
     pyplot.close("all")
-    printed = capsys.readouterr().out
-    for promised in re.findall(r"print\(.*\)  # (.+)", page.read_text("utf-8")):
-        assert promised in printed
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -1,7 +1,9 @@
-"""Draw the manual's pictures into docs/figures. All but the geometry come from the guide's own snippets."""
+"""Draw the manual's pictures into docs/figures. All but the geometry come from the pages' own snippets."""
 
+import argparse
 import contextlib
 import shutil
+import sys
 import tempfile
 from pathlib import Path
 
@@ -57,11 +59,19 @@ def draw_geometry() -> Figure:
     return figure
 
 
-if __name__ == "__main__":
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("pages", nargs="*", default=["guide", "design", "rooms"])
     matplotlib.use("Agg")
-    FOLDER.mkdir(exist_ok=True)
     draw_geometry().savefig(FOLDER / "geometry.png", dpi=90)
+    broken = []
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
-        run_snippets(ROOT / "docs" / "guide.md")
+        for page in parser.parse_args().pages:
+            broken += run_snippets(ROOT / "docs" / f"{page}.md", long=True)
         for picture in Path().glob("*.png"):
             shutil.copy(picture, FOLDER)
+    sys.exit("\n".join(broken) or 0)
+
+
+if __name__ == "__main__":
+    main()

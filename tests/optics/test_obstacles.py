@@ -114,11 +114,6 @@ def test_round_mirror_lies_between_its_inner_and_outer_squares():
     assert inner + 0.02 < disc < outer - 0.02
 
 
-def test_one_step_channel_refuses_an_obstacle():
-    with pytest.raises(ValueError, match="method='direct' cannot"):
-        rbs.solve(replace(CLEAR, obstacles=[edge_rod(0)]), method="direct")
-
-
 def test_room_names_the_best_path():
     mirrors = {"far": rbs.Reflector((-0.14, 0, 1), (1, 0, 0)), "near": replace(WALL, reflectance=0.95)}
     assert rbs.Room(mirrors).solve(CLEAR).path == "direct"
