@@ -112,7 +112,7 @@ class Medium:
         """Go on from where the same medium stands on another grid."""
         distances = np.abs(self.lattice.coordinates[:, None] - coarser.lattice.coordinates) / coarser.lattice.pitch
         lanczos = np.sinc(distances) * np.sinc(distances / _LANCZOS_LOBES) * (distances < _LANCZOS_LOBES)
-        lanczos /= np.maximum(lanczos.sum(axis=1, keepdims=True), 0.5)
+        lanczos /= np.maximum(lanczos.sum(axis=1, keepdims=True), 0.5)  # less is left only beyond the coarser window
         self.from_room[:] = np.maximum(lanczos @ coarser.from_room @ lanczos.T, 0)
         self.from_eye[:] = np.maximum(lanczos @ coarser.from_eye @ lanczos.T, 0)
         for _ in range(_NEWTON_STEPS):

@@ -12,12 +12,12 @@ _LOOK_GROWTH = 1.25  # of the trips, from one look to the next
 _BIAS_PER_SPREAD = 1.67  # what is left of a bias that falls as 1 / age, over its change across the stretches compared
 _AVERAGING_SHARE = 0.5  # of the error allowed; the rest is the grid's
 _CHECK_SHARE = 0.4  # of the trips so far, which a finer level makes before it is first compared
-_FAINT_SHARE, _FAINT_WATTS = 0.01, 1.0  # an output under both of these, of the stored power, is judged as that much
+_FAINT_SHARE, _FAINT_WATTS = 0.01, 1.0  # of the stored power, and watts: a fainter output is judged as the lesser
 _DIMMEST_JUMP = 0.25  # the most that one extrapolation takes from the power
 _LEAST_START = 0.02  # of I_S: the noise at the start, however near the threshold is
 # At the default accuracy, one level gives up after so many trips, or trips times points: about half a minute's work.
 _MOST_TRIPS, _MOST_WORK = 6000, 1e9
-_MOST_LEVELS = 5
+_MOST_LEVELS = 5  # the last has about twenty times the points of the first
 
 
 class Settled(NamedTuple):

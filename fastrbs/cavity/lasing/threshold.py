@@ -22,11 +22,12 @@ from fastrbs.scene.link import Link
 from fastrbs.scene.parts import GainMedium
 
 _TOLERANCE = 3e-3  # of a Gaussian pump's threshold, between two levels
+# The modulus is wrong only to second order in the tolerance, and the steps allow a few restarts.
 _GOAL = Goal(wanted=1, tolerance=1e-3, most_steps=270, tie=1e-4, closeness=0.0, slack=0.0)
 _SCALE = 0.25  # of the round trip, as the eigen-solver tells moduli apart only under 1
 _FRESH_SHARE = 0.03  # of a warm start, so that another mode can take over as the pump rises
-_BRACKET_GROWTH = 1.5
-_MOST_LEVELS = 4
+_BRACKET_GROWTH = 1.5  # of the trial pump; small enough for the eigenvalue to stay near that scale
+_MOST_LEVELS = 4  # two nearly always agree
 
 
 class Threshold(NamedTuple):
