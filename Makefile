@@ -4,7 +4,7 @@ SCENARIO ?= paper
 BIN := .venv/bin
 BENCH := $(BIN)/python -m pytest benchmarks/speed -q --benchmark-quiet --benchmark-json=results/bench-rounds.json
 
-.PHONY: demo test lint bench bench-full profile paper validation survey figures
+.PHONY: demo test lint bench bench-full profile paper validation survey lasing-survey planned-survey figures
 
 demo: .venv/has-core
 	$(BIN)/python -m fastrbs $(ARGS)
@@ -28,8 +28,8 @@ bench-full: .venv/has-bench
 profile: .venv/has-bench
 	$(BIN)/python -m profiling $(SCENARIO) $(ARGS)
 
-validation survey: .venv/has-core
-	$(BIN)/python -m benchmarks.accuracy.$@ $(ARGS)
+validation survey lasing-survey planned-survey: .venv/has-core
+	$(BIN)/python -m benchmarks.accuracy.$(subst -,_,$@) $(ARGS)
 
 paper: .venv/has-core
 	$(BIN)/python -m benchmarks.paper.figures $(ARGS)

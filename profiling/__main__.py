@@ -56,8 +56,10 @@ def main() -> None:
     ]
     if isinstance(result, rbs.Mode):
         parts.append(measures.round_trip(result))
-    size = result.samples if isinstance(result, rbs.Mode) else len(result.values)
-    parts += [measures.bandwidth(sorted({size, 2048})), flame_graph(given.scenario)]
+    if isinstance(result, rbs.Mode | rbs.Field):
+        size = result.samples if isinstance(result, rbs.Mode) else len(result.values)
+        parts.append(measures.bandwidth(sorted({size, 2048})))
+    parts.append(flame_graph(given.scenario))
     (RESULTS / f"profile-{given.scenario}.md").write_text("\n\n".join(parts) + "\n", encoding="utf-8")
     print("\n\n".join(parts))
 

@@ -25,6 +25,9 @@ _STAGES = {
     "- its round trips": ("round_trip", "__call__"),
     "- its small eigenproblems": ("krylov", "_examine"),
     "finer-grid estimates": ("probe", "probe"),
+    "marching with saturated gain": ("marching", "advance"),
+    "tables of the ends": ("ends", "tabulate_end"),
+    "poses from the tables": ("tables", "look_up"),
     "checking the field": ("inspection", "places_of"),
     "hops": ("sliding", "__call__"),
     "to the spectrum": ("sliding", "begin"),
@@ -49,7 +52,7 @@ def stages_and_kernels(call: Callable[[], object]) -> str:
     for (file, _, function), (_, _, own, whole, _) in stats.stats.items():
         path = Path(file)
         spent[path.stem, function] = max(spent[path.stem, function], whole)
-        if path.parent.name == "kernels":
+        if "kernels" in path.parts:
             kernels[f"{path.stem}.{function}"] += own
 
     def table(title, items):

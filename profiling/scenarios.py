@@ -1,5 +1,6 @@
 """What can be profiled."""
 
+import itertools
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -7,7 +8,7 @@ from functools import partial
 import numpy as np
 
 import fastrbs as rbs
-from benchmarks.reference import edge_rod, paper_link, resonator
+from benchmarks.reference import edge_rod, paper_link, resonator, trains
 from fastrbs.units import deg, mm
 
 _TILTED = paper_link(x=0.2, tilt_x=5 * deg)
@@ -15,6 +16,25 @@ _TILTED = paper_link(x=0.2, tilt_x=5 * deg)
 
 def _solve(cavity, **options):
     return lambda: partial(rbs.solve, cavity, **options)
+
+
+def _lase(link):
+    return lambda: partial(rbs.lase, link)
+
+
+def _poses(count):
+    def build():
+        x, y, tilt_x, tilt_y = np.random.default_rng(0).uniform(-0.06, 0.06, (4, count))
+        z = np.linspace(1.5, 3.5, count)
+        return partial(rbs.PlannedLink(paper_link(), (1.5, 3.6)), x * z, y * z, z, tilt_x, tilt_y)
+
+    return build
+
+
+def _planning():
+    """The range changes from call to call, or the tables would be found in the cache."""
+    calls = itertools.count()
+    return lambda: rbs.PlannedLink(paper_link(), (1.5, 3.6 + 1e-9 * next(calls)))
 
 
 def _propagate(size, **options):
@@ -33,7 +53,11 @@ SCENARIOS: dict[str, Callable[[], Callable[[], object]]] = {
     "wide": _solve(paper_link(5 * mm, x=0.25)),
     "fox-li": _solve(_TILTED, solver="fox-li"),
     **{method: _solve(_TILTED, method=method) for method in ("nufft", "cubic", "linear")},
-    "obstacle": _solve(replace(paper_link(), obstacles=[edge_rod(0.5 * mm)])),
+    "obstacle": _solve(replace(paper_link(), obstacles=[edge_rod(1 * mm)])),
+    "lenses": _solve(trains()[2][0]),
+    "lase": _lase(paper_link(x=0.2)),
+    "poses": _poses(20_000),
+    "planning": _planning,
     "resonator": _solve(resonator(5, 1), accuracy=1e-5),
     "propagate": _propagate(2048),
     "propagate-tilted": _propagate(512, tilt=(0.05, 0.1)),

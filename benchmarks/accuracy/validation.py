@@ -90,7 +90,9 @@ def edges() -> str:
 
 
 def lenses() -> str:
-    table = [[str(index + 1), f"{gamma:.4f}", f"{rbs.solve(link).gamma:.4f}"] for index, (link, gamma) in enumerate(trains())]
+    table = [
+        [str(index + 1), f"{gamma:.4f}", f"{rbs.solve(link).gamma:.4f}"] for index, (link, gamma) in enumerate(trains())
+    ]
     return markdown_table(["row", "reference γ", "ours"], table)
 
 

@@ -20,5 +20,7 @@ def run_snippets(page: Path, long: bool) -> list[str]:
         with contextlib.redirect_stdout(io.StringIO()) as output:
             exec(code, namespace)
         promises = re.findall(r"print\(.*\)  # (.+)", match[2])
-        broken += [f"{promise!r} is not in {output.getvalue()!r}" for promise in promises if promise not in output.getvalue()]
+        broken += [
+            f"{promise!r} is not in {output.getvalue()!r}" for promise in promises if promise not in output.getvalue()
+        ]
     return broken

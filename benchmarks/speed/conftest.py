@@ -5,7 +5,8 @@ import time
 import pytest
 
 from benchmarks.machine import RESULTS
-from benchmarks.speed.report import Record, publish
+from benchmarks.speed.report import publish
+from benchmarks.speed.targets import Record
 
 RECORDS: list[Record] = []
 

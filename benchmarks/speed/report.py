@@ -1,21 +1,11 @@
 """The tables, JSON and plots of one benchmark run."""
 
 import json
-import statistics
-from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
 from benchmarks.machine import RESULTS, describe, markdown_table
-from benchmarks.speed.kernel_cases import COMPUTE_BOUND
-
-
-class Record(NamedTuple):
-    contest: str
-    contestant: str
-    seconds: float
-    notes: dict
-
+from benchmarks.speed.targets import TARGETS, Record
 
 Contests = dict[str, dict[str, Record]]
 
@@ -43,7 +33,7 @@ def _kernel_gains(contests: Contests) -> dict[str, dict[int, list[float]]]:
     for contest, entries in contests.items():
         if contest.startswith("kernel"):
             _, name, size = contest.split()
-            plain, *ours = (record.seconds for record in entries.values())
+            plain, *ours = (record.seconds for key, record in entries.items() if not key.startswith("FFTs"))
             gains.setdefault(name, {})[int(size)] = [plain / seconds for seconds in ours]
     return gains
 
@@ -56,67 +46,12 @@ def _kernel_table(gains: dict) -> str:
     return markdown_table(["kernel", *(f"{size}²" for size in sizes)], rows)
 
 
-def _targets(contests: Contests, gains: dict) -> list[list[str]]:
-    def seconds(contest, contestant):
-        records = [record for name in contests if name.startswith(contest) for record in contests[name].values()]
-        return min(record.seconds for record in records if record.contestant.startswith(contestant))
-
-    def over(contest, slow, fast):
-        return lambda: seconds(contest, slow) / seconds(contest, fast)
-
-    def large(names, measure):
-        return [measure(gain) for name in names for size, gain in gains[name].items() if size >= 1024]
-
-    def fastest_peer():
-        return min(seconds("propagation, full", peer) for peer in ("prysm", "LightPipes", "HCIPy"))
-
-    remaps = ("gather_linear", "gather_cubic")
-    checks = [
-        ("default solve, in FFT pairs", over("reference links", "auto", "FFT pair"), "≤", 200),
-        *(
-            (f"{name} solve, in FFT pairs", over("reference links", name, "FFT pair"), "≤", 3000)
-            for name in ("nufft", "cubic", "linear")
-        ),
-        ("time to gamma, paper's grid / solve", over("time to gamma", "NumPy, as published", "solve"), "≥", 10_000),
-        ("the same, run to convergence", over("time to gamma", "NumPy, the paper's grid", "solve"), "≥", 10_000),
-        (
-            "propagation, fastest peer / ours",
-            lambda: fastest_peer() / seconds("propagation, full", "Propagator, all"),
-            "≥",
-            2,
-        ),
-        ("propagation, in bare pairs", over("propagation, full", "Propagator, all", "pyFFTW pair"), "≤", 1.25),
-        (
-            "narrow-band propagation, in bare pairs",
-            over("propagation, narrow", "Propagator, all", "pyFFTW pair"),
-            "≤",
-            1,
-        ),
-        ("remap kernels / SciPy, one thread, least", lambda: min(large(remaps, lambda gain: gain[0])), "≥", 10),
-        (
-            "compute-bound kernels, all cores / one, least",
-            lambda: min(large(COMPUTE_BOUND, lambda gain: gain[1] / gain[0])),
-            "≥",
-            1.6,
-        ),
-        ("the same, median", lambda: statistics.median(large(COMPUTE_BOUND, lambda gain: gain[1] / gain[0])), "≥", 1.6),
-        ("first gamma / importing the dependencies", over("start-up", "first gamma, warm", "import"), "≤", 2),
-        ("very first gamma, s", lambda: seconds("start-up", "first gamma, cold"), "≤", 30),
-        (
-            "memory added by solving, MB",
-            lambda: contests["start-up"]["all reference links"].notes["MB_added"],
-            "≤",
-            100,
-        ),
-        ("loop / sweep, workers started afresh", over("41 × 41 map", "loop", "sweep, starting"), "≥", 1.6),
-        ("loop / sweep, workers running", over("41 × 41 map", "loop", "sweep, workers"), "≥", 1.6),
-        ("ten times the points / one", over("a larger map", "410 ×", "41 ×"), "≤", 11),
-    ]
+def _targets(records: list[Record]) -> list[list[str]]:
     rows = []
-    for name, measure, sign, goal in checks:
+    for name, measure, sign, goal in TARGETS:
         try:
-            value = measure()
-        except (KeyError, ValueError, IndexError):  # that contest was not run
+            value = measure(records)
+        except (LookupError, ValueError):  # that contest was not run
             continue
         met = value <= goal if sign == "≤" else value >= goal
         rows.append([name, ratio(value), f"{sign} {goal:,}", "met" if met else "MISSED"])
@@ -157,7 +92,7 @@ def publish(records: list[Record]) -> str:
         contests.setdefault(record.contest, {})[record.contestant] = record
     machine, gains = describe(), _kernel_gains(contests)
     versions = ", ".join(f"{name} {version}" for name, version in machine["versions"].items())
-    caption, targets = f"{machine['processor']}, {machine['cores']} cores\n{versions}", _targets(contests, gains)
+    caption, targets = f"{machine['processor']}, {machine['cores']} cores\n{versions}", _targets(records)
     parts = [caption]
     if gains:
         parts.append(f"## Kernels: times faster than NumPy or SciPy, one thread / all\n\n{_kernel_table(gains)}")

@@ -29,7 +29,9 @@ for line in sys.stdin:
 def serve(stack, folder):
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     environment = os.environ | {"PYTHONPATH": str(folder)}
-    process = stack.enter_context(subprocess.Popen([sys.executable, "-c", SERVER], cwd=folder, env=environment, **pipes))
+    process = stack.enter_context(
+        subprocess.Popen([sys.executable, "-c", SERVER], cwd=folder, env=environment, **pipes)
+    )
 
     def solve(rows):
         print(json.dumps(rows), file=process.stdin, flush=True)
@@ -52,5 +54,5 @@ def test_no_slower_than_the_first_release(raced, tmp_path):
         by_cost = sorted(range(len(costs)), key=costs.__getitem__)
         middle = by_cost[len(costs) // 3 : -len(costs) // 3]
         calls = {"the first release": lambda: then(middle), "today": lambda: now(middle)}
-        records = raced(f"the {len(middle)} reference links of middling cost", calls, rounds=61)
+        records = raced(f"links of middling cost: {len(middle)} of the reference table", calls, rounds=61)
     records["today"].notes["largest_change_of_gamma"] = f"{max(changes):.0e}"

@@ -1,0 +1,85 @@
+"""The ratios that a benchmark run is held to."""
+
+import statistics
+from collections.abc import Callable
+from typing import NamedTuple
+
+from benchmarks.speed.kernel_cases import COMPUTE_BOUND
+
+
+class Record(NamedTuple):
+    contest: str
+    contestant: str
+    seconds: float
+    notes: dict
+
+
+class Target(NamedTuple):
+    """``measure`` raises LookupError or ValueError if its contest was not run."""
+
+    name: str
+    measure: Callable[[list[Record]], float]
+    sign: str
+    goal: float
+
+
+def _best(records: list[Record], contest: str, contestant: str) -> Record:
+    """The fastest record whose names begin so."""
+    found = [one for one in records if one.contest.startswith(contest) and one.contestant.startswith(contestant)]
+    exact = [one for one in found if one.contestant == contestant]
+    return min(exact or found, key=lambda record: record.seconds)
+
+
+def over(contest: str, slow: str, fast: str) -> Callable[[list[Record]], float]:
+    return lambda records: _best(records, contest, slow).seconds / _best(records, contest, fast).seconds
+
+
+def noted(contest: str, contestant: str, note: str) -> Callable[[list[Record]], float]:
+    return lambda records: _best(records, contest, contestant).notes[note]
+
+
+def _large_kernels(records: list[Record], names: tuple[str, ...]) -> set[str]:
+    contests = {record.contest for record in records if record.contest.startswith("kernel")}
+    return {contest for contest in contests if contest.split()[1] in names and int(contest.split()[2]) >= 1024}
+
+
+def _least_remap_gain(records: list[Record]) -> float:
+    contests = _large_kernels(records, ("gather_linear", "gather_cubic"))
+    return min(over(contest, "NumPy", "one thread")(records) for contest in contests)
+
+
+def _kernels_share(records: list[Record]) -> float:
+    contests = _large_kernels(records, COMPUTE_BOUND)
+    return statistics.median(noted(contest, "all threads", "share_of_FFT_gain")(records) for contest in contests)
+
+
+def _cold_start(records: list[Record]) -> float:
+    return _best(records, "start-up", "first gamma, cold").seconds
+
+
+LINKS, FULL, MAP = "reference links", "propagation, full", "41 × 41 map, in full"
+TARGETS = [
+    Target("default solve, in FFT pairs", over(LINKS, "auto", "FFT pair"), "≤", 200),
+    *(
+        Target(f"{name} solve, in FFT pairs", over(LINKS, name, "FFT pair"), "≤", 3000)
+        for name in ("nufft", "cubic", "linear")
+    ),
+    Target("solve, today / first release", over("links of middling cost", "today", "the first"), "≤", 1),
+    Target("solve with lenses / without", over(LINKS, "with lenses", "auto"), "≤", 3),
+    Target("solve past an edge / clear", over("a rod's edge", "grazed", "clear"), "≤", 5),
+    Target("lase / solve", over("lasing links", "lase", "solve"), "≤", 60),
+    Target("time to gamma, paper's grid / solve", over("time to gamma", "NumPy, as published", "solve"), "≥", 10_000),
+    Target("the same, run to convergence", over("time to gamma", "NumPy, the paper's grid", "solve"), "≥", 10_000),
+    Target("propagation, in bare pairs", over(FULL, "Propagator, all", "pyFFTW pair"), "≤", 1.25),
+    Target("the same, narrow band", over("propagation, narrow", "Propagator, all", "pyFFTW pair"), "≤", 1),
+    Target("remap kernels / SciPy, one thread, least", _least_remap_gain, "≥", 10),
+    Target("second core, share of the FFTs' gain: kernels, median", _kernels_share, "≥", 0.85),
+    Target("the same: propagation", noted(FULL, "Propagator, all", "share_of_FFT_gain"), "≥", 0.85),
+    Target("the same: sweep, workers running", noted(MAP, "sweep, workers", "share_of_FFT_gain"), "≥", 0.85),
+    Target("the same: sweep, workers to start", noted(MAP, "sweep, starting", "share_of_FFT_gain"), "≥", 0.85),
+    Target("ten times the points, solved in full", over("a larger map", "410 ×", "41 ×"), "≤", 11),
+    Target("ten times the points, stored", over("a store", "1,000,000", "100,000"), "≤", 11),
+    Target("first gamma / importing the dependencies", over("start-up", "first gamma, warm", "import"), "≤", 2),
+    Target("very first gamma, s", _cold_start, "≤", 30),
+    Target("memory added by solving, MB", noted("start-up", "all reference links", "MB_added"), "≤", 100),
+]
