@@ -6,6 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from fastrbs.kernels.jit import Array
 from fastrbs.kernels.poses.paths import Gate
 from fastrbs.optics.chief_ray import trains_of
 from fastrbs.optics.layout import Layout, lay_out
@@ -52,6 +53,11 @@ def _gate(train: Train, eye: CatsEye) -> Gate:
         largest_sine=train.field_of_view(eye),
         bare_focal_length=0.0 if train.stops else eye.focal_length,
     )
+
+
+def slip(transmitter: Gate, sine: Array | float) -> Array:
+    """How far from the medium's centre a bare transmitter flips the light: f (tan θ - sin θ), in metres."""
+    return transmitter.bare_focal_length * sine * (1 / np.sqrt(1 - sine**2) - 1)
 
 
 def posed(hardware: Link, length: float, sines: tuple[float, float], twist: float = 0.0) -> Link:

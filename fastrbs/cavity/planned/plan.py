@@ -7,8 +7,8 @@ import numpy as np
 from fastrbs.cavity.planned.hardware import hardware_of
 from fastrbs.cavity.planned.paths import darknesses, way_of
 from fastrbs.cavity.planned.poses import Poses
-from fastrbs.cavity.planned.spans import planning_cost, segments_for, spans_for
-from fastrbs.cavity.planned.tables import look_up
+from fastrbs.cavity.planned.tables.lookup import look_up
+from fastrbs.cavity.planned.tables.spans import planning_cost, segments_for, spans_for
 from fastrbs.cavity.room import TELLING_RANK, Room, candidates
 from fastrbs.kernels.jit import Array
 from fastrbs.kernels.poses.paths import CLEAR, FAR_SIDE, PATH_LENGTH, UNCLEAR

@@ -1,13 +1,13 @@
-"""Cut a span into segments of distance, each with the fewest functions that serve it, packed for the kernels."""
+"""The tables of one segment of a span: its own best functions, and the matrices in them, packed for the kernels."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from fastrbs.cavity.planned.basis import Basis, Functions
-from fastrbs.cavity.planned.reflections import Reflection
-from fastrbs.cavity.planned.splines import applied, cubic_fit
+from fastrbs.cavity.planned.tables.basis import Basis, Functions
+from fastrbs.cavity.planned.tables.reflections import Reflection
+from fastrbs.cavity.planned.tables.splines import applied, cubic_fit
 from fastrbs.kernels.jit import Array
 from fastrbs.kernels.poses.lanes import LANES
 from fastrbs.kernels.poses.trip import CrossingTable, EndTable, Tables, aligned
@@ -17,8 +17,8 @@ _TAIL_SHARE = 0.4  # tuned so that the estimate covers 95% of the differences fr
 _SINE_PHASE = math.pi / 3  # of the start's sine part, so that no mode's orientation or handedness hides it
 
 
-class _Choice(NamedTuple):
-    """One sector's functions at one end, by rising m. ``mixes`` is [the span's function, this one]."""
+class Ranking(NamedTuple):
+    """Functions of one end, by rising m, with their strengths. ``mixes`` is [the span's function, this one]."""
 
     mixes: Array
     orders: Array
@@ -26,21 +26,19 @@ class _Choice(NamedTuple):
     strongest_left_out: float
 
 
-def segment_tables(basis: Basis, ends: list[Reflection], nodes: slice, sectors: int, weakest: float) -> Tables:
-    """The tables for the distances between these nodes of the span."""
-    crossings = basis.crossings[nodes]
-    ranked = [
-        _singular_functions(functions, seen, basis.left_out[nodes].max())
-        for functions, seen in zip(basis.functions, (crossings.transpose(0, 2, 1), crossings), strict=True)
+def rank_functions(basis: Basis, nodes: slice) -> list[Ranking]:
+    """For each end, the mixtures of the span's functions that cross best between these nodes."""
+    crossings, left_out = basis.crossings[nodes], basis.left_out[nodes].max()
+    near, far = basis.functions
+    return [
+        _singular_functions(near, crossings.swapaxes(1, 2), left_out),
+        _singular_functions(far, crossings, left_out),
     ]
-    needed = max(
-        np.count_nonzero((end.orders % sectors == sector) & (end.strengths >= weakest))
-        for end in ranked
-        for sector in range(sectors)
-    )
-    size = LANES * max(math.ceil(needed / LANES), 1)
-    near, far = ([_choose(end, end.orders % sectors == sector, size) for sector in range(sectors)] for end in ranked)
 
+
+def pack(basis: Basis, ends: list[Reflection], rankings: list[Ranking], sectors: int, size: int) -> Tables:
+    """The tables in the ``size`` strongest functions of each sector."""
+    near, far = ([_choose(end, end.orders % sectors == sector, size) for sector in range(sectors)] for end in rankings)
     fit = cubic_fit(basis.nearnesses)
     outbound = [
         applied(fit.coefficients, there.mixes.T.conj() @ basis.crossings @ here.mixes.conj())
@@ -57,7 +55,7 @@ def segment_tables(basis: Basis, ends: list[Reflection], nodes: slice, sectors: 
     )
 
 
-def _singular_functions(functions: Functions, crossings: Array, left_out: float) -> _Choice:
+def _singular_functions(functions: Functions, crossings: Array, left_out: float) -> Ranking:
     """All the mixtures of each m that cross best, from K as [node, this end's function, the other's]."""
     mixes, strengths = np.zeros((len(functions.orders),) * 2, np.complex64), np.zeros(len(functions.orders))
     for order in np.unique(functions.orders):
@@ -65,15 +63,15 @@ def _singular_functions(functions: Functions, crossings: Array, left_out: float)
         arriving = np.hstack(list(crossings[:, rows])).astype(complex)
         powers, vectors = np.linalg.eigh(arriving @ arriving.T.conj() / len(crossings))
         mixes[np.ix_(rows, rows)], strengths[rows] = vectors[:, ::-1], np.sqrt(np.abs(powers[::-1]))
-    return _Choice(mixes, functions.orders, strengths, strongest_left_out=left_out)
+    return Ranking(mixes, functions.orders, strengths, strongest_left_out=left_out)
 
 
-def _choose(ranked: _Choice, allowed: Array, size: int) -> _Choice:
+def _choose(ranked: Ranking, allowed: Array, size: int) -> Ranking:
     """The ``size`` strongest of the allowed functions, padded with zeros if there are fewer."""
     by_strength = np.flatnonzero(allowed)[np.argsort(-ranked.strengths[allowed], kind="stable")]
     kept, left_out = np.sort(by_strength[:size]), by_strength[size:]
     padding = (0, size - len(kept))
-    return _Choice(
+    return Ranking(
         mixes=np.pad(ranked.mixes[:, kept], ((0, 0), padding)),
         orders=np.pad(ranked.orders[kept], padding),
         strengths=np.pad(ranked.strengths[kept], padding),
@@ -81,20 +79,20 @@ def _choose(ranked: _Choice, allowed: Array, size: int) -> _Choice:
     )
 
 
-def _start(choice: _Choice) -> Array:
+def _start(choice: Ranking) -> Array:
     """Much like noise that has crossed the room twice. Turning by the golden angle, no two functions are in step."""
     cosines = choice.strengths**2 * np.exp(1j * np.pi * (3 - math.sqrt(5)) * np.arange(len(choice.orders)) ** 2)
     state = np.concatenate([cosines, cosines * (choice.orders > 0) * np.exp(1j * _SINE_PHASE)])
     return state / np.linalg.norm(state)
 
 
-def _tail_weights(choice: _Choice) -> Array:
+def _tail_weights(choice: Ranking) -> Array:
     """A weak function's share of gamma, scaled by its strength to that of those left out, tells what they would add."""
     ratios = np.minimum(choice.strongest_left_out / np.maximum(choice.strengths, 1e-30), 1)
     return (_TAIL_SHARE * ratios) ** 2 * (choice.strengths < _TAIL_STRENGTH)
 
 
-def _end_table(end: Reflection, choices: list[_Choice]) -> EndTable:
+def _end_table(end: Reflection, choices: list[Ranking]) -> EndTable:
     fit, panels = cubic_fit(end.sine), []
     for choice in choices:
         used = np.flatnonzero(choice.mixes.any(axis=1))

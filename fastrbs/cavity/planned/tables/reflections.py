@@ -1,12 +1,13 @@
 """An end's matrix at one angle, found by sending the basis through the end itself."""
 
 import math
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
-from fastrbs.cavity.planned.basis import Functions, Span
-from fastrbs.cavity.planned.hardware import gates_of, layout_at
+from fastrbs.cavity.planned.hardware import gates_of, layout_at, slip
+from fastrbs.cavity.planned.tables.basis import Functions, Span
 from fastrbs.kernels.jit import Array
 from fastrbs.kernels.poses.radial import fold_halves, join_halves, polar_functions
 from fastrbs.optics.channels.direct import model_error
@@ -22,7 +23,9 @@ from fastrbs.waves.grid import NO_SHEAR, Quadratic
 _SINGLE = np.dtype(np.complex64)
 _PROBED_ORDERS = (0, 1, 3)  # the strongest function of each shows what a grid does to the middle and to the rim
 _LEVELS_AHEAD = 2  # of the grid that a probe is held against; the very next one may agree by chance
-_LAST_LEVEL = 5
+_FIRST_LEVEL = -2  # the solver's level 0 draws a short cat's eye's fringes, which a wide beam may hardly feel
+_SMALL_GRID, _LARGE_GRID = 56, 320  # points across; a smaller grid saves nothing, and a larger costs more than it helps
+_DARK = 0.1  # of the error allowed to the grid: an end that returns less returns nothing
 _ALLOWED_GRID_ERROR = 0.3  # of the accuracy
 _POWER_STEPS = 3  # that find a norm to a few tenths
 _GRIDS_PER_END = 15  # tables and buffers, as in a full solve
@@ -68,18 +71,18 @@ def reflection_at(job: EndJob, sine: float) -> Reflection:
     orders, strengths, profiles, step = job.functions
     chosen = np.flatnonzero(np.isin(orders, _PROBED_ORDERS) & (np.diff(orders, prepend=-1) > 0))
     probe = job._replace(functions=Functions(orders[chosen], strengths[chosen], profiles.take(chosen, axis=1), step))
-    probed = [_matrix(probe, layout, sine, level) for level in range(_LEVELS_AHEAD)]
-    for level in range(_LAST_LEVEL + 1):
-        probed.append(_matrix(probe, layout, sine, level + _LEVELS_AHEAD))
-        grid_error = largest_effect(probed[level] - probed[-1], probe.functions.strengths)
-        if grid_error <= _ALLOWED_GRID_ERROR * job.accuracy:
-            break
-    return Reflection(
-        sine=np.array(sine),
-        matrix=_matrix(job, layout, sine, level),
-        grid_error=grid_error,
-        model_error=np.array(4 * model_error(layout, 0.5) * job.span.shortest),
-    )
+    probed = cache(partial(_matrix, probe, layout, sine))
+    model = np.array(4 * model_error(layout, 0.5) * job.span.shortest)
+    allowed = _ALLOWED_GRID_ERROR * job.accuracy
+
+    level = next((level for level in range(_FIRST_LEVEL, 0) if end_extent(job, layout, level).size >= _SMALL_GRID), 0)
+    if (returned := largest_effect(probed(level), probe.functions.strengths)) < _DARK * allowed:
+        return Reflection(np.array(sine), np.zeros((2, len(orders), len(orders)), _SINGLE), returned, model)
+    while True:
+        grid_error = largest_effect(probed(level) - probed(level + _LEVELS_AHEAD), probe.functions.strengths)
+        if grid_error <= allowed or (level >= 0 and end_extent(job, layout, level + 1).size > _LARGE_GRID):
+            return Reflection(np.array(sine), _matrix(job, layout, sine, level), grid_error, model)
+        level += 1
 
 
 def end_extent(job: EndJob, layout: Layout, level: int) -> Extent:
@@ -95,7 +98,7 @@ def _matrix(job: EndJob, layout: Layout, sine: float, level: int) -> Array:
     grids = _GRIDS_PER_END + 1.5 * len(job.functions.orders)
     require_memory(grids * extent.size**2 * _SINGLE.itemsize * limits.cores, "planning an end", "solve each pose")
 
-    center = 0.0 if job.side else gates_of(job.hardware)[0].bare_focal_length * sine * (1 / cosine - 1)
+    center = 0.0 if job.side else float(slip(gates_of(job.hardware)[0], sine))
     rate = job.span.mean_nearness / (2 * job.span.wavelength)
     mean_chirp = Quadratic(xx=rate * cosine**2, yy=rate, x=-2 * rate * cosine**2 * center)
     lattice, _ = plan_lattice(extent, NO_SHEAR)

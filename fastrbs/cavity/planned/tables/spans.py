@@ -6,11 +6,12 @@ from functools import lru_cache
 import numpy as np
 
 from fastrbs.cavity.options import Options
-from fastrbs.cavity.planned.basis import Span
 from fastrbs.cavity.planned.hardware import gates_of, hardware_of, optics_length, posed, reaches_of
 from fastrbs.cavity.planned.paths import way_of
 from fastrbs.cavity.planned.poses import poses_from
-from fastrbs.cavity.planned.tables import Segment, look_up, plan_span
+from fastrbs.cavity.planned.tables.basis import Span
+from fastrbs.cavity.planned.tables.lookup import Segment, look_up
+from fastrbs.cavity.planned.tables.sizing import plan_span
 from fastrbs.cavity.room import candidates
 from fastrbs.cavity.solver import find_modes
 from fastrbs.errors import LimitError
@@ -27,6 +28,7 @@ _MOST_SPANS = 12  # beyond them, towards the near end, very unequal apertures ar
 _MOST_SEGMENTS = 8  # in all spans together, unless there are more spans
 _SLACK = 0.01  # of a distance, by which a slanting crossing may differ from a straight one
 _DEPTH_PER_FRESNEL_NUMBER = 0.6  # a span of this depth, plus one, needs about twice the functions of its near end alone
+_STRETCH = 1.4  # times that depth
 _SOLVES_PER_FUNCTION = 3.0  # the measured cost of planning, for each function of one end's basis
 _CHECKS = 6  # poses for each span
 _ALLOWED_SURPRISE = 0.5  # of the accuracy, by which a checked pose may be off beyond the errors that are stated
@@ -47,11 +49,13 @@ def spans_for(hardware: Link, distances: Pair, accuracy: float) -> list[Span]:
     while longest > nearest and len(spans) < _MOST_SPANS:
         radii = reaches_of(hardware, longest)
         area, widest_area = radii[0] * radii[1] / hardware.wavelength, max(radii) ** 2 / hardware.wavelength
-        # The crossing at which the span's depth reaches its limit.
+        shortest = max(nearest, area / _MOST_FRESNEL_NUMBER)
+        # The crossing at which the span's depth reaches its limit. It stretches rather than leave a sliver.
         deepest = (widest_area - _DEPTH_PER_FRESNEL_NUMBER * area) / (1 + widest_area / longest)
-        shortest = max(nearest, deepest, area / _MOST_FRESNEL_NUMBER)
+        if 1 / shortest - 1 / longest > _STRETCH * (1 / deepest - 1 / longest):
+            shortest = deepest
         span = Span(shortest, longest, reaches_of(hardware, shortest), hardware.wavelength)
-        if shortest > (1 - _SLACK) * longest or span.fresnel_number > (1 + _SLACK) * 1.5 * _MOST_FRESNEL_NUMBER:
+        if shortest > (1 - _SLACK) * longest or span.fresnel_number > _STRETCH * _MOST_FRESNEL_NUMBER:
             break
         spans.append(span)
         longest = shortest

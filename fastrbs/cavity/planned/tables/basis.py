@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastrbs.cavity.planned.splines import FEWEST_NODES, interpolation
+from fastrbs.cavity.planned.tables.splines import FEWEST_NODES, interpolation
 from fastrbs.kernels.jit import Array
 from fastrbs.waves.grid import Pair, Quadratic
 

@@ -1,0 +1,88 @@
+"""Both ends' matrices over their whole fields of view, at as many nodes as a spline needs."""
+
+import math
+
+import numpy as np
+
+from fastrbs.cavity.planned.hardware import gates_of, layout_at, slip
+from fastrbs.cavity.planned.tables.basis import Basis, Span
+from fastrbs.cavity.planned.tables.reflections import EndJob, Reflection, end_extent, reflection_at
+from fastrbs.cavity.planned.tables.splines import applied, cubic_fit, middles
+from fastrbs.kernels.jit import Array
+from fastrbs.kernels.threads import share, workers_for
+from fastrbs.scene.link import Link
+
+_FIRST_NODES, _MOST_NODES = 15, 72
+_DARK_NODES = np.array([0.03, 0.1, 0.3, 1.0])  # shares of what is left of the view once the light has gone
+_FINEST_CELL = 1 / 300  # of the field of view; what is left in such a cell is the noise of the grids
+_STEEPEST_SINE = 0.9  # beyond it the grids grow without bound
+_INSIDE = 1 - 1e-5  # of the field of view, at the last node; the very edge is dark
+_ALLOWED_MISFIT = 0.3  # of the accuracy
+_TRIPS = 6  # after which a field is a mixture of the few modes that may come to lead
+_POINTS_PER_THREAD = 2000  # of an end's grid; on smaller ones threads only wait for Python's lock
+
+
+def tabulate_ends(hardware: Link, span: Span, basis: Basis, accuracy: float) -> list[Reflection]:
+    """The transmitter and the receiver, each at rising sines."""
+    jobs = [EndJob(hardware, side, span, basis.functions[side], accuracy) for side in (0, 1)]
+    near, far = (_with_nodes(job, [], _first_sines(job)) for job in jobs)
+    # What each end sees across the room: the other, head-on and half-way out, at both ends of the span.
+    crossings, others = basis.crossings[[0, -1], None, None], [0, _FIRST_NODES // 2]
+    seen_by_near = crossings.swapaxes(-1, -2) @ _stacked(far).matrix[others] @ crossings
+    seen_by_far = crossings @ _stacked(near).matrix[others] @ crossings.swapaxes(-1, -2)
+    return [_refined(jobs[0], near, seen_by_near), _refined(jobs[1], far, seen_by_far)]
+
+
+def _first_sines(job: EndJob) -> Array:
+    """They crowd towards the angle at which the light goes, since there opposite rims close in and fringes meet.
+
+    That is the edge of the view, unless the gain medium slips off its own flipped image before.
+    """
+    gate = gates_of(job.hardware)[job.side]
+    widest = closing = min(gate.largest_sine * _INSIDE, _STEEPEST_SINE)
+    if job.side == 0 and slip(gate, widest * (1 - 1 / _FIRST_NODES**2)) > job.hardware.gain.radius:
+        sines = np.linspace(0, widest, 1000)
+        closing = float(np.interp(job.hardware.gain.radius, slip(gate, sines), sines))
+    lit = closing * np.sin(np.linspace(0, math.pi / 2, _FIRST_NODES))
+    return lit if closing == widest else np.append(lit, closing + (widest - closing) * _DARK_NODES)
+
+
+def _refined(job: EndJob, nodes: list[Reflection], seen: Array) -> Reflection:
+    """Halve each cell until the spline fits, for the fields that the cavity keeps there."""
+    while True:
+        end = _stacked(nodes)
+        fields = _surviving_fields(end.matrix[1:], seen.reshape(-1, *seen.shape[-3:]), job.functions.strengths)
+        changes = (fields * (applied(cubic_fit(end.sine).misfits, end.matrix) @ fields)).sum(axis=-2)
+        excess = np.abs(changes).max(axis=(1, 2)) / (_ALLOWED_MISFIT * job.accuracy)
+        excess[np.diff(end.sine) < _FINEST_CELL * end.sine[-1]] = 0
+        worst = np.argsort(-excess)[: _MOST_NODES - len(nodes)]
+        # A cell's misfit spreads to its neighbours, so those are judged again after the worst are halved.
+        rough = worst[excess[worst] > max(1, excess.max() / 4)]
+        if not rough.size:
+            return end
+        nodes = _with_nodes(job, nodes, middles(end.sine)[rough])
+
+
+def _surviving_fields(matrices: Array, seen: Array, strengths: Array) -> Array:
+    """Unit fields that arrive at each node after a few trips, as [node, part, function, what it sees]."""
+    fields = np.broadcast_to(strengths[:, None], (*matrices.shape[:3], len(seen))).astype(matrices.dtype)
+    for _ in range(_TRIPS):
+        fields = (seen @ (matrices @ fields).swapaxes(0, 3)).swapaxes(0, 3)
+        fields = np.ascontiguousarray(fields / (np.linalg.norm(fields, axis=2, keepdims=True) + 1e-15))
+    return fields
+
+
+def _with_nodes(job: EndJob, nodes: list[Reflection], sines: Array) -> list[Reflection]:
+    """The nodes, and new ones at these sines, in rising order."""
+    found = list(nodes)
+
+    def reflect(worker: int, start: int, stop: int) -> None:
+        found.extend([reflection_at(job, sine) for sine in sines[start:stop].tolist()])
+
+    extent = end_extent(job, layout_at(job.hardware, job.span.shortest), level=0)
+    share(reflect, len(sines), workers_for(extent.size**2, _POINTS_PER_THREAD))
+    return sorted(found, key=lambda node: float(node.sine))
+
+
+def _stacked(nodes: list[Reflection]) -> Reflection:
+    return Reflection(*map(np.array, zip(*nodes, strict=True)))

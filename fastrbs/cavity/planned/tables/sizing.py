@@ -1,0 +1,93 @@
+"""Plan one span, and cut it into segments that each have the fewest functions that serve them."""
+
+import math
+from itertools import pairwise
+
+import numpy as np
+
+from fastrbs.cavity.planned.tables.basis import Basis, Span, plan_basis
+from fastrbs.cavity.planned.tables.ends import tabulate_ends
+from fastrbs.cavity.planned.tables.lookup import Segment, gammas_in
+from fastrbs.cavity.planned.tables.packing import Ranking, pack, rank_functions
+from fastrbs.cavity.planned.tables.reflections import Reflection, largest_effect
+from fastrbs.kernels.jit import Array
+from fastrbs.kernels.poses.lanes import LANES
+from fastrbs.kernels.poses.modes import ERROR, GAMMA
+from fastrbs.kernels.poses.trip import Tables
+from fastrbs.scene.link import Link
+
+# A function that crosses with the share σ of its amplitude changes gamma by about 2σ times the mode's parts in it at
+# the two ends. Those are edge waves, of up to 0.15 / N^¼ each.
+_WEAKEST = 5.0  # times the accuracy and the root of the Fresnel number N: the least σ in a span's basis
+_ALWAYS_KEPT = 0.1  # a σ that no segment can do without
+_SEGMENT_DEPTH = 0.4  # the change in the Fresnel number for which fewer functions repay another set of tables
+_ALLOWED_MIXING = 0.25  # of the accuracy, for the squared mixing of even and odd m; it changes gamma by about that
+_ALLOWED_TRUNCATION = 0.3  # of the accuracy, on any of the trial poses
+_TRIAL_POSES = 96
+
+
+def plan_span(hardware: Link, span: Span, accuracy: float, most_segments: int) -> list[Segment]:
+    """The span's segments, by rising 1 / D."""
+    weakest = min(_WEAKEST * accuracy * math.sqrt(max(span.fresnel_number, 1)), _ALWAYS_KEPT)
+    basis = plan_basis(span, weakest)
+    ends = tabulate_ends(hardware, span, basis, accuracy)
+    sectors = 2 if _parity_mixing(basis, ends) ** 2 < _ALLOWED_MIXING * accuracy else 1
+    count = min(math.ceil(span.depth / _SEGMENT_DEPTH), most_segments)
+    cuts = np.unique(np.linspace(0, len(basis.nearnesses) - 1, count + 1).round().astype(int)).tolist()
+    return [
+        Segment(
+            first=basis.nearnesses[first],
+            last=basis.nearnesses[last],
+            tables=_smallest_tables(basis, ends, slice(first, last + 1), sectors, accuracy),
+            ends=[end._replace(matrix=np.empty(0)) for end in ends],
+            accuracy=accuracy,
+        )
+        for first, last in pairwise(cuts)
+    ]
+
+
+def _parity_mixing(basis: Basis, ends: list[Reflection]) -> float:
+    """How much a reflection turns even m into odd."""
+    return max(
+        largest_effect(end.matrix * (np.add.outer(orders, orders) % 2 == 1), strengths).max()
+        for end, (orders, strengths, _, _) in zip(ends, basis.functions, strict=True)
+    )
+
+
+def _smallest_tables(basis: Basis, ends: list[Reflection], nodes: slice, sectors: int, accuracy: float) -> Tables:
+    """Add functions until the trial poses' gammas stop changing, and their errors do not blame the basis."""
+    rankings = rank_functions(basis, nodes)
+    trials = _trial_poses(basis.nearnesses[nodes], ends)
+    size, largest = (
+        _size_for(rankings, sectors, weakest) for weakest in (_ALWAYS_KEPT, basis.left_out[nodes].max() / 4)
+    )
+    tables = pack(basis, ends, rankings, sectors, size)
+    found = gammas_in(tables, trials, accuracy) if size < largest else np.empty(0)
+    while size < largest:
+        size = min(size + LANES * (1 + size // (5 * LANES)), largest)
+        larger = pack(basis, ends, rankings, sectors, size)
+        better = gammas_in(larger, trials, accuracy)
+        settled = np.isfinite(found[:, ERROR] + better[:, ERROR])
+        changes = np.abs(better[settled] - found[settled]).max(axis=0, initial=0)
+        if max(changes[GAMMA], changes[ERROR] / 2) <= _ALLOWED_TRUNCATION * accuracy:
+            break
+        tables, found = larger, better
+    return tables
+
+
+def _size_for(rankings: list[Ranking], sectors: int, weakest: float) -> int:
+    """The functions in a sector, in whole vectors, that hold all those which are at least this strong."""
+    needed = max(
+        np.count_nonzero((ranking.orders % sectors == sector) & (ranking.strengths >= weakest))
+        for ranking in rankings
+        for sector in range(sectors)
+    )
+    return LANES * max(math.ceil(needed / LANES), 1)
+
+
+def _trial_poses(nearnesses: Array, ends: list[Reflection]) -> Array:
+    """The numbers of seeded poses. Half are at the shortest crossing, which asks the most of a basis."""
+    depths, near, far, twists = np.random.default_rng(0).random((4, _TRIAL_POSES))
+    nearness = np.interp(2 * depths, (0, 1), nearnesses[[0, -1]])
+    sines = near * ends[0].sine[-1], far * ends[1].sine[-1]
+    return np.column_stack([nearness, *sines, np.cos(math.pi * twists), np.sin(math.pi * twists)])
