@@ -78,7 +78,7 @@ def summarise(rows: list[dict]) -> bool:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--links", type=int, default=100)
-    parser.add_argument("--first-seed", type=int, default=10_000, help="the rules were tuned on seeds under 1000")
+    parser.add_argument("--first-seed", type=int, default=20_000, help="the rules were tuned on lower seeds")
     given = parser.parse_args()
     rows = [examine(seed) for seed in tqdm(range(given.first_seed, given.first_seed + given.links), unit="link")]
     RESULTS.mkdir(exist_ok=True)

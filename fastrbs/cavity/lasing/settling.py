@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from fastrbs.cavity.lasing.laser import DEFAULT_ACCURACY, Laser
 from fastrbs.cavity.lasing.marching import March, Powers
+from fastrbs.cavity.lasing.medium import peak_gain_per_watt
 from fastrbs.errors import LimitError
 
 _FIRST_LOOK = 48  # trips; the noise of the start takes about half of them to die
@@ -17,6 +18,7 @@ _DIMMEST_JUMP = 0.25  # the most that one extrapolation takes from the power
 _LEAST_START = 0.02  # of I_S: the noise at the start, however near the threshold is
 # At the default accuracy, one level gives up after so many trips, or trips times points: about half a minute's work.
 _MOST_TRIPS, _MOST_WORK = 6000, 1e9
+_HIGH_GAIN = 1.0  # ln G of one pass at the threshold; the survey's only misses had more
 _MOST_LEVELS = 5  # the last has about twenty times the points of the first
 
 
@@ -57,13 +59,16 @@ def settle(laser: Laser, pump_power: float, threshold: float) -> Settled:
     laser.level(first + 1)  # a problem that is too large is refused before any work
     settled = march_until_steady(from_noise(laser, pump_power, threshold, first))
 
+    # A high gain varies steeply across the medium, and the two coarsest levels may then agree by chance.
+    high_gain = threshold * peak_gain_per_watt(laser.gain) > _HIGH_GAIN
+    least_level = first + (2 if high_gain else 1)
     for level in range(first + 1, first + _MOST_LEVELS):
         try:
             finer = March(laser, pump_power, laser.level(level))
         except LimitError as error:
             return settled._replace(remedy=str(error))
         settled = _refine(settled, finer)
-        if settled.error <= settled.allowed or not settled.steady:
+        if (settled.error <= settled.allowed and level >= least_level) or not settled.steady:
             return settled
     return settled._replace(remedy=f"{_MOST_LEVELS} levels of the grid did not settle it; ask for less accuracy")
 
