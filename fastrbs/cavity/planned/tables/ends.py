@@ -13,8 +13,9 @@ from fastrbs.kernels.threads import share, workers_for
 from fastrbs.scene.link import Link
 
 _FIRST_NODES, _MOST_NODES = 15, 72
-_DARK_NODES = np.array([0.03, 0.1, 0.3, 1.0])  # shares of what is left of the view once the light has gone
+_DARK_NODES = np.array([0.04, 0.12, 0.28, 0.56, 1.0])  # shares of what is left of the view once the light has gone
 _FINEST_CELL = 1 / 300  # of the field of view; what is left in such a cell is the noise of the grids
+_STEEPEST_GRADING = 4.5  # of a cell's width to its neighbour's; beyond it a spline swings
 _STEEPEST_SINE = 0.9  # beyond it the grids grow without bound
 _INSIDE = 1 - 1e-5  # of the field of view, at the last node; the very edge is dark
 _ALLOWED_MISFIT = 0.3  # of the accuracy
@@ -54,10 +55,12 @@ def _refined(job: EndJob, nodes: list[Reflection], seen: Array) -> Reflection:
         fields = _surviving_fields(end.matrix[1:], seen.reshape(-1, *seen.shape[-3:]), job.functions.strengths)
         changes = (fields * (applied(cubic_fit(end.sine).misfits, end.matrix) @ fields)).sum(axis=-2)
         excess = np.abs(changes).max(axis=(1, 2)) / (_ALLOWED_MISFIT * job.accuracy)
-        excess[np.diff(end.sine) < _FINEST_CELL * end.sine[-1]] = 0
-        worst = np.argsort(-excess)[: _MOST_NODES - len(nodes)]
+        widths = np.pad(np.diff(end.sine), 1, mode="edge")
+        excess[widths[1:-1] < _FINEST_CELL * end.sine[-1]] = 0
         # A cell's misfit spreads to its neighbours, so those are judged again after the worst are halved.
-        rough = worst[excess[worst] > max(1, excess.max() / 4)]
+        lopsided = widths[1:-1] > _STEEPEST_GRADING * np.minimum(widths[:-2], widths[2:])
+        rough = np.flatnonzero(lopsided | (excess > max(1, excess.max() / 4)))
+        rough = rough[np.argsort(-excess[rough])][: _MOST_NODES - len(nodes)]
         if not rough.size:
             return end
         nodes = _with_nodes(job, nodes, middles(end.sine)[rough])
@@ -65,10 +68,11 @@ def _refined(job: EndJob, nodes: list[Reflection], seen: Array) -> Reflection:
 
 def _surviving_fields(matrices: Array, seen: Array, strengths: Array) -> Array:
     """Unit fields that arrive at each node after a few trips, as [node, part, function, what it sees]."""
-    fields = np.broadcast_to(strengths[:, None], (*matrices.shape[:3], len(seen))).astype(matrices.dtype)
+    fields = start = np.broadcast_to(strengths[:, None], (*matrices.shape[:3], len(seen))).astype(matrices.dtype)
     for _ in range(_TRIPS):
-        fields = (seen @ (matrices @ fields).swapaxes(0, 3)).swapaxes(0, 3)
-        fields = np.ascontiguousarray(fields / (np.linalg.norm(fields, axis=2, keepdims=True) + 1e-15))
+        # A trace of the start stands in where nothing returns.
+        fields = (seen @ (matrices @ fields).swapaxes(0, 3)).swapaxes(0, 3) + 1e-6 * start
+        fields = np.ascontiguousarray(fields / np.linalg.norm(fields, axis=2, keepdims=True))
     return fields
 
 
