@@ -15,6 +15,7 @@ from fastrbs.cavity.planned.plan import PosePlan, distances_worth_planning
 from fastrbs.cavity.planned.poses import poses_from
 from fastrbs.cavity.planned.tables import spans
 from fastrbs.cavity.planned.tables.basis import Span, plan_basis
+from fastrbs.errors import SamplingWarning
 from fastrbs.units import mm, um
 
 EYE = rbs.CatsEye(1 * mm, 5 * mm)
@@ -29,8 +30,8 @@ HARDWARE = {
     "lenses": replace(
         LINK,
         gain=rbs.GainMedium(0.5 * mm),
-        transmitter_optics=[rbs.Gap(5 * mm), rbs.Lens(-20 * mm, 2 * mm), rbs.Gap(20 * mm), rbs.Lens(40 * mm, 2 * mm)],
-        receiver_optics=[rbs.Gap(4 * mm), rbs.Aperture(1 * mm)],
+        transmitter_optics=[rbs.Gap(5 * mm), rbs.Lens(-20 * mm, 4 * mm), rbs.Gap(10 * mm), rbs.Lens(30 * mm, 6 * mm)],
+        receiver_optics=[rbs.Gap(4 * mm), rbs.Aperture(1.5 * mm)],
     ),
 }
 
@@ -57,11 +58,6 @@ def check_against_solve(link, distances, count):
 
 def test_the_tables_meet_their_accuracy(planned):
     check_against_solve(LINK, DISTANCES, 24)
-
-
-@pytest.mark.parametrize("name", HARDWARE)
-def test_other_hardware(name):
-    check_against_solve(HARDWARE[name], (0.9, 1.1), 10)
 
 
 def test_the_crossing_has_the_singular_values_of_the_hankel_transform():
@@ -138,14 +134,14 @@ def test_behind_its_own_reflector_a_link_is_dark(planned):
 
 def test_wide_hardware_plans_nothing(monkeypatch):
     monkeypatch.setattr(spans, "plan_span", None)
-    link = replace(LINK, pose=rbs.Pose(z=0.1))
-    assert rbs.PlannedLink(link, (0.05, 0.12))()[0] == rbs.solve(link).gamma
+    link = replace(LINK, pose=rbs.Pose(z=0.14))
+    assert rbs.PlannedLink(link, (0.1, 0.14))()[0] == rbs.solve(link).gamma
     assert distances_worth_planning(link, None, poses_from(link, {"x": np.zeros(10_000)}), 1e-3) is None
 
 
 def test_the_full_solvers_warnings_are_given_once(limits):
     limits.memory = 3 * 2**20
-    with pytest.warns(rbs.SamplingWarning, match=r"at the pose \[1\] and 1 more: .*limits.memory") as caught:
+    with pytest.warns(SamplingWarning, match=r"at the pose \[1\] and 1 more: .*limits.memory") as caught:
         rbs.PlannedLink(LINK, DISTANCES, accuracy=1e-7)(x=[1.0, 0.0, 0.01])
     assert len(caught) == 1
 
@@ -180,3 +176,8 @@ def test_tables_are_planned_only_where_many_poses_repay_them():
 def test_bad_input_is_named(planned, call, words):
     with pytest.raises((ValueError, TypeError), match=words):
         call(planned)
+
+
+@pytest.mark.parametrize("name", HARDWARE)
+def test_other_hardware(name):
+    check_against_solve(HARDWARE[name], (0.9, 1.1), 10)

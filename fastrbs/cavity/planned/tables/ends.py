@@ -34,16 +34,22 @@ def tabulate_ends(hardware: Link, span: Span, basis: Basis, accuracy: float) -> 
     return [_refined(jobs[0], near, seen_by_near), _refined(jobs[1], far, seen_by_far)]
 
 
-def _first_sines(job: EndJob) -> Array:
-    """They crowd towards the angle at which the light goes, since there opposite rims close in and fringes meet.
+def widest_sines(hardware: Link, side: int) -> tuple[float, float]:
+    """The sine at which an end's light goes, and the last in its view.
 
-    That is the edge of the view, unless the gain medium slips off its own flipped image before.
+    They are the same, unless the gain medium slips off its own flipped image before the edge of the view.
     """
-    gate = gates_of(job.hardware)[job.side]
-    widest = closing = min(gate.largest_sine * _INSIDE, _STEEPEST_SINE)
-    if job.side == 0 and slip(gate, widest * (1 - 1 / _FIRST_NODES**2)) > job.hardware.gain.radius:
-        sines = np.linspace(0, widest, 1000)
-        closing = float(np.interp(job.hardware.gain.radius, slip(gate, sines), sines))
+    gate = gates_of(hardware)[side]
+    widest = min(gate.largest_sine * _INSIDE, _STEEPEST_SINE)
+    if side == 1 or slip(gate, widest * (1 - 1 / _FIRST_NODES**2)) <= hardware.gain.radius:
+        return widest, widest
+    sines = np.linspace(0, widest, 1000)
+    return float(np.interp(hardware.gain.radius, slip(gate, sines), sines)), widest
+
+
+def _first_sines(job: EndJob) -> Array:
+    """They crowd towards the angle at which the light goes, since there opposite rims close in and fringes meet."""
+    closing, widest = widest_sines(job.hardware, job.side)
     lit = closing * np.sin(np.linspace(0, math.pi / 2, _FIRST_NODES))
     return lit if closing == widest else np.append(lit, closing + (widest - closing) * _DARK_NODES)
 

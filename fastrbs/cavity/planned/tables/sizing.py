@@ -21,7 +21,9 @@ from fastrbs.scene.link import Link
 _WEAKEST = 5.0  # times the accuracy and the root of the Fresnel number N: the least σ in a span's basis
 _ALWAYS_KEPT = 0.1  # a σ that no segment can do without
 _SEGMENT_DEPTH = 0.4  # the change in the Fresnel number for which fewer functions repay another set of tables
-_ALLOWED_MIXING = 0.25  # of the accuracy, for the squared mixing of even and odd m; it changes gamma by about that
+# Even and odd m are solved apart, at half the cost, if they hardly mix. Gamma changes by about the square of the mixing.
+_HARMLESS_MIXING, _MOST_MIXING = 0.25, 1.5  # of the accuracy; between the two, the trial poses decide
+_ALLOWED_PARTING = 0.1  # of the accuracy, on any of them: a rare resonance feels the mixing several times more
 _ALLOWED_TRUNCATION = 0.3  # of the accuracy, on any of the trial poses
 _TRIAL_POSES = 96
 
@@ -31,14 +33,14 @@ def plan_span(hardware: Link, span: Span, accuracy: float, most_segments: int) -
     weakest = min(_WEAKEST * accuracy * math.sqrt(max(span.fresnel_number, 1)), _ALWAYS_KEPT)
     basis = plan_basis(span, weakest)
     ends = tabulate_ends(hardware, span, basis, accuracy)
-    sectors = 2 if _parity_mixing(basis, ends) ** 2 < _ALLOWED_MIXING * accuracy else 1
+    mixing = _parity_mixing(basis, ends) ** 2 / accuracy
     count = min(math.ceil(span.depth / _SEGMENT_DEPTH), most_segments)
     cuts = np.unique(np.linspace(0, len(basis.nearnesses) - 1, count + 1).round().astype(int)).tolist()
     return [
         Segment(
             first=basis.nearnesses[first],
             last=basis.nearnesses[last],
-            tables=_smallest_tables(basis, ends, slice(first, last + 1), sectors, accuracy),
+            tables=_segment_tables(basis, ends, slice(first, last + 1), mixing, accuracy),
             ends=[end._replace(matrix=np.empty(0)) for end in ends],
             accuracy=accuracy,
         )
@@ -54,25 +56,35 @@ def _parity_mixing(basis: Basis, ends: list[Reflection]) -> float:
     )
 
 
-def _smallest_tables(basis: Basis, ends: list[Reflection], nodes: slice, sectors: int, accuracy: float) -> Tables:
+def _segment_tables(basis: Basis, ends: list[Reflection], nodes: slice, mixing: float, accuracy: float) -> Tables:
     """Add functions until the trial poses' gammas stop changing, and their errors do not blame the basis."""
-    rankings = rank_functions(basis, nodes)
-    trials = _trial_poses(basis.nearnesses[nodes], ends)
-    size, largest = (
-        _size_for(rankings, sectors, weakest) for weakest in (_ALWAYS_KEPT, basis.left_out[nodes].max() / 4)
-    )
-    tables = pack(basis, ends, rankings, sectors, size)
-    found = gammas_in(tables, trials, accuracy) if size < largest else np.empty(0)
+    rankings, trials = rank_functions(basis, nodes), _trial_poses(basis.nearnesses[nodes], ends)
+    sectors = 2 if mixing < _MOST_MIXING else 1
+
+    def tried(sectors: int, size: int) -> tuple[Tables, Array]:
+        tables = pack(basis, ends, rankings, sectors, size)
+        return tables, gammas_in(tables, trials, accuracy)
+
+    size, largest = _size_for(rankings, sectors, _ALWAYS_KEPT), _size_for(rankings, sectors, 0.0)
+    tables, found = tried(sectors, size)
     while size < largest:
-        size = min(size + LANES * (1 + size // (5 * LANES)), largest)
-        larger = pack(basis, ends, rankings, sectors, size)
-        better = gammas_in(larger, trials, accuracy)
-        settled = np.isfinite(found[:, ERROR] + better[:, ERROR])
-        changes = np.abs(better[settled] - found[settled]).max(axis=0, initial=0)
+        larger_size = min(size + LANES * (1 + size // (5 * LANES)), largest)
+        larger, better = tried(sectors, larger_size)
+        changes = _largest_changes(found, better)
         if max(changes[GAMMA], changes[ERROR] / 2) <= _ALLOWED_TRUNCATION * accuracy:
             break
-        tables, found = larger, better
+        size, tables, found = larger_size, larger, better
+    if _HARMLESS_MIXING < mixing < _MOST_MIXING:
+        mixed, better = tried(1, 2 * size)
+        if _largest_changes(found, better)[GAMMA] > _ALLOWED_PARTING * accuracy:
+            return mixed
     return tables
+
+
+def _largest_changes(before: Array, after: Array) -> Array:
+    """In each column, over the poses that are certain both times."""
+    certain = np.isfinite(before[:, ERROR] + after[:, ERROR])
+    return np.abs(after[certain] - before[certain]).max(axis=0, initial=0)
 
 
 def _size_for(rankings: list[Ranking], sectors: int, weakest: float) -> int:

@@ -10,11 +10,13 @@ from fastrbs.cavity.planned.hardware import gates_of, hardware_of, optics_length
 from fastrbs.cavity.planned.paths import way_of
 from fastrbs.cavity.planned.poses import poses_from
 from fastrbs.cavity.planned.tables.basis import Span
+from fastrbs.cavity.planned.tables.ends import widest_sines
 from fastrbs.cavity.planned.tables.lookup import Segment, look_up
 from fastrbs.cavity.planned.tables.sizing import plan_span
 from fastrbs.cavity.room import candidates
 from fastrbs.cavity.solver import find_modes
 from fastrbs.errors import LimitError
+from fastrbs.kernels.jit import Array
 from fastrbs.kernels.locks import ScratchLock
 from fastrbs.kernels.poses.modes import ERROR, GAMMA
 from fastrbs.kernels.threads import serial_blas
@@ -29,7 +31,7 @@ _MOST_SEGMENTS = 8  # in all spans together, unless there are more spans
 _SLACK = 0.01  # of a distance, by which a slanting crossing may differ from a straight one
 _DEPTH_PER_FRESNEL_NUMBER = 0.6  # a span of this depth, plus one, needs about twice the functions of its near end alone
 _STRETCH = 1.4  # times that depth
-_SOLVES_PER_FUNCTION = 3.0  # the measured cost of planning, for each function of one end's basis
+_SOLVES_PER_FUNCTION = 4.0  # the measured cost of planning, for each function of one end's basis
 _CHECKS = 6  # poses for each span
 _ALLOWED_SURPRISE = 0.5  # of the accuracy, by which a checked pose may be off beyond the errors that are stated
 _SECOND_TRY_WIDENING = 1.15  # of the discs, where light returns from beyond an end's reach
@@ -63,7 +65,7 @@ def spans_for(hardware: Link, distances: Pair, accuracy: float) -> list[Span]:
 
 
 def planning_cost(spans: list[Span]) -> float:
-    """In full solves. A basis has about (2N + 3)² radial functions, for a Fresnel number N widened by the depth."""
+    """In full solves. A basis has about (2N + 4)² radial functions for a Fresnel number N, and more for its depth."""
     return sum(_SOLVES_PER_FUNCTION * (2 * span.fresnel_number + span.depth / 2 + 4) ** 2 for span in spans)
 
 
@@ -99,9 +101,9 @@ def _checked_span(hardware: Link, span: Span, accuracy: float, most_segments: in
     return []
 
 
-def _compare(hardware: Link, span: Span, segments: list[Segment], accuracy: float) -> tuple[np.ndarray, np.ndarray]:
+def _compare(hardware: Link, span: Span, segments: list[Segment], accuracy: float) -> tuple[Array, Array]:
     """How far the tables are from a finer full solve on seeded poses, and the errors that the two state."""
-    near_sine, far_sine = segments[0].tables.near.knots[-1], segments[0].tables.far.knots[-1]
+    near_sine, far_sine = (widest_sines(hardware, side)[0] for side in (0, 1))
     generator, way = np.random.default_rng(0), way_of(hardware, candidates(None, hardware)[0])
     # A Latin hypercube, so that a few poses cover each of the four numbers.
     shares = (np.array([generator.permutation(_CHECKS) for _ in range(4)]).T + 0.5) / _CHECKS
