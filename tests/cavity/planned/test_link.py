@@ -140,9 +140,9 @@ def test_wide_hardware_plans_nothing(monkeypatch):
 
 
 def test_the_full_solvers_warnings_are_given_once(limits):
-    limits.memory = 3 * 2**20
+    limits.memory = 24 * 2**20  # enough for the coarse grids only
     with pytest.warns(SamplingWarning, match=r"at the pose \[1\] and 1 more: .*limits.memory") as caught:
-        rbs.PlannedLink(LINK, DISTANCES, accuracy=1e-7)(x=[1.0, 0.0, 0.01])
+        rbs.PlannedLink(LINK, DISTANCES, accuracy=1e-7)(x=[1.0, 0.0, 0.0])
     assert len(caught) == 1
 
 

@@ -21,7 +21,7 @@ from fastrbs.scene.link import Link
 _WEAKEST = 5.0  # times the accuracy and the root of the Fresnel number N: the least σ in a span's basis
 _ALWAYS_KEPT = 0.1  # a σ that no segment can do without
 _SEGMENT_DEPTH = 0.4  # the change in the Fresnel number for which fewer functions repay another set of tables
-# Even and odd m are solved apart, at half the cost, if they hardly mix. Gamma changes by about the square of the mixing.
+# Even and odd m are solved apart, at half the cost, if they hardly mix. Gamma changes by about the mixing squared.
 _HARMLESS_MIXING, _MOST_MIXING = 0.25, 1.5  # of the accuracy; between the two, the trial poses decide
 _ALLOWED_PARTING = 0.1  # of the accuracy, on any of them: a rare resonance feels the mixing several times more
 _ALLOWED_TRUNCATION = 0.3  # of the accuracy, on any of the trial poses

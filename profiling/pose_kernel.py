@@ -1,0 +1,114 @@
+"""The inner kernel of planned links: the width of its vectors, and its share of one core's measured peak.
+
+Run it as ``python -m profiling.pose_kernel``.
+"""
+
+import re
+import time
+from collections import Counter
+from functools import partial
+
+import numba
+import numpy as np
+
+from benchmarks.machine import markdown_table
+from benchmarks.reference import paper_link
+from fastrbs.cavity.planned.tables.lookup import Segment
+from fastrbs.cavity.planned.tables.spans import segments_for
+from fastrbs.kernels.poses.lanes import LANES, load, spread, store
+from fastrbs.kernels.poses.modes import TRIPS, empty_krylov, find_gammas
+from fastrbs.kernels.poses.trip import ARRIVING, aligned, empty_trip, go_round, set_pose
+
+REPEATS, POSES = 20_000, 5000
+BITS = {"xmm": 128, "ymm": 256, "zmm": 512, ".4s": 128}
+
+_compiled = numba.njit(fastmath={"contract"}, _nrt=False)
+
+
+@_compiled
+def _multiply_adds(numbers, repeats):
+    """Six independent sums, which keep two pipelines of four stages full; 12 × 2 × LANES operations a repeat."""
+    a, b, c = load(numbers, 0), load(numbers, LANES), load(numbers, 2 * LANES)
+    d, e, f = load(numbers, 3 * LANES), load(numbers, 4 * LANES), load(numbers, 5 * LANES)
+    half = spread(0.5)
+    for _ in range(repeats):
+        a, b, c, d, e, f = (
+            a * half + half,
+            b * half + half,
+            c * half + half,
+            d * half + half,
+            e * half + half,
+            f * half + half,
+        )
+    store(numbers, 0, a + b + c + d + e + f)
+
+
+@_compiled
+def _trips(states, trip, tables, pose, repeats):
+    set_pose(trip, tables, 0, pose)
+    for _ in range(repeats):
+        go_round(states[1, ARRIVING], states[0], trip, tables, 0)
+
+
+def _seconds(call) -> float:
+    laps = []
+    for _ in range(6):
+        started = time.thread_time()
+        call()
+        laps.append(time.thread_time() - started)
+    return min(laps)
+
+
+def peak_flops() -> float:
+    """Operations a second in single precision, with nothing but multiply-adds on registers."""
+    repeats = 500 * REPEATS
+    return 12 * 2 * LANES * repeats / _seconds(partial(_multiply_adds, aligned(6 * LANES), repeats))
+
+
+def vector_widths() -> Counter:
+    """The round trip's packed multiply-adds in single precision, counted by their registers' bits."""
+    (assembly,) = _trips.inspect_asm().values()
+    found = re.findall(r"\b(?:vfn?m(?:add|sub)\d+ps|fml[as])\s.*?([xyz]mm|\.4s)", assembly)
+    return Counter(BITS[register] for register in found)
+
+
+def _row(segment: Segment, peak: float) -> list[str]:
+    tables, generator = segment.tables, np.random.default_rng(0)
+    sectors, size = tables.far_orders.shape
+    near, far = (end.knots[-1] * np.sqrt(generator.random(POSES)) for end in (tables.near, tables.far))
+    twist = generator.uniform(0, np.pi, POSES)
+    poses = np.column_stack(
+        [generator.uniform(segment.first, segment.last, POSES), near, far, np.cos(twist), np.sin(twist)]
+    )
+    poses = poses[np.lexsort((tables.far.knots.searchsorted(far), tables.near.knots.searchsorted(near)))]
+
+    trip, krylov, found = empty_trip(tables), empty_krylov(tables), np.empty((POSES, 3))
+    krylov.states[0, ARRIVING] = tables.starts[0]
+    # Eight operations for each complex entry, for the cosine and for the sine part.
+    crossed = LANES * sum(np.diff(table.spans[0]).sum() for table in (tables.outbound, tables.inbound))
+    operations = 8 * 2 * (2 * size**2 + crossed)
+    per_trip = _seconds(partial(_trips, krylov.states, trip, tables, poses[0], REPEATS)) / REPEATS
+    per_pose = _seconds(partial(find_gammas, 0, POSES, found, poses, tables, trip, krylov, 5e-4)) / POSES
+    trips = found[:, TRIPS].mean()
+    return [
+        f"{1 / segment.last:.2f} to {1 / segment.first:.2f}",
+        f"{sectors} × 2 × {size}",
+        f"{per_trip * 1e6:.2f}",
+        f"{operations / per_trip / peak:.0%}",
+        f"{trips:.1f}",
+        f"{per_pose * 1e6:.1f}",
+        f"{trips * per_trip / per_pose:.0%}",
+    ]
+
+
+def main() -> None:
+    peak = peak_flops()
+    rows = [_row(segment, peak) for segment in segments_for(paper_link(), (1.5, 3.5), 1e-3)]
+    widths = ", ".join(f"{count} of {bits} bits" for bits, count in vector_widths().most_common())
+    print(f"One core's peak: {peak / 1e9:.0f} GFLOP/s in single precision. The trip's multiply-adds: {widths}.\n")
+    headings = ["metres", "functions", "µs a trip", "share of peak", "trips a pose", "µs a pose", "of which in trips"]
+    print(markdown_table(headings, rows))
+
+
+if __name__ == "__main__":
+    main()
