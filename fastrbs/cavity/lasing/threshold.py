@@ -93,6 +93,8 @@ def _gaussian_threshold(laser: Laser, gamma: float) -> Threshold:
 class _Unsaturated:
     """The round trip on one level, with the small-signal gain. Each search starts from the last one's mode."""
 
+    mode: Array
+
     def __init__(self, laser: Laser, level: int, coarser: "_Unsaturated | None" = None) -> None:
         self._laser, self.peak_per_watt = laser, peak_gain_per_watt(laser.gain)
         self.trip = RoundTrip(laser.layout, laser.level(level))
