@@ -4,7 +4,8 @@ import io
 import multiprocessing
 import sys
 import threading
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ProcessPoolExecutor, ThreadPoolExecutor
+from types import SimpleNamespace
 
 import loky
 import numpy as np
@@ -32,14 +33,15 @@ def limits_seen(executor):
 
 
 @pytest.mark.parametrize("kind", ["threads", "processes", "dask"])
-def test_executors_agree(kind, limits):
+def test_executors_agree(kind, limits, tmp_path, monkeypatch):
     limits.cores, limits.hops = 6, 1234
     if kind == "dask":
         from distributed import Client, LocalCluster
 
         cluster = LocalCluster(n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address=None)
         with cluster, Client(cluster) as client:
-            other = rbs.sweep(LINK, **AXES, executor=client)
+            monkeypatch.setattr("dask.distributed.Lock", None)  # the store must not depend on the scheduler
+            other = rbs.sweep(LINK, **AXES, executor=client, store=tmp_path / "map.nc")
             own = client.submit(eval, "(limits := __import__('fastrbs').limits).cores, limits.hops", {}).result()
         assert own == (1, 10_000)
     else:
@@ -57,6 +59,17 @@ def test_workers_share_the_cores_under_the_callers_limits(limits):
         with limits_held({"cores": 1}):
             assert (limits.cores, threads.submit(lambda: limits.cores).result()) == (1, 6)
     assert limits.cores == 6
+
+
+def test_batches_that_a_shutdown_cancels_end_the_sweep(monkeypatch):
+    def cancelled(_):
+        future = Future()
+        future.cancel()
+        return future
+
+    monkeypatch.setattr(runner, "_POLL_SECONDS", 0)
+    with pytest.raises(CancelledError):
+        rbs.sweep(LINK, x=[1, 2], executor=SimpleNamespace(submit=cancelled))
 
 
 def test_cores_follow_a_containers_quota(monkeypatch):
@@ -135,6 +148,19 @@ def test_one_pool_serves_threads_and_survives_forks_losses_and_the_script(tmp_pa
         "after a loss: 0.841 1 None",
         "after the script: 0.841",
     ]
+
+
+def test_workers_first_wanted_after_the_script_do_not_hold_up_its_exit(tmp_path):
+    source = """
+        import threading, time, loky, fastrbs as rbs
+        from fastrbs.studies.workers import runner
+        rbs.limits.cores, runner._WORKER_START_SECONDS = 2, 0
+        def late():
+            threading.main_thread().join()
+            print(len(runner.parallel_map(time.sleep, [0.001] * 20)))
+        threading.Thread(target=late).start()
+    """
+    assert start_script(tmp_path, source).communicate(timeout=40)[0].split() == ["20"]
 
 
 @pytest.mark.parametrize("ending", ["SIGKILL", "SIGINT"])

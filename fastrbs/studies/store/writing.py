@@ -2,6 +2,7 @@
 
 import os
 from pathlib import Path
+from typing import Any
 
 from fastrbs.errors import LimitError
 from fastrbs.resources import require_memory
@@ -40,6 +41,16 @@ def write_netcdf(path: Path, study: Study, answers: Answers, edition: str) -> No
         for name in TEXTS:
             data.variables[name].attrs.update(UTF_8)
         data.variables["done"].attrs["edition"] = edition
-        data.to_netcdf(path, engine="scipy", format="NETCDF3_64BIT")
+        _save(data, path)
     with path.open("r+b") as written:  # Windows syncs only what is open for writing
         os.fsync(written.fileno())
+
+
+def _save(data: Any, path: Path) -> None:
+    """``to_netcdf`` would ask the scheduler of any Dask client for a lock, and so fail or hang with the cluster."""
+    from xarray.backends import ScipyDataStore
+
+    with path.open("wb") as stream:
+        file = ScipyDataStore(stream, mode="w", format="NETCDF3_64BIT")
+        data.dump_to_store(file)
+        file.close()

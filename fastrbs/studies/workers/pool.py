@@ -96,14 +96,16 @@ class Pool:
     def submit(self, task: Callable[[], Any]) -> Future[Any]:
         """Run a picklable call on a worker."""
         with self._lock:
-            if self._executor is None or self._workers != local_workers():
-                self._start()
             self._last_used = time.monotonic()
+            if self._executor is not None and self._workers == local_workers():
+                with suppress(BrokenExecutor):
+                    return self._executor.submit(task)
+            self._start()
             try:
                 return self._executor.submit(task)
-            except BrokenExecutor:
-                self._start()
-                return self._executor.submit(task)
+            except RuntimeError:  # Python is ending, too late for loky to end the new workers: it would wait for them
+                self.stop()
+                raise
 
     def stop(self) -> None:
         """Kill the workers."""

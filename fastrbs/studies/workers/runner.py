@@ -126,7 +126,8 @@ class _Batches:
 
     def collect(self, timeout: float) -> None:
         """Record what has finished. If a batch was lost, record the others first."""
-        finished = wait(self.flying, timeout, FIRST_COMPLETED).done
+        wait(self.flying, timeout, FIRST_COMPLETED)
+        finished = [future for future in self.flying if future.done()]  # wait misses those that a shutdown cancelled
         for future in sorted(finished, key=lambda future: future.cancelled() or future.exception() is not None):
             self._finish(self.flying[future], future.result())
             del self.flying[future]
