@@ -135,3 +135,21 @@ def test_bad_logs_are_refused(points, kind, message, solves):
     with pytest.raises(kind, match=message):
         rbs.sweep(LINK, points)
     assert not solves
+
+
+def test_none_is_a_missing_number():
+    with pytest.warns(FastrbsWarning, match="1 of 2 points failed"):
+        assert rbs.sweep(LINK, [{"x": 1}, {"x": None}]).failed.values.tolist() == [False, True]
+
+
+def test_awkward_labels_are_kept_and_the_store_still_opens(tmp_path):
+    labels = {
+        "time": ("time", [0.0, 0.5], {"units": "seconds since the start"}),
+        "path": ("time", ["to the door", "back"]),
+        "key": ("time", np.array([1, (1, 2)], object)),
+    }
+    data = rbs.sweep(LINK, xarray.Dataset({"x": ("time", [1, 2])}, labels), store=tmp_path / "log.nc")
+    in_file = stored(tmp_path / "log.nc")
+    assert data.time.units == in_file.time.stated_units == "seconds since the start"
+    assert data.log_path.values.tolist() == in_file.log_path.values.tolist() == ["to the door", "back"]
+    assert in_file.key.values.tolist() == ["1", "(1, 2)"]

@@ -49,5 +49,6 @@ def _label_digest(label: Label) -> str:
     from pandas.util import hash_pandas_object
 
     with xarray_lock:
-        hashes = hash_pandas_object(label.values).to_numpy()
+        hashable = label.values.map(str) if label.values.dtype == object else label.values
+        hashes = hash_pandas_object(hashable).to_numpy()
     return hashlib.sha256(f"{label.values.dtype} {label.units}".encode() + hashes.tobytes()).hexdigest()

@@ -23,7 +23,7 @@ Points: TypeAlias = "Sequence[Pose | Mapping[str, Any]] | Mapping[str, Any] | pa
 
 POINT = "point"  # the dimension of a log
 _NUMBERS = ("floating", "integer", "mixed-integer-float", "empty")  # pandas's words for what a column holds
-_RESERVED = (*VARIABLES, "done", "checksum")
+_RESERVED = (*VARIABLES, "done", "checksum")  # a label of such a name gets the prefix "log_"
 _PARAMETERS = (*UNITS, *POWER_UNITS)
 _MISSPELT = 0.8  # a label's name that is this like a parameter's was meant as one; one wrong letter in five
 
@@ -59,9 +59,11 @@ def read_log(link: Link, points: Any) -> Log:
 
     log = Log({}, {})
     for name, values in index.items():
-        if name in table or name in _RESERVED:
+        if name in table:
             continue
-        if _is_parameter(link, name) or difflib.get_close_matches(str(name).lower(), _PARAMETERS, cutoff=_MISSPELT):
+        if name in _RESERVED:
+            log.labels[f"log_{name}"] = _label(values)
+        elif _is_parameter(link, name) or difflib.get_close_matches(str(name).lower(), _PARAMETERS, cutoff=_MISSPELT):
             check_name(link, str(name))
             log.columns[str(name)] = _plain_numbers(values)
         else:
@@ -145,9 +147,11 @@ def _check_column_name(link: Link, name: Any) -> None:
 
 
 def _plain_numbers(column: Any) -> Any:
-    """A pandas column with NaN for its None and NA. Anything else stays as it is."""
+    """A list or a pandas column with NaN for its None and NA. Anything else stays as it is."""
     import pandas
 
+    if isinstance(column, list) and any(item is None for item in column):
+        return [np.nan if item is None else item for item in column]
     is_pandas = isinstance(column, pandas.Series | pandas.Index) and not checks.is_meant(column)
     if is_pandas and pandas.api.types.infer_dtype(column) in _NUMBERS:
         return column.to_numpy(np.float64, na_value=np.nan)

@@ -41,7 +41,9 @@ def stored_labels(study: Study) -> dict[str, Any]:
 def _encoded(label: Label) -> tuple[Array, dict[str, str]]:
     import pandas
 
-    index, attributes = label.values, {"units": label.units} if label.units else {}
+    # xarray takes any units with "since" for a date's, and opens no file with one like "seconds since the start".
+    key = "stated_units" if "since" in (label.units or "") else "units"
+    index, attributes = label.values, {key: label.units} if label.units else {}
     if isinstance(index, pandas.CategoricalIndex):
         index = pandas.Index(index.to_numpy())
     if isinstance(index, pandas.DatetimeIndex) and index.tz is not None:
