@@ -154,6 +154,15 @@ def test_a_link_to_the_store_and_its_permissions_are_kept(store):
     assert (alias.is_symlink(), store.stat().st_mode & 0o777, finished(store)) == (True, 0o640, 8)
 
 
+def test_read_only_store_serves_in_any_order_but_cannot_grow(store, monkeypatch):
+    before = store.read_bytes()
+    monkeypatch.setattr("os.access", lambda *_: False)  # root may write anything
+    assert rbs.sweep(LINK, store=store, **dict(reversed(AXES.items()))).gamma.dims == ("pump_power", "x")
+    with pytest.raises(PermissionError, match="read-only"):
+        rbs.sweep(LINK, store=store, **AXES | {"x": [0, 0.1, 1, 2]})
+    assert [file.read_bytes() for file in store.parent.iterdir()] == [before]
+
+
 def test_store_too_large_to_write_is_refused_at_once(tmp_path, limits):
     axis, limits.points = np.linspace(100, 200, 5000), 10**8
     with pytest.raises(LimitError, match=r"store of 9,000,000 points.*limits\.memory"):

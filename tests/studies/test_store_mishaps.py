@@ -9,11 +9,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray
+from numba.core.compiler_lock import global_compiler_lock
 
 import fastrbs as rbs
 from benchmarks.reference import paper_link
 from fastrbs.errors import FastrbsWarning
 from fastrbs.studies.store import keeper
+from fastrbs.studies.store.journal import Journal
 from tests.studies.sweeping import LINK, Stepped, finished, stored
 from tests.support import output_of, start_script
 
@@ -113,6 +115,18 @@ def test_interrupted_sweep_leaves_one_file_with_its_batches(tmp_path, ending, so
     assert len(solves) == len(XS) - kept
 
 
+@pytest.mark.parametrize("step", ["__init__", "begin"])
+def test_interrupt_while_the_journal_is_made_leaves_nothing(path, monkeypatch, step):
+    def interrupted(*arguments, original=getattr(Journal, step)):  # noqa: B008
+        original(*arguments)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(Journal, step, interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        rbs.sweep(LINK, x=XS, store=path)
+    assert not list(path.parent.iterdir())
+
+
 def test_file_fills_while_the_sweep_runs(path):
     seen = []
     rbs.sweep(LINK, x=XS, store=path, executor=Stepped(lambda _: seen.append(finished(path))))
@@ -165,6 +179,20 @@ def test_threads_share_a_store_and_leave_the_warnings_alone(path, whole):
             xarray.testing.assert_identical(data, whole)
     assert warnings.filters == filters
     assert sorted(os.listdir(path.parent)) == ["first.nc", "map.nc"]
+
+
+def test_no_kernel_can_compile_while_a_store_catches_warnings(path, monkeypatch):
+    """The compiler catches warnings too, and one thread would restore what the other had set."""
+    log, guarded, enter = {"x": [1, 2], "time": [0, 1]}, [], warnings.catch_warnings.__enter__
+
+    def watched(catcher):
+        guarded.append(global_compiler_lock.is_locked())
+        return enter(catcher)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(warnings.catch_warnings, "__enter__", watched)
+        rbs.sweep(LINK, log, store=path)
+    assert set(guarded) == {True}
 
 
 def fail_to_write(path, monkeypatch):

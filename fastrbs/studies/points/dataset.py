@@ -46,7 +46,8 @@ def _budget(study: Study, columns: Mapping[str, Array], cells: Array) -> Any:
 
 def labelled(study: Study, columns: Mapping[str, Array], labels: Mapping[str, Any]) -> "xarray.Dataset":
     """A Dataset of flat columns, with the study's parameters and these ``labels`` as its coordinates."""
-    import xarray
+    with xarray_lock:  # a child forked during this long import could never finish it
+        import xarray
 
     variables = {}
     for name, column in columns.items():

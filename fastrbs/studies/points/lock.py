@@ -1,11 +1,9 @@
-"""One thread at a time in xarray and pandas.
+"""One thread at a time in xarray, pandas and Numba's compiler.
 
-Both use ``warnings.catch_warnings``, and two threads in that at once can leave the process with the wrong filters.
+All use ``warnings.catch_warnings``, and two threads in that at once can leave the process with the wrong filters, or
+with no warnings at all. The compiler has a reentrant lock already, which a fork waits for, so that serves all three.
 """
 
-import threading
+from fastrbs.kernels.jit import global_compiler_lock
 
-from fastrbs.kernels.locks import wait_at_fork
-
-xarray_lock = threading.RLock()
-wait_at_fork(xarray_lock)
+xarray_lock = global_compiler_lock

@@ -20,7 +20,8 @@ _BYTES_PER_POINT = {"formula": 270, "saturated": 340}
 
 def distinct_rows(columns: Iterable[Array], length: int) -> Array:
     """A number for each row of a table, the same for equal rows, counting from 0 in order of first appearance."""
-    import pandas
+    with xarray_lock:  # the import itself catches warnings
+        import pandas
 
     numbers = np.zeros(length, np.int64)
     for column in columns:

@@ -11,7 +11,7 @@ import secrets
 import sqlite3
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
@@ -46,11 +46,10 @@ class Journal:
         try:
             self._connection.execute("PRAGMA locking_mode = EXCLUSIVE")
             self._connection.executescript("BEGIN EXCLUSIVE; ROLLBACK")
-        except sqlite3.OperationalError:
-            self.close()
-            raise
-        except sqlite3.DatabaseError:  # a damaged one has no owner, and no batches
-            pass
+        except BaseException as error:
+            if type(error) is not sqlite3.DatabaseError:  # a damaged one has no owner, and no batches
+                self.close()
+                raise
 
     def begin(self) -> None:
         """Make a new journal ready for batches."""
@@ -77,20 +76,26 @@ class Journal:
     def delete(self) -> None:
         """Remove it, and any draft. Windows deletes no file that is open."""
         self.close()
-        for suffix in _SUFFIXES:
-            with suppress(OSError):
-                os.unlink(f"{self._stem}{suffix}")
+        _remove_files(self._stem)
+
+
+def _remove_files(stem: Path) -> None:
+    for suffix in _SUFFIXES:
+        with suppress(OSError):
+            os.unlink(f"{stem}{suffix}")
 
 
 def new_journal(store: Path, tries: int = _TRIES) -> Journal:
     """An empty journal beside the store."""
-    journal = None
+    stem = store.with_name(_prefix(store) + secrets.token_hex(6))
     try:
-        journal = Journal(store.with_name(_prefix(store) + secrets.token_hex(6)))
-        journal.begin()
+        with ExitStack() as undo:  # after an error or Ctrl-C
+            undo.callback(_remove_files, stem)
+            journal = Journal(stem)
+            undo.callback(journal.close)
+            journal.begin()
+            undo.pop_all()
     except sqlite3.Error as error:
-        if journal is not None:
-            journal.delete()
         if tries > 1:
             return new_journal(store, tries - 1)
         raise OSError(

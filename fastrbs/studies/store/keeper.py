@@ -108,6 +108,9 @@ class Store:
     def _open(self) -> None:
         stored = self._take_in() if self._path.exists() else None
         outdated = stored is None or not stored.current
+        is_read_only = stored is not None and not os.access(self._path, os.W_OK)
+        if is_read_only and not self._count_unsolved():  # it serves, in whatever layout
+            return
         with abandoned_journals(self._path) as journals:
             if stored is not None:
                 outdated |= self._replay(journals, stored)
@@ -115,7 +118,7 @@ class Store:
             self._rewrite_after = unsolved / _MOST_REWRITES
             if not (outdated or unsolved):
                 return
-            if stored is not None and not os.access(self._path, os.W_OK):
+            if is_read_only:
                 raise PermissionError(f"store={self._name!r} is read-only, and lacks points; give a writable copy")
             self._journal = new_journal(self._path)
             if outdated or not self._edition:
