@@ -9,7 +9,7 @@ from pathlib import Path
 
 import fastrbs as rbs
 from benchmarks.machine import RESULTS
-from profiling import measures
+from profiling import measures, pose_kernel
 from profiling.scenarios import SCENARIOS
 
 
@@ -59,6 +59,8 @@ def main() -> None:
     if isinstance(result, rbs.Mode | rbs.Field):
         size = result.samples if isinstance(result, rbs.Mode) else len(result.values)
         parts.append(measures.bandwidth(sorted({size, 2048})))
+    if given.scenario == "poses":
+        parts.append(pose_kernel.report())
     parts.append(flame_graph(given.scenario))
     (RESULTS / f"profile-{given.scenario}.md").write_text("\n\n".join(parts) + "\n", encoding="utf-8")
     print("\n\n".join(parts))

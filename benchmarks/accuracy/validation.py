@@ -141,7 +141,7 @@ The repository `Collin911/Resonant-Beam-System-w-portable-auto-protection` holds
 
 {xia}
 
-On the axis we agree within about 1e-3 up to 2.5 m, and within 0.015 beyond. Off it we disagree, and have not traced why.
+On the axis we agree within 1e-3 up to 2.5 m, and within 0.015 beyond. Off it we disagree, and have not traced why.
 Their link keeps 0.92 at a tilt of 15°, although such a cat's eye's field of view ends at 6.9°.
 
 ## Confocal square mirrors: Slepian
@@ -193,7 +193,7 @@ The aligned 2 m link, with a rod of radius 8 mm as the edge. The table is good t
 
 ## Lenses in front of the medium
 
-Keplerian and Galilean telescopes and thermal lenses, against a paraxial computation on 1024² points that is good to 1e-3.
+Keplerian and Galilean telescopes and thermal lenses, against a paraxial computation that is good to 1e-3.
 
 {lenses}
 

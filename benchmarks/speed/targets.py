@@ -24,10 +24,11 @@ class Target(NamedTuple):
 
 
 def _best(records: list[Record], contest: str, contestant: str) -> Record:
-    """The fastest record whose names begin so."""
+    """The fastest record with these names, or else with names that begin so."""
     found = [one for one in records if one.contest.startswith(contest) and one.contestant.startswith(contestant)]
-    exact = [one for one in found if one.contestant == contestant]
-    return min(exact or found, key=lambda record: record.seconds)
+    found = [one for one in found if one.contest == contest] or found
+    found = [one for one in found if one.contestant == contestant] or found
+    return min(found, key=lambda record: record.seconds)
 
 
 def over(contest: str, slow: str, fast: str) -> Callable[[list[Record]], float]:
@@ -57,8 +58,13 @@ def _cold_start(records: list[Record]) -> float:
     return _best(records, "start-up", "first gamma, cold").seconds
 
 
-LINKS, FULL, MAP = "reference links", "propagation, full", "41 × 41 map, in full"
+POSES, LINKS, FULL, MAP = "random poses", "reference links", "propagation, full", "41 × 41 map, in full"
 TARGETS = [
+    Target("a million poses: loop / sweep", noted(POSES, "sweep of 1,000,000", "times_the_loop"), "≥", 100),
+    Target("the memory that it adds, MB", noted(POSES, "sweep of 1,000,000", "added_MB"), "≤", 1000),
+    Target("a million poses / 100,000", over(POSES, "sweep of 1,000,000", "sweep of 100,000"), "≤", 11),
+    Target("a million dark poses / 1,000 solves", over(POSES, "sweep of 1,000,000 dark", "loop"), "≤", 1),
+    Target("41 × 41 map: loop / sweep", over("41 × 41 map", "loop", "sweep"), "≥", 3),
     Target("default solve, in FFT pairs", over(LINKS, "auto", "FFT pair"), "≤", 200),
     *(
         Target(f"{name} solve, in FFT pairs", over(LINKS, name, "FFT pair"), "≤", 3000)
@@ -74,6 +80,7 @@ TARGETS = [
     Target("the same, narrow band", over("propagation, narrow", "Propagator, all", "pyFFTW pair"), "≤", 1),
     Target("remap kernels / SciPy, one thread, least", _least_remap_gain, "≥", 10),
     Target("second core, share of the FFTs' gain: kernels, median", _kernels_share, "≥", 0.85),
+    Target("the same: planned poses", noted("PlannedLink", "all cores", "share_of_FFT_gain"), "≥", 0.85),
     Target("the same: propagation", noted(FULL, "Propagator, all", "share_of_FFT_gain"), "≥", 0.85),
     Target("the same: sweep, workers running", noted(MAP, "sweep, workers", "share_of_FFT_gain"), "≥", 0.85),
     Target("the same: sweep, workers to start", noted(MAP, "sweep, starting", "share_of_FFT_gain"), "≥", 0.85),
