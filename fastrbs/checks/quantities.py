@@ -3,10 +3,21 @@
 import sys
 from typing import Any
 
-from fastrbs.errors import UnitError
-from fastrbs.units import Meant, MeantArray
+from fastrbs.errors import FastrbsWarning, UnitError, warn
+from fastrbs.units import Meant, MeantArray, cm, deg, mm, mrad, nm, um
 
 _PLAIN = (float, int, str)
+# What the attribute "units" of an xarray variable may say, besides the SI unit itself: (SI unit, factor).
+LABELS = {
+    **dict.fromkeys(("metre", "metres", "meter", "meters"), ("m", 1.0)),
+    **dict.fromkeys(("radian", "radians"), ("rad", 1.0)),
+    **dict.fromkeys(("deg", "degree", "degrees", "°"), ("rad", deg)),
+    "cm": ("m", cm),
+    "mm": ("m", mm),
+    "um": ("m", um),
+    "nm": ("m", nm),
+    "mrad": ("rad", mrad),
+}
 
 
 def _quantity_in(value: Any) -> Any:
@@ -39,8 +50,17 @@ def in_unit(name: str, value: Any, unit: str) -> Any:
     quantity = _quantity_in(value)
     if quantity is not None:
         return _converted(name, quantity, unit)
+    _doubt_a_label(name, value, unit)
     items = _items_of(value)
     return value if items is None else [in_unit(name, item, unit) for item in items]
+
+
+def _doubt_a_label(name: str, value: Any, unit: str) -> None:
+    """xarray's attribute "units" survives arithmetic such as ``np.radians``, so it is no ground for converting."""
+    label = str(value.attrs.get("units")) if hasattr(value, "dims") and hasattr(value, "attrs") else None
+    if label in LABELS and LABELS[label][0] == unit and LABELS[label][1] != 1:
+        message = f"{name} is labelled units={label!r}, but its numbers are taken to be in {unit}"
+        warn(f"{message}; convert them if they are not, and set the label to {unit!r}", FastrbsWarning)
 
 
 def _converted(name: str, quantity: Any, unit: str) -> Any:

@@ -68,8 +68,11 @@ def angles(name: str, values: Any, allow_nan: bool = False) -> NDArray[np.float6
         return clean
     largest = float(known[np.abs(known).argmax()])
     all_round = _round_and_large(largest) and not (2 * known % 1).any()
+    # An axis in even steps was typed by its ends, and nobody ends one in radians on a round number past a right angle.
+    typed_end = _round_and_large(largest) or (abs(largest) > math.pi and round(largest, 1) == round(largest, 9))
+    round_axis = typed_end and known.size > 2 and np.allclose(np.diff(known), known[1] - known[0], rtol=1e-6)
     many_turns = np.mean((np.abs(known) > _FULL_TURN) & ~_round_in_degrees(known)) > _STRAY_SHARE
-    if all_round or many_turns:
+    if all_round or round_axis or many_turns:
         raise UnitError(
             f"{name} reaches {largest:g} radians ({math.degrees(largest):.0f} degrees), so it is likely a unit slip; "
             "multiply degrees by deg, or to insist wrap the values in exactly(). Both are in fastrbs.units"

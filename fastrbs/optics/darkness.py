@@ -29,7 +29,7 @@ class Darkness(NamedTuple):
     """Of the edges that cover the beam, the nearest to the transmitter is the cause.
 
     obstacle: its index among the link's, if the beam is blocked.
-    depth: how far along the unfolded path the beam gets, in metres.
+    depth: how far along the unfolded path the beam gets from the transmitter's last stop, in metres.
     """
 
     cause: Cause

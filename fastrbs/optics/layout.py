@@ -13,7 +13,7 @@ from fastrbs.optics.ends.mirror import MirrorEnd
 from fastrbs.optics.ends.train import TrainEnd, planes_of, seen_across
 from fastrbs.optics.ports import End
 from fastrbs.optics.rays import Train
-from fastrbs.optics.silhouettes import Silhouette, find_silhouettes, legs_of
+from fastrbs.optics.silhouettes import Shadows, Silhouette, find_shadows
 from fastrbs.scene.link import Cavity, Link, Resonator, path_length
 from fastrbs.scene.pose import tilts_towards
 from fastrbs.waves.grid import Pair, rotation
@@ -26,7 +26,7 @@ class Layout(NamedTuple):
     turn: the far end's axes, as columns.
     own_axes: takes the receiver's own (x, y) to those of ``turn``; a reflector swaps its handedness.
     reflectance, air: the shares of the amplitude that the reflector and the air leave of a round trip.
-    bounce: how far along the span the reflector is; 0 if there is none.
+    bounce, silhouettes, bystanders: as in ``Shadows``, whose felt screens the silhouettes are.
     whole: whether the ends hold all the light that enters them, and not only that which can return.
     """
 
@@ -42,6 +42,7 @@ class Layout(NamedTuple):
     air: float = 1.0
     bounce: float = 0.0
     silhouettes: tuple[Silhouette, ...] = ()
+    bystanders: tuple[Silhouette, ...] = ()
     whole: bool = False
 
     @property
@@ -102,13 +103,11 @@ def _lay_out_link(link: Link, whole: bool) -> Layout | Darkness:
     length = math.hypot(*span.tolist())
     ends = _ends(link, (-sent[0], -sent[1]), (seen[0], seen[1]), length, whole)
 
-    bounce, silhouettes = 0.0, ()
+    shadows: Shadows | Darkness = Shadows()
     if link.obstacles or link.reflector is not None:
-        legs = legs_of(link, ray.start, span)
-        found = find_silhouettes(link, legs, beam_radius=max(end.reach for end in ends))
-        if isinstance(found, Darkness):
-            return found
-        bounce, silhouettes = legs[-1].first, found
+        shadows = find_shadows(link, ray.start, span, beam_radius=max(end.reach for end in ends))
+    if isinstance(shadows, Darkness):
+        return shadows
     return Layout(
         wavelength=link.wavelength,
         ends=ends,
@@ -120,8 +119,9 @@ def _lay_out_link(link: Link, whole: bool) -> Layout | Darkness:
         start=ray.start,
         reflectance=reflectance,
         air=math.exp(-link.attenuation * path_length(link)) if link.attenuation else 1.0,
-        bounce=bounce,
-        silhouettes=silhouettes,
+        bounce=shadows.bounce,
+        silhouettes=shadows.felt,
+        bystanders=shadows.bystanders,
         whole=whole,
     )
 

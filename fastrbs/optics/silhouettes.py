@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastrbs.kernels.jit import Array
+from fastrbs.optics.chief_ray import trains_of
 from fastrbs.optics.darkness import Cause, Darkness
 from fastrbs.scene.link import ON_THE_PLANE, Link
 from fastrbs.scene.scenery import (
@@ -26,6 +27,7 @@ from fastrbs.waves.grid import Triple
 
 # Fresnel lengths from the beam's rim: an edge further out is not felt, and one further across leaves no light.
 UNFELT, COVERING = 6.0, 2.0
+_STRAY = 12.0  # Fresnel lengths of the whole path: about as far out as the ends' grids send any light
 RIM_ALLOWANCE = 1.1  # of the ends' reach; their windows are centred a little off the beam's axis
 THE_REFLECTOR = -1  # in place of an obstacle's index, for the outline of the mirror that the beam uses
 
@@ -130,16 +132,20 @@ def beam_frame(span: Array) -> Array:
 
 
 def legs_of(link: Link, start: Array, span: Array) -> list[Leg]:
-    """The stretches of a beam that runs, unfolded, from ``start`` along ``span`` in the transmitter's coordinates."""
-    mount, reflector, length = link.mount, link.reflector, float(np.linalg.norm(span))
+    """The stretches of a beam that runs, unfolded, from ``start`` along ``span`` in the transmitter's coordinates.
+
+    They reach on through both ends' lenses, so that a body among those is seen too.
+    """
+    mount, reflector, (near, far) = link.mount, link.reflector, trains_of(link)
     view = mount.axes @ beam_frame(span)
     origin = mount.position + mount.axes @ start
+    first, last = -near.length, float(np.linalg.norm(span)) + far.length
     if reflector is None:
-        return [Leg(view, -origin @ view, 0.0, length)]
+        return [Leg(view, -origin @ view, first, last)]
     normal = unit(reflector.normal)
     bounce = float(normal @ (reflector.point - origin) / (normal @ view[:, 2]))
     mirrored_shift = (mirrored(reflector, np.zeros(3)) - origin) @ view
-    return [Leg(view, -origin @ view, 0.0, bounce), Leg(reflection(reflector) @ view, mirrored_shift, bounce, length)]
+    return [Leg(view, -origin @ view, first, bounce), Leg(reflection(reflector) @ view, mirrored_shift, bounce, last)]
 
 
 def _capsule(body: Array, radius: float, leg: Leg) -> Capsule | None:
@@ -217,19 +223,36 @@ def _all_silhouettes(link: Link, legs: list[Leg]) -> Iterator[Silhouette | Wall]
                 yield seen._replace(obstacle=index)
 
 
-def find_silhouettes(link: Link, legs: list[Leg], beam_radius: float) -> tuple[Silhouette, ...] | Darkness:
-    """The screens that the beam feels, in order; or the first one that covers it, as a Darkness."""
-    length, rim = legs[-1].last, RIM_ALLOWANCE * beam_radius
-    if not 0 <= legs[-1].first <= length:  # the mirror's plane cuts through one end's lenses
+class Shadows(NamedTuple):
+    """What stands by a beam that is not covered.
+
+    bounce: the depth of the reflector; 0 if there is none.
+    felt: the screens that may change the mode, in order.
+    bystanders: obstacles that cannot, but on which stray light lands.
+    """
+
+    bounce: float = 0.0
+    felt: tuple[Silhouette, ...] = ()
+    bystanders: tuple[Silhouette, ...] = ()
+
+
+def find_shadows(link: Link, start: Array, span: Array, beam_radius: float) -> Shadows | Darkness:
+    """The screens round the beam from ``start`` along ``span``; or the first one that covers it, as a Darkness."""
+    legs, length, rim = legs_of(link, start, span), float(np.linalg.norm(span)), RIM_ALLOWANCE * beam_radius
+    bounce = 0.0 if link.reflector is None else legs[0].last
+    if not 0 <= bounce <= length:  # the mirror's plane cuts through one end's lenses
         return Darkness(Cause.MISSES_MIRROR)
-    felt = []
+    stray_reach = rim + _STRAY * math.sqrt(link.wavelength * length)
+    felt, bystanders = [], []
     for silhouette in sorted(_all_silhouettes(link, legs), key=lambda silhouette: silhouette.depth):
         depth = min(max(silhouette.depth, 0.0), length)
         fresnel = math.sqrt(link.wavelength * depth * (1 - depth / length))
         clearance = silhouette.clearance()
         if isinstance(silhouette, Wall) or clearance < -rim - COVERING * fresnel:
             cause = Cause.MISSES_MIRROR if silhouette.obstacle == THE_REFLECTOR else Cause.BLOCKED
-            return Darkness(cause, silhouette.obstacle, depth)
+            return Darkness(cause, silhouette.obstacle, silhouette.depth)
         if clearance < rim + UNFELT * fresnel:
             felt.append(silhouette._replace(depth=depth))
-    return tuple(felt)
+        elif clearance < stray_reach and silhouette.obstacle != THE_REFLECTOR:
+            bystanders.append(silhouette._replace(depth=depth))
+    return Shadows(bounce, tuple(felt), tuple(bystanders))

@@ -23,7 +23,7 @@ def _xyz(prefix: str) -> tuple[str, str, str]:
 SIDES = ("transmitter", "receiver")
 POSITION, TILTS, FACING = _xyz(""), ("tilt_x", "tilt_y"), _xyz("facing_")
 _EYE = ("radius", "focal_length", "mirror_distance", "defocus")
-_MOUNT_POSITION, _MOUNT_AIM = _xyz("mount_"), _xyz("mount_aim_")
+MOUNT_POSITION, _MOUNT_AIM = _xyz("mount_"), _xyz("mount_aim_")
 _REFLECTOR_POINT, _REFLECTOR_NORMAL = _xyz("reflector_"), _xyz("reflector_normal_")
 _GAIN = {
     "gain_radius": "m",
@@ -41,7 +41,7 @@ REFLECTOR = {
     **dict.fromkeys(("reflector_width", "reflector_height"), "m"),
 }
 UNITS = {
-    **dict.fromkeys((*POSITION, *_MOUNT_POSITION), "m"),
+    **dict.fromkeys((*POSITION, *MOUNT_POSITION), "m"),
     **dict.fromkeys(TILTS, "rad"),
     **dict.fromkeys((*FACING, *_MOUNT_AIM), "1"),
     **{prefix + name: "m" for prefix in ("", "transmitter_", "receiver_") for name in _EYE},
@@ -82,7 +82,7 @@ def read(link: Link, name: str) -> float | None:
         return getattr(link, name)
     vectors = {
         FACING: with_facing(link.pose, link.mount).facing,
-        _MOUNT_POSITION: link.mount.position,
+        MOUNT_POSITION: link.mount.position,
         _MOUNT_AIM: link.mount.aim,
     }
     for names, vector in vectors.items():
@@ -131,9 +131,9 @@ def _vector(old: Triple, names: tuple[str, str, str], values: Values) -> Triple:
 
 
 def _changed_mount(mount: Mount, values: Values) -> Mount:
-    if values.keys().isdisjoint((*_MOUNT_POSITION, *_MOUNT_AIM)):
+    if values.keys().isdisjoint((*MOUNT_POSITION, *_MOUNT_AIM)):
         return mount
-    position = _vector(mount.position, _MOUNT_POSITION, values)
+    position = _vector(mount.position, MOUNT_POSITION, values)
     return replace(mount, position=position, aim=_vector(mount.aim, _MOUNT_AIM, values))
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -38,13 +38,15 @@ class CatsEye:
     focal_length: float
     mirror_distance: float = AtFocus()
     lens: str = "parabolic"
-    defocus: float = field(default=None, compare=False, kw_only=True)  # type: ignore[assignment]
+    defocus: float = field(default=None, compare=False)  # type: ignore[assignment]
 
     def __post_init__(self) -> None:
         length = partial(checks.size, largest=_LONGEST_EYE)
         lens = partial(checks.choice, options=("parabolic", "ideal"))
         checks.fields(self, radius=checks.size, focal_length=length, lens=lens)
         distance, defocus = _given_of(self.mirror_distance, self.defocus)
+        if isinstance(distance, float) and isinstance(defocus, float) and defocus == distance - self.focal_length:
+            defocus = None  # to the last bit, so both were read off one eye, as ``dataclasses.asdict`` does
         if distance is not None and defocus is not None:
             raise ValueError(
                 "a CatsEye's defocus and mirror_distance both place its mirror; give one, and None for the other"
@@ -63,6 +65,12 @@ class CatsEye:
     def __setstate__(self, state: dict[str, Any]) -> None:
         """The first release's pickles have no defocus, so it is derived on loading."""
         vars(self).update({"defocus": Derived(state["mirror_distance"] - state["focal_length"])} | state)
+
+    def __repr__(self) -> str:
+        """With only one of the two ways to place the mirror, so that it can be pasted back."""
+        placed_by = "defocus" if isinstance(self.mirror_distance, Derived) else "mirror_distance"
+        names = ("radius", "focal_length", placed_by, "lens")
+        return f"CatsEye({', '.join(f'{name}={getattr(self, name)!r}' for name in names)})"
 
     def __str__(self) -> str:
         return (
@@ -117,7 +125,6 @@ class GainMedium:
     excitation_efficiency: float = 0.72
     overlap_efficiency: float = 1.0
     internal_transmission: float = 0.99
-    _: KW_ONLY
     pump_radius: float | None = None
     thermal_lens: float | None = None
 

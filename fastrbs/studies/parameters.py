@@ -82,6 +82,18 @@ def check_together(names: Collection[str]) -> None:
             raise ValueError(f"defocus and mirror_distance both place the {side}'s mirror; give one of them")
 
 
+def cautions(link: Link, names: Collection[str], mounted_room: bool, laser: str) -> list[str]:
+    """Warnings' texts, for parameters that will not do what the user is likely to mean."""
+    idle = {
+        "pump_radius": "the formula knows no Gaussian pump; use laser='saturated'" if laser == "formula" else "",
+        "overlap_efficiency": "laser='saturated' computes the overlap; leave it out" if laser == "saturated" else "",
+    }
+    if mounted_room:
+        idle |= dict.fromkeys(numbers.MOUNT_POSITION, "the room's mounts take the place of the link's; give it none")
+    found = [f"{name} has no effect: {why}" for name, why in idle.items() if why and name in names]
+    return [*found, *filter(None, [mirror_left_behind(link, names)])]
+
+
 def mirror_left_behind(link: Link, names: Collection[str]) -> str | None:
     """A warning's text, if these parameters change a focal length and leave its mirror where it was placed."""
     for side in numbers.SIDES:

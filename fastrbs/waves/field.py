@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 
 _DARK = 1e-4  # the share of the power that a sampling check may overlook
 
+ALIASED = "the field is a far field whose wavefront turns too fast between its points; use the field that it came from"
+
 
 class Field:
     """The field U(x, y) = values[y, x] exp(ik carrier · ((x, y) - center)), for waves that go as exp(+ikz).
@@ -35,7 +37,8 @@ class Field:
     carrier: the direction cosines (x, y) of a plane wave that is kept out of ``values`` and so needs no samples.
     """
 
-    __slots__ = ("_center", "_values", "_window")
+    __slots__ = ("_aliased", "_center", "_values", "_window")
+    _aliased: bool
 
     def __init__(
         self,
@@ -119,7 +122,8 @@ class Field:
         It is 1 for a Gaussian beam, whatever its curvature and tilt. A hard edge makes it grow as the pitch shrinks.
         """
         places_of(self._values)  # which refuses values that are not finite
-        for notice in undersampling(self._values, spectra_of(self._values), self._window):
+        notices = undersampling(self._values, spectra_of(self._values), self._window)
+        for notice in [ALIASED] if is_aliased(self) else notices:
             warn(f"M² is unreliable, as {notice}", SamplingWarning)
         return moments.m_squared(self._values)
 
@@ -222,6 +226,11 @@ def assemble(values: Array, window: Window, center: Pair, into: Field | None = N
     field = object.__new__(Field) if into is None else into
     field._values, field._window, field._center = values, window, center
     return field
+
+
+def is_aliased(field: Field) -> bool:
+    """Whether ``propagate`` has marked the field's phase as too fast for its grid. The samples cannot show that."""
+    return getattr(field, "_aliased", False)
 
 
 def window_of(field: Field) -> Window:

@@ -11,7 +11,7 @@ from fastrbs.errors import SamplingWarning, warn
 from fastrbs.kernels.locks import ScratchLock
 from fastrbs.resources import require_count
 from fastrbs.waves.arguments import clean_pitch, clean_place
-from fastrbs.waves.field import Field, assemble, window_of
+from fastrbs.waves.field import ALIASED, Field, assemble, is_aliased, window_of
 from fastrbs.waves.grid import Pair, Window
 from fastrbs.waves.plans.new_pitch import NewPitch, plan_new_pitch
 from fastrbs.waves.plans.route import Carried, plan_route
@@ -80,16 +80,20 @@ class Propagator:
     def __call__(self, field: Field, out: Field | None = None) -> Field:
         """The field on the far plane. ``out``, a Field of the same shape and precision, is overwritten and returned."""
         self._check_fit(field, out)
+        was_aliased = is_aliased(field)
         if self._rehearsal is None:
             with self._lock:
-                values, notices = self._plan(np.empty_like(field.values) if out is None else out.values, field.values)
+                values, notices, aliased = self._plan(
+                    np.empty_like(field.values) if out is None else out.values, field.values
+                )
         else:
-            values, notices = self._rehearsal
+            values, notices, aliased = self._rehearsal
             if out is not None:
                 out.values[:], values = values, out.values
         across, down, _ = self._route.step
         result = assemble(values, self._route.target, (field.center[0] + across, field.center[1] + down), out)
-        for notice in notices:
+        result._aliased = aliased or was_aliased
+        for notice in [*notices, *[f"the result is unreliable, as {ALIASED}"] * was_aliased]:
             warn(notice, SamplingWarning)
         return result
 

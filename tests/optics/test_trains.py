@@ -177,3 +177,20 @@ def test_strong_aberration_names_the_ideal_lens():
     eye = rbs.CatsEye(2 * mm, 3 * mm)
     with pytest.raises(LimitError, match="lens='ideal'"):
         rbs.solve(rbs.Link(eye, eye, rbs.GainMedium(2 * mm), rbs.Pose(z=2)))
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"obstacles": [rbs.Ball((0, 0, 0.06), 8 * mm)]},
+        {"obstacles": [rbs.Reflector((0, 0, 0.05), (0, 0, 1))]},
+        {"obstacles": [rbs.Ball((0, 0, 9.8), 0.1)], "receiver_optics": [Gap(0.5), Aperture(0.05)]},
+    ],
+)
+def test_a_body_among_the_lenses_blocks_the_beam(changes):
+    assert "blocked by obstacles[0]" in rbs.solve(replace(KEPLERIAN, **changes)).reason
+
+
+def test_a_limit_finds_a_body_among_the_lenses():
+    link = replace(KEPLERIAN, obstacles=[rbs.Ball((0, -0.3, 0.06), 8 * mm)])
+    assert -11 * mm < rbs.working_limit(link, "obstacle_y") < -6 * mm

@@ -2,7 +2,7 @@
 
 import json
 import pickle
-from dataclasses import replace
+from dataclasses import asdict, astuple, replace
 from pathlib import Path
 
 import numpy as np
@@ -70,3 +70,12 @@ def test_pickles_solve_in_a_process_that_has_not_imported_the_package(tmp_path):
     """
     printed = output_of(start_script(tmp_path, source, PICKLES))
     assert [float(word) for word in printed.split()] == pytest.approx(RELEASED["results of the pickles"], abs=1e-4)
+
+
+def test_parts_can_be_rebuilt_from_their_own_fields():
+    link = samples()["link"]
+    for given in (link, replace(link, transmitter=replace(link.transmitter, defocus=2e-5))):
+        assert eval(repr(given), vars(rbs)) == given
+    for part in (link.transmitter, link.receiver, link.gain):
+        assert type(part)(*astuple(part)) == part
+        assert type(part)(**json.loads(json.dumps(asdict(part)))) == part

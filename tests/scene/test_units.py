@@ -13,7 +13,7 @@ import xarray
 import fastrbs as rbs
 from benchmarks.reference import paper_link
 from fastrbs import checks
-from fastrbs.errors import UnitError
+from fastrbs.errors import FastrbsWarning, UnitError
 from fastrbs.units import deg, exactly, mm, nm, um
 
 REGISTRY = pint.UnitRegistry()
@@ -84,7 +84,9 @@ def test_only_angles_that_look_like_degrees_are_refused():
             rbs.Pose(z=1, tilt_y=slip)
     log = np.append(np.random.default_rng(0).uniform(0, 2 * np.pi, 99), [2.0, 5.0, 6.5])
     assert np.array_equal(checks.angles("tilt_y", log), log)
-    for column in (log / deg, [0, 1, 2, 3]):
+    for axis in (np.linspace(0, 1.8, 10), np.arange(0, 360, 5) * deg):
+        assert np.array_equal(checks.angles("tilt_y", axis), axis)
+    for column in (log / deg, [0, 1, 2, 3], np.linspace(0, 5, 21), np.linspace(-6, 6, 10), np.arange(0, 5, 0.1)):
         with pytest.raises(UnitError, match="degrees"):
             checks.angles("tilt_y", column)
         assert np.array_equal(checks.angles("tilt_y", exactly(column)), column)
@@ -124,3 +126,9 @@ def test_defocus_stays_put_and_reads_back():
     assert replace(placed, mirror_distance=None).defocus == 0
     assert rbs.CatsEye(2 * mm, 12 * mm, defocus=placed.defocus).mirror_distance == pytest.approx(12.02 * mm)
     assert rbs.CatsEye(2 * mm, 10 * mm, eye.mirror_distance) == eye
+
+
+def test_an_xarray_label_is_doubted_and_not_obeyed():
+    with pytest.warns(FastrbsWarning, match="z is labelled units='cm'"):
+        assert rbs.Pose(z=xarray.DataArray(100.0, attrs={"units": "cm"})).z == 100
+    assert rbs.Pose(z=xarray.DataArray(2.0, attrs={"units": "m"})).z == 2

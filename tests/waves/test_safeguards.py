@@ -254,3 +254,12 @@ def test_plan_refuses_another_grid_and_later_nan():
 def test_huge_window_is_refused(distance):
     with pytest.raises(LimitError, match=r"GiB.*shorter distance"):
         rbs.propagate(gaussian(80 * um), distance)
+
+
+def test_a_far_fields_aliased_wavefront_is_not_measured_in_silence():
+    source = gaussian(40 * um)
+    far = rbs.propagate(source, 1000.0, pitch=0.3)
+    for use in (lambda: far.m_squared, lambda: rbs.propagate(far, 1.0)):
+        with pytest.warns(SamplingWarning, match="far field whose wavefront"):
+            use()
+    assert rbs.propagate(source, 5 * mm, pitch=10 * um).m_squared == pytest.approx((1, 1), abs=1e-3)

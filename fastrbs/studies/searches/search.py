@@ -17,10 +17,10 @@ from fastrbs.power.settings import LASER_SETTINGS, MATCHED, check_setting
 from fastrbs.scene.link import Link
 from fastrbs.scene.pose import Pose
 from fastrbs.studies.parameters import (
+    cautions,
     check_name,
     check_together,
     clean_values,
-    mirror_left_behind,
     value_of,
     with_values,
 )
@@ -87,8 +87,8 @@ class Search:
         for name in names:
             check_name(link, name)
         check_together(names)
-        if complaint := mirror_left_behind(link, names):
-            warn(complaint, FastrbsWarning)
+        for caution in cautions(link, names, bool(room and room.mounts), self.problem.laser):
+            warn(caution, FastrbsWarning)
         self._fixed = {name: _clean_setting(name, value) for name, value in fixed.items()}
         if "load_resistance" in varied and self._fixed.get("load_resistance") == MATCHED:
             raise ValueError(f"load_resistance cannot be both varied and {MATCHED!r}; leave one of the two out")

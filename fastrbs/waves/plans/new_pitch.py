@@ -48,7 +48,7 @@ class NewPitch:
             self._plan(_with_room(np.maximum(needed, self._highest)))
         notices = undersampling(values, spectra, self._route.source) + _too_coarse(self._route, places, spectra)
         out[:] = self._zoom(values)
-        return Carried(out, notices)
+        return Carried(out, notices, _wavefront_is_aliased(self._route, spectra))
 
 
 def plan_new_pitch(route: Route, values: Array) -> NewPitch:
@@ -106,6 +106,17 @@ def _too_coarse(route: Route, places: Profiles, spectra: Profiles) -> list[str]:
                 f"the pitch is {route.pitch[axis]:.3g} m, and {1 / (2 * finest):.3g} m or less is needed"
             ]
     return []
+
+
+def _wavefront_is_aliased(route: Route, spectra: Profiles) -> bool:
+    """Whether the phase turns too fast between the result's points, as a far field's curvature makes it."""
+    source, distance = route.source, math.hypot(*route.step)
+    for axis, spectrum in enumerate(spectra):
+        steepest = _extent(spectrum, np.abs(cycles(len(spectrum)))) / source.pitch[axis]
+        joining = (source.width(axis) + route.target.width(axis)) / (2 * source.wavelength * (distance or 1e-300))
+        if 2 * min(steepest, joining) * route.pitch[axis] > 1:
+            return True
+    return False
 
 
 def _extent(profile: Array, sizes: Array, share: float = CROWDED_SHARE) -> float:

@@ -17,10 +17,11 @@ EDGE_ON = 1e-3  # the cosine of incidence below which a plane is taken to lie al
 
 
 class Carried(NamedTuple):
-    """A result's values, with what the user must be told of them."""
+    """A result's values, with what the user must be told of them; and whether their phase is ``aliased``."""
 
     values: Array
     notices: list[str]
+    aliased: bool = False
 
 
 class Route(NamedTuple):
