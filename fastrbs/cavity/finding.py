@@ -23,7 +23,7 @@ def goal_of(task: Task) -> Goal:
     options = task.options
     loosened = options.tol > Options.tol
     return Goal(
-        wanted=task.count,
+        wanted=task.wanted,
         tolerance=options.tol if loosened else min(options.tol, options.accuracy),
         most_steps=options.max_round_trips,
         tie=_TIE,
@@ -37,7 +37,7 @@ def find_on(
 ) -> Estimate:
     """The modes of one round trip. ``before`` is the work done so far, and ``warm`` holds states to start from."""
     goal = goal or goal_of(task)
-    goal = goal._replace(most_steps=max(goal.most_steps - before.round_trips, task.count))
+    goal = goal._replace(most_steps=max(goal.most_steps - before.round_trips, task.wanted))
     starts = _starts(task, trip, warm)
     if task.options.solver == "krylov":
         found = arnoldi(trip, starts, goal)
@@ -63,15 +63,15 @@ def find_on(
 def _starts(task: Task, trip: RoundTrip, warm: Estimate | None) -> Array:
     """A state to start from for each mode wanted."""
     if task.confined_band and task.gaussian:
-        starts = hermite_states(trip, task.layout, task.count, task.gaussian)
+        starts = hermite_states(trip, task.layout, task.wanted, task.gaussian)
     else:
-        starts = start_states(trip, task.layout, task.count, confined=bool(task.confined_band))
+        starts = start_states(trip, task.layout, task.wanted, confined=bool(task.confined_band))
     if warm is None:
         return starts
     lengths = np.linalg.norm(starts, axis=(1, 2))
     starts *= (_FRESH_SHARE / lengths)[:, None, None]
     for rank, index in enumerate(ranking(task, warm)):
         state = warm.states[index]
-        weight = 1.0 if rank < task.count else _RUNNER_UP_WEIGHT
-        starts[rank % task.count] += state * (weight / (np.linalg.norm(state) or 1))
+        weight = 1.0 if rank < task.wanted else _RUNNER_UP_WEIGHT
+        starts[rank % task.wanted] += state * (weight / (np.linalg.norm(state) or 1))
     return starts

@@ -104,7 +104,7 @@ def _seek_confined_modes(task: Task) -> tuple[Task, Estimate | None, Progress]:
     # A tolerance finer than the user's would only fit the mode to the coarsest grid's flaws.
     goal = goal_of(task)._replace(tolerance=options.tol, most_steps=options.max_round_trips // 2)
     estimate = find_on(confined, confined.plan(confined.level(0)), Progress(), goal=goal)
-    least_gamma = np.abs(estimate.values[: task.count]).min()
+    least_gamma = np.abs(estimate.values[: task.wanted]).min()
     if least_gamma > 1 - _ACCEPTED_CHANGE * options.accuracy:
         return confined, estimate, estimate.progress
     return task, None, estimate.progress

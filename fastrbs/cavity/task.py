@@ -19,7 +19,7 @@ _TABLES_PER_END, _FIELDS_PER_MODE, _TABLES_IN_THE_ROOM = 15, 3, 30
 
 
 class Task(NamedTuple):
-    """The ``count`` leading modes of a layout, by one channel's ``method``.
+    """The ``wanted`` leading modes of a layout, by one channel's ``method``.
 
     gaussian: the paraxial mode, if the cavity is stable and clears it.
     confined_band: the room's band on level 0, while only modes that keep off the apertures are sought.
@@ -28,7 +28,7 @@ class Task(NamedTuple):
     layout: Layout
     options: Options
     method: str
-    count: int
+    wanted: int
     gaussian: Gaussian | None
     confined_band: float | None = None
 
@@ -42,8 +42,8 @@ class Task(NamedTuple):
         resolution = self.sampling(level, samples)
         side = state_side(self.layout, resolution)
         at_the_ends = sum(end.points(extent) for end, extent in zip(self.layout.ends, resolution.extents, strict=True))
-        points = (_TABLES_PER_END + _FIELDS_PER_MODE * self.count) * at_the_ends
-        points += (basis_size(self.count) + _TABLES_IN_THE_ROOM) * side**2
+        points = (_TABLES_PER_END + _FIELDS_PER_MODE * self.wanted) * at_the_ends
+        points += (basis_size(self.wanted) + _TABLES_IN_THE_ROOM) * side**2
         require_memory(
             points * resolution.dtype.itemsize,
             f"a grid of {resolution.samples}² points, with {side}² across the room,",
@@ -88,11 +88,11 @@ class Estimate(NamedTuple):
 def ranking(task: Task, estimate: Estimate) -> list[int]:
     """The indices of the modes by falling gamma; the eigen-solver's choice among equals stands."""
     scores = [min(abs(value), 1) for value in estimate.values.tolist()]
-    for index in range(min(task.count, len(scores))):
+    for index in range(min(task.wanted, len(scores))):
         scores[index] += NEGLIGIBLE * task.options.accuracy
     return sorted(range(len(scores)), key=scores.__getitem__, reverse=True)
 
 
 def leaders(task: Task, estimate: Estimate) -> list[int]:
     """The indices of the modes that would be returned."""
-    return ranking(task, estimate)[: task.count]
+    return ranking(task, estimate)[: task.wanted]

@@ -50,7 +50,7 @@ def chief_ray(position: Array, axis: Array, near: Train, far: Train) -> ChiefRay
     for _ in range(AIMING_STEPS):
         # The ray crosses each axis at the image of that pupil.
         near_image = _image_distance(near, direction[2]) * forward
-        far_image = position - _image_distance(far, direction @ axis) * axis
+        far_image = position - _image_distance(far, float(direction @ axis)) * axis
         between = far_image - near_image
         length = math.hypot(*between.tolist())
         # The images may lie in either order, or coincide.

@@ -91,10 +91,10 @@ def cautions(link: Link, names: Collection[str], mounted_room: bool, laser: str)
     if mounted_room:
         idle |= dict.fromkeys(numbers.MOUNT_POSITION, "the room's mounts take the place of the link's; give it none")
     found = [f"{name} has no effect: {why}" for name, why in idle.items() if why and name in names]
-    return [*found, *filter(None, [mirror_left_behind(link, names)])]
+    return [*found, *filter(None, [_mirror_left_behind(link, names)])]
 
 
-def mirror_left_behind(link: Link, names: Collection[str]) -> str | None:
+def _mirror_left_behind(link: Link, names: Collection[str]) -> str | None:
     """A warning's text, if these parameters change a focal length and leave its mirror where it was placed."""
     for side in numbers.SIDES:
         changed = {name.removeprefix(f"{side}_") for name in names}

@@ -190,3 +190,12 @@ def test_too_many_points_are_refused():
 def test_poses_serve_as_points():
     poses = [rbs.Pose(z=2), rbs.Pose(x=0.2, z=2)]
     assert rbs.sweep(paper_link(), poses).gamma.values == pytest.approx([0.8777, 0.8409], abs=5e-4)
+
+
+@pytest.mark.parametrize(
+    ("name", "more"), [("pump_radius", {}), ("mount_x", {"room": rbs.Room(mounts=[rbs.Mount((0, 0, 0.1))])})]
+)
+def test_a_parameter_without_effect_is_announced(name, more):
+    with pytest.warns(FastrbsWarning, match=f"{name} has no effect"):
+        data = rbs.sweep(LINK, **{name: [1 * mm, 2 * mm]}, **more)
+    assert data.output_power[0] == data.output_power[1]

@@ -171,7 +171,8 @@ class TrainEnd:
         part: Reflecting = self._front
         total = extent.size**2
         while isinstance(part, StopEnd):
-            part, extent = part.inner, part.inner_extent(extent)
+            extent = part.inner_extent(extent)
+            part = part.inner
             total += extent.size**2 // (1 if isinstance(part, EyeEnd) else _STOPS_PER_EYE)
         return total
 

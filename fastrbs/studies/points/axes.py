@@ -6,30 +6,23 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastrbs import checks, units
+from fastrbs.checks.quantities import LABELS
 from fastrbs.errors import FastrbsWarning, UnitError, warn
 from fastrbs.kernels.jit import Array
 from fastrbs.power.settings import POWER_UNITS, check_setting
 from fastrbs.scene.link import Link
 from fastrbs.studies.parameters import (
+    cautions,
     check_name,
     check_power_values,
     check_together,
     clean_values,
     is_optical,
-    mirror_left_behind,
     units_of,
     with_values,
 )
 from fastrbs.studies.points.logs import POINT, Log, stated_units
-
-# What the attribute "units" of an xarray variable may say, besides the SI unit itself: (SI unit, factor).
-_STATED_UNITS = {
-    **dict.fromkeys(("metre", "metres", "meter", "meters"), ("m", 1.0)),
-    **dict.fromkeys(("radian", "radians"), ("rad", 1.0)),
-    **dict.fromkeys(("deg", "degree", "degrees", "°"), ("rad", units.deg)),
-    **{name: ("m", getattr(units, name)) for name in ("cm", "mm", "um", "nm")},
-    "mrad": ("rad", units.mrad),
-}
+from fastrbs.studies.problem import Problem
 
 
 class Parameter(NamedTuple):
@@ -43,8 +36,9 @@ class Parameter(NamedTuple):
     meant: bool = False
 
 
-def checked_parameters(link: Link, log: Log | None, keywords: Mapping[str, Any]) -> dict[str, Parameter]:
+def checked_parameters(problem: Problem, log: Log | None, keywords: Mapping[str, Any]) -> dict[str, Parameter]:
     """The log's columns, then the keywords. What spoils a whole axis is refused here, before any work."""
+    link, room = problem.link, problem.room
     parameters = {} if log is None else _columns(link, log)
     for name, given in keywords.items():
         check_name(link, name)
@@ -55,8 +49,8 @@ def checked_parameters(link: Link, log: Log | None, keywords: Mapping[str, Any])
             raise ValueError(f"{name} must be a number or a flat list; give scattered points as points=")
         parameters[name] = Parameter(name if values.ndim else None, values, meant)
     check_together(parameters)
-    if message := mirror_left_behind(link, parameters):
-        warn(message, FastrbsWarning)
+    for caution in cautions(link, parameters, bool(room and room.mounts), problem.laser):
+        warn(caution, FastrbsWarning)
     return parameters
 
 
@@ -75,7 +69,7 @@ def _checked(link: Link, name: str, given: Any, in_log: bool) -> tuple[Array, bo
     items = given if isinstance(given, list | tuple) else [given]
     if name in POWER_UNITS and not in_log and any(isinstance(item, str) for item in items):
         return np.array(check_setting(name, given)), False  # the matched load
-    given = _in_stated_unit(name, given)
+    given = _in_stated_unit(name, given) if in_log else given
     values, meant = clean_values(name, given, allow_nan=in_log), checks.is_meant(given)
     if values.size == 0:
         raise ValueError(f"{name} is empty; give it at least one value")
@@ -88,11 +82,11 @@ def _checked(link: Link, name: str, given: Any, in_log: bool) -> tuple[Array, bo
 
 
 def _in_stated_unit(name: str, given: Any) -> Any:
-    """An xarray variable that states its unit, in SI; its numbers would otherwise be taken as they stand."""
+    """A log's variable that states its unit, in SI; its numbers would otherwise be taken as they stand."""
     stated = stated_units(given)
     if not stated or checks.is_meant(given):
         return given
-    unit, factor = _STATED_UNITS.get(stated, (stated, 1.0))
+    unit, factor = LABELS.get(stated, (stated, 1.0))
     if unit != units_of(name):
         raise UnitError(f"{name} states its units as {stated!r}; convert it to {units_of(name)!r}, and state that")
     return units.exactly(factor * checks.real_array(name, given, allow_nan=True))

@@ -51,7 +51,7 @@ class Study:
             log = None if points is None else read_log(problem.link, points)
         self.problem = problem
         self.labels = {} if log is None else log.labels
-        self.parameters = checked_parameters(problem.link, log, keywords)
+        self.parameters = checked_parameters(problem, log, keywords)
         self.sizes = {dimension: len(values) for dimension, values, _ in self.parameters.values() if dimension}
         self.shape, self.size = tuple(self.sizes.values()), math.prod(self.sizes.values())
         require_count("points", self.size, "sweep fewer values")

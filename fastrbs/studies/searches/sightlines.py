@@ -75,6 +75,7 @@ def sightline(link: Link) -> Sightline:
     ends = [(near, link.transmitter), (far, link.receiver)]
     ray, stable = chief_ray(position, axes[:, 2], near, far), stability(link)
     length = path_length(link) + link.receiver.focal_length
+    first, last = ray.start - near.length * ray.direction, ray.end + far.length * ray.direction  # through the lenses
     return Sightline(
         directions=np.array([ray.direction, ray.direction @ axes]),
         views=np.array([train.field_of_view(eye) for train, eye in ends]),
@@ -82,7 +83,7 @@ def sightline(link: Link) -> Sightline:
         length=length,
         beam_radius=max(train.stops[-1].radius if train.stops else eye.radius for train, eye in ends),
         fresnel=math.sqrt(link.wavelength * length),
-        edges=_edges(link, beam_corners(link, ray.start, ray.end)),
+        edges=_edges(link, beam_corners(link, first, last)),
     )
 
 
