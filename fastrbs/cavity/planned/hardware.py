@@ -51,7 +51,7 @@ def _gate(train: Train, eye: CatsEye) -> Gate:
         length=float(train.length),
         pupil_depth=train.pupil_depth,
         largest_sine=train.field_of_view(eye),
-        bare_focal_length=0.0 if train.stops else eye.focal_length,
+        bare_focal_length=0.0 if train.stops else float(eye.focal_length),
     )
 
 

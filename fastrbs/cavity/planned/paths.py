@@ -17,6 +17,7 @@ from fastrbs.optics.silhouettes import COVERING, RIM_ALLOWANCE, THE_REFLECTOR, U
 from fastrbs.scene.link import ON_THE_PLANE, Link
 from fastrbs.scene.pose import Mount
 from fastrbs.scene.scenery import Obstacle, Reflector, core, facing, half_axes, mirrored, reflection, unit
+from fastrbs.waves.grid import Triple
 
 _CAUSES = {
     paths.FAR_SIDE: Cause.FAR_SIDE,
@@ -62,16 +63,21 @@ def way_of(link: Link, candidate: Candidate) -> Way:
     path = paths.Path(
         near=near,
         far=far,
-        unfolding=tuple(map(tuple, unfolding.tolist())),  # type: ignore[arg-type]
-        shift=tuple(_seen_from(mount, origin).tolist()),
-        normal=tuple(normal.tolist()),
+        unfolding=(_triple(unfolding[0]), _triple(unfolding[1]), _triple(unfolding[2])),
+        shift=_triple(_seen_from(mount, origin)),
+        normal=_triple(normal),
         height=height if height >= ON_THE_PLANE else 0.0,
-        reflectance=1.0 if reflector is None else reflector.reflectance,
+        reflectance=1.0 if reflector is None else float(reflector.reflectance),
         shortest=optics_length(link),
         aiming_steps=0 if near.bare_focal_length and far.bare_focal_length else AIMING_STEPS,
-        wavelength=link.wavelength,
+        wavelength=float(link.wavelength),
     )
     return Way(path, _scenery(link, candidate))
+
+
+def _triple(vector: Array) -> Triple:
+    x, y, z = vector.tolist()
+    return x, y, z
 
 
 def _seen_from(mount: Mount, points: Array) -> Array:

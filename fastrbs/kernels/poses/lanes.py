@@ -7,7 +7,7 @@ fits the vector to the machine: two registers with AVX2, one with AVX-512 and fo
 import operator
 from typing import Any
 
-from llvmlite import ir
+from llvmlite import ir  # type: ignore[import-untyped]
 from numba import types
 from numba.extending import intrinsic, models, overload, register_model
 

@@ -112,7 +112,7 @@ def plan_basis(span: Span, weakest: float) -> Basis:
         images = _side_by_side(reaching * roots[1 - side]) @ right[: order[-1] + 1].transpose(0, 2, 1)
         scales = strengths[order, rank] * np.sqrt(np.where(order == 0, 2 * math.pi, math.pi))
         profiles = refinement @ (images[order, :, rank].T / scales)
-        functions.append(Functions(order, strengths[order, rank], profiles, step=fine[1] * span.radii[side]))
+        functions.append(Functions(order, strengths[order, rank], profiles, step=float(fine[1] * span.radii[side])))
         vectors.append(left[order, :, rank])
 
     near, far = functions

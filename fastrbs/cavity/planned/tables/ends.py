@@ -12,8 +12,10 @@ from fastrbs.kernels.jit import Array
 from fastrbs.kernels.threads import share, workers_for
 from fastrbs.scene.link import Link
 
-_FIRST_NODES, _MOST_NODES = 15, 72
+_FIRST_NODES, _MOST_NODES = 13, 72
 _DARK_NODES = np.array([0.04, 0.12, 0.28, 0.56, 1.0])  # shares of what is left of the view once the light has gone
+_FRINGE_CYCLES = np.array([2.1, 1.8, 1.5, 1.2, 0.9, 0.6, 0.3, 0.08, 0.0])  # later ones are faint, or found from these
+_WIDEST_FRINGE = 0.3  # of the view; wider ones are resolved anyway
 _FINEST_CELL = 1 / 300  # of the field of view; what is left in such a cell is the noise of the grids
 _STEEPEST_GRADING = 4.5  # of a cell's width to its neighbour's; beyond it a spline swings
 _STEEPEST_SINE = 0.9  # beyond it the grids grow without bound
@@ -28,7 +30,7 @@ def tabulate_ends(hardware: Link, span: Span, basis: Basis, accuracy: float) -> 
     jobs = [EndJob(hardware, side, span, basis.functions[side], accuracy) for side in (0, 1)]
     near, far = (_with_nodes(job, [], _first_sines(job)) for job in jobs)
     # What each end sees across the room: the other, head-on and half-way out, at both ends of the span.
-    crossings, others = basis.crossings[[0, -1], None, None], [0, _FIRST_NODES // 2]
+    crossings, others = basis.crossings[[0, -1], None, None], [0, _FIRST_NODES // 3]
     seen_by_near = crossings.swapaxes(-1, -2) @ _stacked(far).matrix[others] @ crossings
     seen_by_far = crossings @ _stacked(near).matrix[others] @ crossings.swapaxes(-1, -2)
     return [_refined(jobs[0], near, seen_by_near), _refined(jobs[1], far, seen_by_far)]
@@ -48,10 +50,16 @@ def widest_sines(hardware: Link, side: int) -> tuple[float, float]:
 
 
 def _first_sines(job: EndJob) -> Array:
-    """They crowd towards the angle at which the light goes, since there opposite rims close in and fringes meet."""
+    """They crowd towards the angle at which the light goes, since there opposite rims close in."""
     closing, widest = widest_sines(job.hardware, job.side)
-    lit = closing * np.sin(np.linspace(0, math.pi / 2, _FIRST_NODES))
-    return lit if closing == widest else np.append(lit, closing + (widest - closing) * _DARK_NODES)
+    shares = np.sin(np.linspace(0, math.pi / 2, _FIRST_NODES))
+    if closing < widest:
+        return np.append(closing * shares, closing + (widest - closing) * _DARK_NODES)
+    # The edge waves of a lens's two rims beat, by w² / λf cycles when their overlap is 2w wide.
+    eye = (job.hardware.transmitter, job.hardware.receiver)[job.side]
+    fresnel_share = min(math.sqrt(job.span.wavelength * eye.focal_length) / eye.radius, _WIDEST_FRINGE)
+    fringes = 1 - fresnel_share * np.sqrt(_FRINGE_CYCLES)
+    return widest * np.append(shares[shares < 2 * fringes[0] - fringes[1]], fringes)
 
 
 def _refined(job: EndJob, nodes: list[Reflection], seen: Array) -> Reflection:

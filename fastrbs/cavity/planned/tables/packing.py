@@ -113,10 +113,9 @@ def _crossing_table(knots: Array, coefficients: Array) -> CrossingTable:
     """From [sector, spline, row, column]. Only equal orders m meet, so a panel's rows need only a few columns."""
     sectors, splines, size, _ = coefficients.shape
     panels = coefficients.reshape(sectors, splines, -1, LANES, size).swapaxes(3, 4)
-    used = panels.any(axis=(1, 4))
-    spans = (
-        np.stack([used.argmax(axis=2), size - used[:, :, ::-1].argmax(axis=2)], axis=2) * used.any(axis=2)[..., None]
-    )
+    used: Array = np.count_nonzero(panels, axis=(1, 4)) > 0
+    first, beyond = used.argmax(axis=2), size - used[:, :, ::-1].argmax(axis=2)
+    spans = np.stack([first, beyond], axis=2) * used.max(axis=2, keepdims=True)
     inside = (spans[:, :, :1] <= np.arange(size)) & (np.arange(size) < spans[:, :, 1:])
     packed = aligned(sectors, splines, LANES * inside.sum(axis=(1, 2)).max())
     for sector in range(sectors):

@@ -77,7 +77,7 @@ def segments_for(link: Link, distances: Pair, accuracy: float) -> list[Segment]:
 
 @lru_cache(maxsize=2)
 def _planned_segments(hardware: Link, distances: Pair, accuracy: float, memory: int) -> list[Segment]:
-    spans, segments = spans_for(hardware, distances, accuracy), []
+    spans, segments = spans_for(hardware, distances, accuracy), list[Segment]()
     with serial_blas():
         for span in spans:
             try:
