@@ -47,7 +47,7 @@ def _multiply_adds(numbers, repeats):
 def _trips(states, trip, tables, pose, repeats):
     set_pose(trip, tables, 0, pose)
     for _ in range(repeats):
-        go_round(states[1, ARRIVING], states[0], trip, tables, 0)
+        go_round(states[1, ARRIVING], states[0], trip)
 
 
 def _seconds(call) -> float:

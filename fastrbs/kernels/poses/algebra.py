@@ -10,6 +10,12 @@ from fastrbs.kernels.poses.lanes import LANES, element, load, no_lanes, spread, 
 
 
 @lean_helper
+def square(number: complex) -> float:
+    """|number|², without the guard against overflow that makes ``abs`` slow."""
+    return number.real * number.real + number.imag * number.imag
+
+
+@lean_helper
 def multiply_state(out: Array, matrix: Array, state: Array, spans: Array, sine_offset: int) -> None:
     """out = matrix @ state, for the cosine and the sine part at once.
 
@@ -44,7 +50,7 @@ def turn_state(out: Array, state: Array, turns: Array, sense: float) -> None:
 
 @lean_helper
 def blend(out: Array, rows: Array, first: int, weights: Array) -> None:
-    """out = weights @ rows[first : first + 4], for the real weights of a cubic spline."""
+    """Begin ``out`` with weights @ rows[first : first + 4], for the real weights of a cubic spline."""
     length = rows.shape[1]
     a, b, c, d = spread(weights[0]), spread(weights[1]), spread(weights[2]), spread(weights[3])
     for at in range(0, length, LANES):

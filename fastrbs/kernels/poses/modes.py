@@ -9,20 +9,19 @@ from typing import NamedTuple
 import numpy as np
 
 from fastrbs.kernels.jit import Array, lean_helper, lean_kernel
-from fastrbs.kernels.poses.algebra import combine, dot, multiply_state, norm, remove, scale
-from fastrbs.kernels.poses.lanes import LANES
-from fastrbs.kernels.poses.ritz import ritz_values, ritz_vector, square
+from fastrbs.kernels.poses.algebra import combine, dot, norm, remove, scale, square
+from fastrbs.kernels.poses.ritz import ritz_values, ritz_vector
 from fastrbs.kernels.poses.trip import (
     ARRIVING,
     LEAVING,
     RECEIVED,
     RETURNED,
-    EndTable,
     Tables,
     Trip,
     aligned,
     go_round,
     set_pose,
+    table_error,
 )
 
 GAMMA, ERROR, TRIPS = range(3)  # the columns of the result
@@ -34,6 +33,7 @@ _HIDDEN = 0.005  # only a mode that is a smaller part of the start can be missed
 _LOSSLESS_ERROR = 0.1  # of the tolerance, for the squared residual of a mode that is all but lossless
 _RIPE = 0.4  # the forecast doubt at which a look is worth its cost; tuned for speed
 _PATIENCE = 16  # trips between looks at most, since a crowded spectrum defeats the forecast
+_DEFLATION = 0.01  # of the tolerance, to which the Ritz values are found
 _CANCELLED = 0.03  # a vector that keeps less of its length is orthogonalised again
 _UNSETTLED, _BEATEN = -1, -2
 
@@ -48,7 +48,6 @@ class Krylov(NamedTuple):
     rotations: Array
     values: Array
     mix: Array
-    weights: Array
 
 
 def empty_krylov(tables: Tables) -> Krylov:
@@ -62,7 +61,6 @@ def empty_krylov(tables: Tables) -> Krylov:
         rotations=np.zeros((most, 2), complex),
         values=np.zeros(most, complex),
         mix=np.zeros(most, complex),
-        weights=aligned(most),
     )
 
 
@@ -105,31 +103,32 @@ def _most_hidden(values: Array, trips: int, leader: int, radius: float, unexplai
 def _look(krylov: Krylov, trips: int, unexplained: float, to_beat: float, tolerance: float) -> tuple[int, float]:
     """The index of the dominant Ritz value, or _BEATEN; and the factor by which that is still too uncertain."""
     values, hessenberg = krylov.values, krylov.hessenberg
-    ritz_values(values, hessenberg, trips, krylov.scratch, krylov.rotations)
-    leader = 0
+    ritz_values(values, hessenberg, trips, krylov.scratch, krylov.rotations, _DEFLATION * tolerance)
+    leader = np.intp(0)
     for index in range(trips):
         if square(values[index]) > square(values[leader]):
             leader = index
     gamma = math.sqrt(square(values[leader]))
     if gamma <= to_beat:
-        return _BEATEN, _most_hidden(values, trips, _BEATEN, to_beat + tolerance, unexplained) / _HIDDEN
+        leader = _BEATEN
+    hidden = _most_hidden(values, trips, leader, max(gamma, to_beat) + tolerance, unexplained) / _HIDDEN
+    if leader == _BEATEN:
+        return leader, hidden
     residual = ritz_vector(krylov.mix, hessenberg, trips, values[leader])
     if gamma > 1 - tolerance / 2:  # nothing can beat it by enough to matter
         return leader, residual / math.sqrt(_LOSSLESS_ERROR * tolerance)
     unconverged = residual / max(min(tolerance, _RELATIVE_RESIDUAL * gamma), _ROUNDING)
-    return leader, max(unconverged, _most_hidden(values, trips, leader, gamma + tolerance, unexplained) / _HIDDEN)
+    return leader, max(unconverged, hidden)
 
 
 @lean_helper
-def _search(
-    krylov: Krylov, trip: Trip, tables: Tables, sector: int, to_beat: float, tolerance: float
-) -> tuple[int, int]:
+def _search(krylov: Krylov, trip: Trip, start: Array, to_beat: float, tolerance: float) -> tuple[int, int]:
     """Go round until ``_look`` is certain. Returns its verdict, or _UNSETTLED; and the number of trips."""
     states = krylov.states
-    scale(states[0, ARRIVING], tables.starts[sector], 1.0)
+    scale(states[0, ARRIVING], start, 1.0)
     unexplained, radius, lengths, doubt, looked = 1.0, to_beat, 0.0, 0.0, False
     for trips in range(1, _MOST_TRIPS + 1):
-        go_round(states[trips, ARRIVING], states[trips - 1], trip, tables, sector)
+        go_round(states[trips, ARRIVING], states[trips - 1], trip)
         length, left = _orthonormalise(states, krylov.hessenberg, trips)
         unexplained, radius, lengths = unexplained * left, max(radius, length), lengths + length
         # The Ritz values' moduli add up to less than the lengths, which often settles it without a look.
@@ -149,41 +148,24 @@ def _search(
 
 
 @lean_helper
-def _table_error(
-    table: EndTable, sector: int, cell: int, arriving: Array, leaving: Array, whole: Array, spare: Array
-) -> float:
-    """The square of an end's table's error, in the overlap of the mode that arrives with the one that leaves."""
-    multiply_state(spare, table.misfits[sector, cell], arriving, whole, np.intp(LANES))
-    interpolation = square(dot(spare, arriving))
-    size, truncation = arriving.size // 2, 0.0
-    for index in range(size):
-        share = arriving[index] * leaving[index] + arriving[size + index] * leaving[size + index]
-        truncation += square(share) * table.tails[sector, index]
-    return interpolation + truncation
+def _refine(krylov: Krylov, leader: int, trips: int) -> tuple[float, float, float]:
+    """Fill in the mode. Returns gamma, its error, and the size of the overlap that a table's error is divided by.
 
-
-@lean_helper
-def _refine(
-    krylov: Krylov, trip: Trip, tables: Tables, sector: int, cells: tuple[int, int], leader: int, trips: int
-) -> tuple[float, float]:
-    """Gamma by the two-sided Rayleigh quotient, and its error. The state that leaves is the left eigenvector."""
+    The state that leaves is the left eigenvector, so the two-sided Rayleigh quotient errs only to second order.
+    """
     mode, value = krylov.mode, krylov.values[leader]
     residual = ritz_vector(krylov.mix, krylov.hessenberg, trips, value)
     gap = math.sqrt(square(value))
     for index in range(trips):
-        krylov.weights[index] = krylov.mix[index]
         if index != leader:
             gap = min(gap, math.sqrt(square(krylov.values[index] - value)))
-    combine(mode, krylov.states, krylov.weights, trips)
+    combine(mode, krylov.states, krylov.mix, trips)
 
     overlap = dot(mode[LEAVING], mode[ARRIVING]) + 1e-30
-    inverse = overlap.conjugate() * (1 / square(overlap))
-    change = residual * dot(mode[LEAVING], krylov.states[trips, ARRIVING]) * inverse
-    gamma, per_overlap = math.sqrt(square(value + change)), math.sqrt(square(inverse))
-    unconverged = residual * min(residual / (gap + 1e-30), 1.0) * norm(mode[LEAVING]) * per_overlap
-    near = _table_error(tables.near, sector, cells[0], mode[ARRIVING], mode[LEAVING], tables.whole, trip.spare)
-    far = _table_error(tables.far, sector, cells[1], mode[RECEIVED], mode[RETURNED], tables.whole, trip.spare)
-    return min(gamma, 1.0), unconverged + math.sqrt(gamma**2 * near + far) * per_overlap
+    size = math.sqrt(square(overlap))
+    change = dot(mode[LEAVING], krylov.states[trips, ARRIVING]) * overlap.conjugate() * (residual / size**2)
+    unconverged = residual * min(residual / (gap + 1e-30), 1.0) * norm(mode[LEAVING]) / size
+    return min(math.sqrt(square(value + change)), 1.0), unconverged, size
 
 
 @lean_kernel
@@ -196,13 +178,16 @@ def find_gammas(
         for sector in range(len(tables.starts)):
             if gamma > 1 - tolerance / 2:
                 break
-            cells = set_pose(trip, tables, sector, poses[row])
+            near_cell, far_cell = set_pose(trip, tables, sector, poses[row])
             # A mode that may lie above the best so far, within that one's error, has its own error measured.
-            leader, trips = _search(krylov, trip, tables, sector, max(lowest, 0.0), tolerance)
+            leader, trips = _search(krylov, trip, tables.starts[sector], lowest, tolerance)
             all_trips += trips
             if leader == _UNSETTLED:
                 highest = math.inf
             elif leader != _BEATEN:
-                found, error = _refine(krylov, trip, tables, sector, cells, leader, trips)
+                found, error, overlap = _refine(krylov, leader, trips)
+                near = table_error(trip, tables.near, sector, near_cell, krylov.mode[ARRIVING], krylov.mode[LEAVING])
+                far = table_error(trip, tables.far, sector, far_cell, krylov.mode[RECEIVED], krylov.mode[RETURNED])
+                error += math.sqrt(found**2 * near + far) / overlap
                 gamma, highest, lowest = max(gamma, found), max(highest, found + error), max(lowest, found - error)
         out[row, GAMMA], out[row, ERROR], out[row, TRIPS] = gamma, max(highest - gamma, gamma - lowest), all_trips

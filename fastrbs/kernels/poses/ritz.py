@@ -6,15 +6,9 @@ LAPACK would allocate, and on a few rows its overhead exceeds a pose's whole cos
 import math
 
 from fastrbs.kernels.jit import Array, lean_helper
+from fastrbs.kernels.poses.algebra import square
 
-_NEGLIGIBLE = 1e-14  # a squared entry below the diagonal, on a par with the matrix's own single-precision rounding
 _MOST_SWEEPS = 30  # for one eigenvalue, as in EISPACK; two or three are usual
-
-
-@lean_helper
-def square(number: complex) -> float:
-    """|number|², without the guard against overflow that makes ``abs`` slow."""
-    return number.real * number.real + number.imag * number.imag
 
 
 @lean_helper
@@ -53,15 +47,17 @@ def _sweep(matrix: Array, size: int, shift: complex, rotations: Array) -> None:
 
 
 @lean_helper
-def ritz_values(values: Array, hessenberg: Array, size: int, scratch: Array, rotations: Array) -> None:
-    """values[:size] = the eigenvalues of hessenberg[:size, :size]."""
+def ritz_values(
+    values: Array, hessenberg: Array, size: int, scratch: Array, rotations: Array, negligible: float
+) -> None:
+    """values[:size] = the eigenvalues of hessenberg[:size, :size], or of a matrix within ``negligible`` of it."""
     for row in range(size):
         for column in range(max(row - 1, 0), size):
             scratch[row, column] = hessenberg[row, column]
     for last in range(size - 1, 0, -1):
         for _ in range(_MOST_SWEEPS):
             above, below = scratch[last - 1], scratch[last]
-            if square(below[last - 1]) < _NEGLIGIBLE:
+            if square(below[last - 1]) < negligible**2:
                 break
             shift = _nearer_eigenvalue(above[last - 1], above[last], below[last - 1], below[last])
             _sweep(scratch, last + 1, shift, rotations)

@@ -9,7 +9,7 @@ import numpy as np
 import pyfftw
 
 from fastrbs.kernels.jit import Array, lean_helper
-from fastrbs.kernels.poses.algebra import blend, multiply_state, turn_state
+from fastrbs.kernels.poses.algebra import blend, dot, multiply_state, square, turn_state
 from fastrbs.kernels.poses.lanes import LANES
 from fastrbs.kernels.poses.splines import spline_weights
 
@@ -17,6 +17,7 @@ from fastrbs.kernels.poses.splines import spline_weights
 NEARNESS, NEAR_SINE, FAR_SINE, TWIST_COSINE, TWIST_SINE = range(5)
 # The four states of one trip: at the transmitter, and at the receiver in its own frame.
 ARRIVING, LEAVING, RECEIVED, RETURNED = range(4)
+_NEAR, _OUTBOUND, _FAR, _INBOUND = range(4)
 
 
 class EndTable(NamedTuple):
@@ -61,12 +62,10 @@ class Tables(NamedTuple):
 
 
 class Trip(NamedTuple):
-    """One thread's room for the matrices of one pose."""
+    """One thread's room for the matrices of one pose, in the order in which light meets them, and for their spans."""
 
-    near: Array
-    far: Array
-    outbound: Array
-    inbound: Array
+    matrices: Array
+    spans: Array
     turns: Array
     phasors: Array
     weights: Array
@@ -80,12 +79,9 @@ def aligned(*shape: int) -> Array:
 
 def empty_trip(tables: Tables) -> Trip:
     """Room for a round trip of these tables."""
-    near, far, outbound, inbound = (aligned(table.coefficients.shape[2]) for table in tables[:4])
     return Trip(
-        near=near,
-        far=far,
-        outbound=outbound,
-        inbound=inbound,
+        matrices=aligned(4, tables.near.coefficients.shape[2]),
+        spans=np.array([tables.whole] * 4),
         turns=aligned(tables.starts.shape[1]),
         phasors=np.ones(tables.far_orders.max() + 1, complex),
         weights=np.zeros(4),
@@ -98,12 +94,16 @@ def set_pose(trip: Trip, tables: Tables, sector: int, pose: Array) -> tuple[int,
     """Interpolate one sector's matrices. Returns the cells of the two ends' splines."""
     weights, size = trip.weights, tables.far_orders.shape[1]
     near_cell = spline_weights(weights, tables.near.knots, pose[NEAR_SINE])
-    blend(trip.near, tables.near.coefficients[sector], near_cell, weights)
+    blend(trip.matrices[_NEAR], tables.near.coefficients[sector], near_cell, weights)
     far_cell = spline_weights(weights, tables.far.knots, pose[FAR_SINE])
-    blend(trip.far, tables.far.coefficients[sector], far_cell, weights)
+    blend(trip.matrices[_FAR], tables.far.coefficients[sector], far_cell, weights)
     cell = spline_weights(weights, tables.outbound.knots, pose[NEARNESS])
-    blend(trip.outbound, tables.outbound.coefficients[sector], cell, weights)
-    blend(trip.inbound, tables.inbound.coefficients[sector], cell, weights)
+    blend(trip.matrices[_OUTBOUND], tables.outbound.coefficients[sector], cell, weights)
+    blend(trip.matrices[_INBOUND], tables.inbound.coefficients[sector], cell, weights)
+    for panel in range(size // LANES):
+        for end in range(2):
+            trip.spans[_OUTBOUND, panel, end] = tables.outbound.spans[sector, panel, end]
+            trip.spans[_INBOUND, panel, end] = tables.inbound.spans[sector, panel, end]
 
     twist = complex(pose[TWIST_COSINE], pose[TWIST_SINE])
     for order in range(1, trip.phasors.size):
@@ -116,12 +116,24 @@ def set_pose(trip: Trip, tables: Tables, sector: int, pose: Array) -> tuple[int,
 
 
 @lean_helper
-def go_round(out: Array, states: Array, trip: Trip, tables: Tables, sector: int) -> None:
+def go_round(out: Array, states: Array, trip: Trip) -> None:
     """Carry states[ARRIVING] round the cavity into ``out``, and keep the states on the way."""
-    apart, shared = np.intp(LANES), np.intp(0)
-    multiply_state(states[LEAVING], trip.near, states[ARRIVING], tables.whole, apart)
-    multiply_state(states[RECEIVED], trip.outbound, states[LEAVING], tables.outbound.spans[sector], shared)
-    turn_state(states[RECEIVED], states[RECEIVED], trip.turns, 1.0)
-    multiply_state(states[RETURNED], trip.far, states[RECEIVED], tables.whole, apart)
+    matrices, spans, apart, shared = trip.matrices, trip.spans, np.intp(LANES), np.intp(0)
+    multiply_state(states[LEAVING], matrices[_NEAR], states[ARRIVING], spans[_NEAR], apart)
+    multiply_state(trip.spare, matrices[_OUTBOUND], states[LEAVING], spans[_OUTBOUND], shared)
+    turn_state(states[RECEIVED], trip.spare, trip.turns, 1.0)
+    multiply_state(states[RETURNED], matrices[_FAR], states[RECEIVED], spans[_FAR], apart)
     turn_state(trip.spare, states[RETURNED], trip.turns, -1.0)
-    multiply_state(out, trip.inbound, trip.spare, tables.inbound.spans[sector], shared)
+    multiply_state(out, matrices[_INBOUND], trip.spare, spans[_INBOUND], shared)
+
+
+@lean_helper
+def table_error(trip: Trip, table: EndTable, sector: int, cell: int, arriving: Array, leaving: Array) -> float:
+    """The square of an end's table's error, in the overlap of the mode that arrives with the one that leaves."""
+    multiply_state(trip.spare, table.misfits[sector, cell], arriving, trip.spans[_NEAR], np.intp(LANES))
+    size, tails, error = arriving.size // 2, table.tails[sector], square(dot(trip.spare, arriving))
+    for index in range(size):
+        if tails[index]:
+            share = arriving[index] * leaving[index] + arriving[size + index] * leaving[size + index]
+            error += square(share) * tails[index]
+    return error
