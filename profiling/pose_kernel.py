@@ -1,7 +1,4 @@
-"""The inner kernel of planned links: the width of its vectors, and its share of one core's measured peak.
-
-Run it as ``python -m profiling.pose_kernel``.
-"""
+"""The inner kernel of planned links: the width of its vectors, and its share of one core's measured peak."""
 
 import re
 import time
@@ -101,14 +98,11 @@ def _row(segment: Segment, peak: float) -> list[str]:
     ]
 
 
-def main() -> None:
+def report() -> str:
+    """In Markdown, for the paper's link from 1.5 to 3.5 m."""
     peak = peak_flops()
     rows = [_row(segment, peak) for segment in segments_for(paper_link(), (1.5, 3.5), 1e-3)]
     widths = ", ".join(f"{count} of {bits} bits" for bits, count in vector_widths().most_common())
-    print(f"One core's peak: {peak / 1e9:.0f} GFLOP/s in single precision. The trip's multiply-adds: {widths}.\n")
+    summary = f"One core's peak: {peak / 1e9:.0f} GFLOP/s in single precision. The trip's multiply-adds: {widths}."
     headings = ["metres", "functions", "µs a trip", "share of peak", "trips a pose", "µs a pose", "of which in trips"]
-    print(markdown_table(headings, rows))
-
-
-if __name__ == "__main__":
-    main()
+    return f"{summary}\n\n{markdown_table(headings, rows)}"

@@ -97,7 +97,17 @@ def _scenery(link: Link, candidate: Candidate) -> shadows.Scenery:
         else:
             radii[row] = obstacle.radius
     rim = RIM_ALLOWANCE * beam_radius(hardware_of(link)) if shapes else 0.0
-    return shadows.Scenery(labels, points, radii, rim=rim, unfelt=UNFELT, covering=COVERING, flush=ON_THE_PLANE)
+    near, far = gates_of(link)
+    return shadows.Scenery(
+        labels,
+        points,
+        radii,
+        rim=rim,
+        unfelt=UNFELT,
+        covering=COVERING,
+        lenses=(near.length, far.length),
+        flush=ON_THE_PLANE,
+    )
 
 
 def _shapes(candidate: Candidate) -> Iterator[tuple[Obstacle, int, int]]:

@@ -106,8 +106,8 @@ def _judge(numbers: Array, path: Path, scenery: Scenery, position: Vector, axis:
     between = plus(plus(far_image, -1.0, near_image), 1.0, to_lens)
     span = plus(between, -path.near.pupil_depth - path.far.pupil_depth, direction)
     length = length_of(span)
-    bounce = (path.height - inner(start, path.normal)) / inner(span, path.normal) * length if mirrored else length
-    if not 0 <= bounce <= length:
+    bounce = (path.height - inner(start, path.normal)) / inner(span, path.normal) * length if mirrored else math.inf
+    if mirrored and not 0 <= bounce <= length:
         return MISSES_MIRROR
     cover, felt = find_shadow(scenery, start, span, bounce, path.wavelength)
     if cover >= 0:

@@ -20,6 +20,7 @@ class Scenery(NamedTuple):
     radii: of the capsules.
     rim: the beam's radius. An edge is felt up to ``unfelt`` Fresnel lengths outside that, and leaves no light from
         ``covering`` lengths beyond the other side.
+    lenses: how far each end's lenses reach back from the crossing; a body may stand among them too.
     flush: a transmitter this near to a mirror's plane is set into it.
     """
 
@@ -29,6 +30,7 @@ class Scenery(NamedTuple):
     rim: float
     unfelt: float
     covering: float
+    lenses: tuple[float, float]
     flush: float
 
 
@@ -98,14 +100,15 @@ def _mirror(
 
 @lean_helper
 def find_shadow(scenery: Scenery, start: Vector, span: Vector, bounce: float, wavelength: float) -> tuple[int, bool]:
-    """The first shape that covers the beam, or -1; and whether it feels any. Its first leg ends at depth ``bounce``."""
+    """The first shape that covers the beam, or -1; and whether it feels any. It meets the mirror at depth ``bounce``."""
     length = length_of(span)
     along = times(span, 1 / length)
     sideways = times((along[2], 0.0, -along[0]), 1 / math.sqrt(along[0] ** 2 + along[2] ** 2))
     frame = (sideways, cross(along, sideways), along)
     cover, cover_depth, felt = -1, math.inf, False
     for shape in range(len(scenery.labels)):
-        first, last = (bounce, length) if scenery.labels[shape, LEG] else (0.0, bounce)
+        first = bounce if scenery.labels[shape, LEG] else -scenery.lenses[0]
+        last = length + scenery.lenses[1] if scenery.labels[shape, LEG] else min(bounce, length + scenery.lenses[1])
         point = in_frame(plus(vector(scenery.points[shape, 0]), -1.0, start), frame)
         if scenery.labels[shape, KIND] == CAPSULE:
             other = in_frame(plus(vector(scenery.points[shape, 1]), -1.0, start), frame)

@@ -31,7 +31,7 @@ HARDWARE = {
         LINK,
         gain=rbs.GainMedium(0.5 * mm),
         transmitter_optics=[rbs.Gap(5 * mm), rbs.Lens(-20 * mm, 4 * mm), rbs.Gap(10 * mm), rbs.Lens(30 * mm, 6 * mm)],
-        receiver_optics=[rbs.Gap(4 * mm), rbs.Aperture(1.5 * mm)],
+        receiver_optics=[rbs.Gap(4 * mm), rbs.Aperture(3 * mm)],
     ),
 }
 

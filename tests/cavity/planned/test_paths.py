@@ -63,6 +63,17 @@ def test_each_path_gets_the_verdict_of_lay_out(optics):
     assert len(seen) >= 10
 
 
+@pytest.mark.parametrize("z", [0.06, 0.94])
+def test_a_body_among_the_lenses_blocks(z):
+    telescope = [Gap(20 * mm), Lens(20 * mm, 3 * mm), Gap(80 * mm), Lens(60 * mm, 4 * mm)]
+    optics = {"transmitter_optics": telescope, "receiver_optics": telescope}
+    link = replace(LINK, mount=Mount(), pose=rbs.Pose(z=1), obstacles=[rbs.Ball((0, 0, z), 15 * mm)], **optics)
+    plan = PosePlan(link, None, None, 1e-3)
+    answers = plan(poses_from(link, {}))
+    assert not answers.unsolved[0]
+    assert plan.reasons[answers.reason[0]] == rbs.solve(link).reason != ""
+
+
 def test_a_dark_room_gives_the_solvers_words_without_tables():
     columns, plan = random_columns(120, 1), PosePlan(LINK, ROOM, None, 1e-3)
     answers = plan(poses_from(LINK, columns))

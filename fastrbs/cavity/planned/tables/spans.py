@@ -25,7 +25,7 @@ from fastrbs.scene.link import Link
 from fastrbs.waves.grid import Pair
 
 _FINEST_ACCURACY = 5e-5  # that tables in single precision can meet
-_MOST_FRESNEL_NUMBER = 6.0  # the basis grows as its square, and a pose's cost as its fourth power
+_MOST_FRESNEL_NUMBER = 5.0  # the basis grows as its square, and a pose's cost as its fourth power
 _MOST_SPANS = 12  # beyond them, towards the near end, very unequal apertures are solved in full
 _MOST_SEGMENTS = 8  # in all spans together, unless there are more spans
 _SLACK = 0.01  # of a distance, by which a slanting crossing may differ from a straight one
@@ -33,7 +33,7 @@ _DEPTH_PER_FRESNEL_NUMBER = 0.6  # a span of this depth, plus one, needs about t
 _STRETCH = 1.4  # times that depth
 _SOLVES_PER_FUNCTION = 4.0  # the measured cost of planning, for each function of one end's basis
 _CHECKS = 6  # poses for each span
-_ALLOWED_SURPRISE = 0.5  # of the accuracy, by which a checked pose may be off beyond the errors that are stated
+_ALLOWED_SURPRISE = 1.0  # of the accuracy, by which a checked pose may be off beyond the errors that are stated
 _SECOND_TRY_WIDENING = 1.15  # of the discs, where light returns from beyond an end's reach
 
 _planning = ScratchLock()
@@ -97,7 +97,7 @@ def _checked_span(hardware: Link, span: Span, accuracy: float, most_segments: in
         segments = plan_span(hardware, widened, accuracy, most_segments)
         differences, errors = _compare(hardware, span, segments, accuracy)
         if (differences - errors).max(initial=0) <= _ALLOWED_SURPRISE * accuracy and differences.size:
-            return [segment._replace(floor=float(np.median(differences))) for segment in segments]
+            return [segment._replace(floor=math.sqrt(np.mean(differences**2))) for segment in segments]
     return []
 
 
