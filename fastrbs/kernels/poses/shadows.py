@@ -100,7 +100,7 @@ def _mirror(
 
 @lean_helper
 def find_shadow(scenery: Scenery, start: Vector, span: Vector, bounce: float, wavelength: float) -> tuple[int, bool]:
-    """The first shape that covers the beam, or -1; and whether it feels any. It meets the mirror at depth ``bounce``."""
+    """The first shape that covers the beam, or -1; and whether it feels any. The mirror is at depth ``bounce``."""
     length = length_of(span)
     along = times(span, 1 / length)
     sideways = times((along[2], 0.0, -along[0]), 1 / math.sqrt(along[0] ** 2 + along[2] ** 2))
