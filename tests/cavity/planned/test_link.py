@@ -146,6 +146,11 @@ def test_the_full_solvers_warnings_are_given_once(limits):
     assert len(caught) == 1
 
 
+def test_tables_that_would_not_fit_are_left_out(limits):
+    limits.memory = 2**20
+    assert PosePlan(LINK, None, DISTANCES, 1e-3)(poses_from(LINK, {})).unsolved.all()
+
+
 def test_tables_are_planned_only_where_many_poses_repay_them():
     def distances(z):
         return distances_worth_planning(LINK, None, poses_from(LINK, {"z": z}), 1e-3)

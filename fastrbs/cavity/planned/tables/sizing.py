@@ -14,6 +14,7 @@ from fastrbs.kernels.jit import Array
 from fastrbs.kernels.poses.lanes import LANES
 from fastrbs.kernels.poses.modes import ERROR, GAMMA
 from fastrbs.kernels.poses.trip import Tables
+from fastrbs.resources import require_memory
 from fastrbs.scene.link import Link
 
 # A function that crosses with the share σ of its amplitude changes gamma by about 2σ times the mode's parts in it at
@@ -26,15 +27,19 @@ _HARMLESS_MIXING, _MOST_MIXING = 0.25, 1.5  # of the accuracy; between the two, 
 _ALLOWED_PARTING = 0.1  # of the accuracy, on any of them: a rare resonance feels the mixing several times more
 _ALLOWED_TRUNCATION = 0.3  # of the accuracy, on any of the trial poses
 _TRIAL_POSES = 96
+_BYTES_PER_ENTRY = 45 * 2 * 8  # of an end's matrix: the usual nodes, two parts, single precision
+_WORKING_COPIES = 4  # of both ends, beside about one for each segment
 
 
 def plan_span(hardware: Link, span: Span, accuracy: float, most_segments: int) -> list[Segment]:
     """The span's segments, by rising 1 / D."""
     weakest = min(_WEAKEST * accuracy * math.sqrt(max(span.fresnel_number, 1)), _ALWAYS_KEPT)
     basis = plan_basis(span, weakest)
+    count = min(math.ceil(span.depth / _SEGMENT_DEPTH), most_segments)
+    entries = sum(len(functions.orders) ** 2 for functions in basis.functions)
+    require_memory(_BYTES_PER_ENTRY * entries * (count + _WORKING_COPIES), "planning a span", "solve each pose")
     ends = tabulate_ends(hardware, span, basis, accuracy)
     mixing = _parity_mixing(basis, ends) ** 2 / accuracy
-    count = min(math.ceil(span.depth / _SEGMENT_DEPTH), most_segments)
     cuts = np.unique(np.linspace(0, len(basis.nearnesses) - 1, count + 1).round().astype(int)).tolist()
     return [
         Segment(

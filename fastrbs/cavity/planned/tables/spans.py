@@ -84,7 +84,8 @@ def _planned_segments(hardware: Link, distances: Pair, accuracy: float, memory: 
                 more = _checked_span(hardware, span, accuracy, most_segments=max(_MOST_SEGMENTS // len(spans), 1))
             except LimitError:
                 break
-            if sum(segment.tables.near.coefficients.nbytes for segment in segments + more) > memory / 8:
+            ends = [end for segment in segments + more for end in (segment.tables.near, segment.tables.far)]
+            if sum(end.coefficients.nbytes + end.misfits.nbytes for end in ends) > memory / 2:
                 break
             segments += more
     return segments
