@@ -40,10 +40,10 @@ class Exposure(NamedTuple):
 
 def exposures(light: Light, side: int) -> list[Exposure]:
     """Each silhouette's face towards one end, in the order in which that end's light meets them."""
-    layout = light.laser.layout
-    if not layout.silhouettes:
+    layout, exposed = light.laser.layout, light.laser.exposed
+    if not exposed:
         return []
-    silhouettes = layout.silhouettes if side == NEAR else layout.silhouettes[::-1]
+    silhouettes = exposed if side == NEAR else exposed[::-1]
     distances = [screen.depth if side == NEAR else layout.length - screen.depth for screen in silhouettes]
     trip = light.plan()
     port, view = trip.channel.ports[side], views(layout)[side]

@@ -10,6 +10,7 @@ from fastrbs.optics.channels.direct import model_error
 from fastrbs.optics.layout import Layout, lay_out
 from fastrbs.optics.resolution import GROWTH, Demand, Resolution, choose_resolution
 from fastrbs.optics.round_trip import RoundTrip, state_side
+from fastrbs.optics.silhouettes import Silhouette
 from fastrbs.resources import require_memory
 from fastrbs.scene.link import Cavity, Link
 from fastrbs.scene.parts import GainMedium
@@ -43,6 +44,11 @@ class Laser(NamedTuple):
     def crossing_share(self) -> float:
         """The share of the power that the reflector and the air leave of one crossing."""
         return self.layout.reflectance * self.layout.air
+
+    @property
+    def exposed(self) -> list[Silhouette]:
+        """The silhouettes that the beam feels or that its stray light reaches, from the transmitter on."""
+        return sorted(self.layout.silhouettes + self.layout.bystanders, key=lambda silhouette: silhouette.depth)
 
     def first_level(self) -> int:
         """The coarsest level that resolves the pump."""

@@ -1,5 +1,6 @@
 """The light of a steady state, as a few fields that add in intensity and can be sent to any plane."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from fastrbs.optics.resolution import Resolution
 from fastrbs.optics.round_trip import RoundTrip, Terminal
 
 _SETTLED_SHARE = 0.65  # of the trips: the last, from about where the stretches that were compared begin
+_BLOCK = 64  # trips that are folded into the modes at a time, which keeps the eigenproblems small
 _FAINT_MODES = 1e-3  # the share of the power in the weakest coherent modes, which are left out
 
 
@@ -61,9 +63,9 @@ def light_of(march: March, powers: Powers) -> Light:
     count = min(len(march.recent_states), round(_SETTLED_SHARE * march.age))
     states = np.array(march.recent_states)[-count:].reshape(count, -1)
     states *= np.sqrt(taper(count) * march.medium.watts)[:, None]
-    shares, mixes = np.linalg.eigh((states.conj() @ states.T).astype(complex))  # the weakest first
-    kept = np.cumsum(shares) >= _FAINT_MODES * shares.sum()
-    modes = mixes[:, kept].T.astype(SINGLE) @ states
+    modes, faint = states[:0], _FAINT_MODES / math.ceil(count / _BLOCK)
+    for first in range(0, count, _BLOCK):
+        modes = _coherent_modes(np.concatenate([modes, states[first : first + _BLOCK]]), faint)
     return Light(
         laser=march.laser,
         resolution=march.trip.resolution,
@@ -71,6 +73,13 @@ def light_of(march: March, powers: Powers) -> Light:
         gain=march.medium.gain,
         powers=_within_the_pump(march, powers),
     )
+
+
+def _coherent_modes(fields: Array, faint: float) -> Array:
+    """The fewest rows that add up to the same intensity on every plane, but for a ``faint`` share of the power."""
+    shares, mixes = np.linalg.eigh((fields.conj() @ fields.T).astype(complex))  # the weakest first
+    kept = np.cumsum(shares) >= faint * shares.sum()
+    return mixes[:, kept].T.astype(SINGLE) @ fields
 
 
 def _within_the_pump(march: March, powers: Powers) -> Powers:

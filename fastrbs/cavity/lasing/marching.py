@@ -22,7 +22,7 @@ from fastrbs.optics.round_trip import RoundTrip
 # The running mean spans one part in this many of the trips so far. Its bias falls as it lengthens, and the oscillation
 # that its lag causes dies as the age to half this power.
 _MEMORY_PARTS = 6
-_KEPT_STATES, _LEAST_KEPT, _KEPT_BYTES = 128, 24, 2**26  # the last trips, from which irradiances are made
+_KEPT_STATES, _LEAST_KEPT, _KEPT_BYTES = 2048, 24, 2**26  # the last trips, from which irradiances are made
 _FRESH_SHARE = 1e-3  # of the power that a finer level takes over, as noise that seeds the modes the coarser one lacked
 
 

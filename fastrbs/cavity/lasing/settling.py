@@ -9,6 +9,7 @@ from fastrbs.cavity.lasing.medium import peak_gain_per_watt
 from fastrbs.errors import LimitError
 
 _FIRST_LOOK = 48  # trips; the noise of the start takes about half of them to die
+_EXPOSURE_TRIPS = 560  # slow beats hardly show in the output, but move the peaks of the light on an obstacle
 _LOOK_GROWTH = 1.25  # of the trips, from one look to the next
 _BIAS_PER_SPREAD = 1.67  # what is left of a bias that falls as 1 / age, over its change across the stretches compared
 _AVERAGING_SHARE = 0.5  # of the error allowed; the rest is the grid's
@@ -43,21 +44,33 @@ class Settled(NamedTuple):
     @property
     def allowed(self) -> float:
         """The error that the accuracy allows. Next to the threshold none could be met as a share of the output."""
-        laser, stored = self.march.laser, self.march.laser.gain.excitation_efficiency * self.march.pump_power
-        faint = min(_FAINT_SHARE * stored, _FAINT_WATTS) / max(1 - laser.reflectivity, _FAINT_SHARE)
-        return laser.accuracy * max(self.powers.on_mirror, faint)
+        laser = self.march.laser
+        return laser.accuracy * max(self.powers.on_mirror, self._faint / max(1 - laser.reflectivity, _FAINT_SHARE))
+
+    @property
+    def unaccounted(self) -> float:
+        """The share of what the medium gives that the light does not gain, or the reverse."""
+        gained, extracted = self.powers.gained(self.march.medium.transmission), self.powers.extracted
+        return abs(gained - extracted) / max(extracted, self._faint)
 
     @property
     def steady(self) -> bool:
-        """Whether the marching has done its part."""
-        return self.averaging <= _AVERAGING_SHARE * self.allowed
+        """Whether the marching has done its part. The account must close, however little of it is output."""
+        balanced = self.unaccounted <= _AVERAGING_SHARE * self.march.laser.accuracy
+        return balanced and self.averaging <= _AVERAGING_SHARE * self.allowed
+
+    @property
+    def _faint(self) -> float:
+        stored = self.march.laser.gain.excitation_efficiency * self.march.pump_power
+        return min(_FAINT_SHARE * stored, _FAINT_WATTS)
 
 
 def settle(laser: Laser, pump_power: float, threshold: float) -> Settled:
     """The steady state above the threshold."""
     first = laser.first_level()
     laser.level(first + 1)  # a problem that is too large is refused before any work
-    settled = march_until_steady(from_noise(laser, pump_power, threshold, first))
+    march = from_noise(laser, pump_power, threshold, first)
+    settled = march_until_steady(march, least_trips=min(_EXPOSURE_TRIPS, _most_trips(march)) if laser.exposed else 0)
 
     # A high gain varies steeply across the medium, and the two coarsest levels may then agree by chance.
     high_gain = threshold * peak_gain_per_watt(laser.gain) > _HIGH_GAIN

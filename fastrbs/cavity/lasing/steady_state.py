@@ -9,6 +9,7 @@ from fastrbs.cavity.lasing.account import Account, Face, account_of, nothing_spe
 from fastrbs.cavity.lasing.laser import DEFAULT_ACCURACY as DEFAULT_ACCURACY
 from fastrbs.cavity.lasing.laser import Laser
 from fastrbs.cavity.lasing.light import Light, light_of
+from fastrbs.cavity.lasing.medium import peak_gain_per_watt
 from fastrbs.cavity.lasing.settling import Settled, settle
 from fastrbs.cavity.lasing.threshold import Threshold, threshold_of
 from fastrbs.cavity.mode import Mode
@@ -22,6 +23,8 @@ from fastrbs.scene.link import Link
 
 _FINEST_ACCURACY = 1e-4  # the light is followed in single precision
 _NO_THRESHOLD = "too little light returns for any pump to reach the threshold"
+_MOST_NEEDED = 1e6  # the gain of one pass at the threshold; a hundredth of the most that the kernels give
+_TOO_LOSSY = f"the cavity needs a gain of over {_MOST_NEEDED:,.0f} a pass, which is more than is followed"
 _DOUBTFUL_THRESHOLD = 0.01  # of itself; an error above this is told
 
 
@@ -108,6 +111,10 @@ def find_steady_state(
     lasing = [path for path in paths if pump_power > path.threshold.power]
     if not lasing:
         return _below_threshold(paths[0], pump_power, obstacles), notices
+    lasing = [path for path in lasing if path.threshold.power * peak_gain_per_watt(link.gain) <= math.log(_MOST_NEEDED)]
+    if not lasing:
+        state = _below_threshold(paths[0], pump_power, obstacles)._replace(reason=_TOO_LOSSY, converged=False)
+        return state, [*notices, (f"{_TOO_LOSSY}, so 0 W is given; lower the loss", ConvergenceWarning)]
 
     best: tuple[_Path, Settled] | None = None
     with serial_blas():
@@ -185,7 +192,7 @@ def _notices(settled: Settled) -> list[Notice]:
     """A warning if the light has not settled, or its power is less exact than was asked."""
     if settled.steady and settled.error <= settled.allowed:
         return []
-    share = settled.error / max(settled.powers.on_mirror, settled.allowed)
+    share = max(settled.error / max(settled.powers.on_mirror, settled.allowed), settled.unaccounted)
     doubt = f"the power is uncertain by {share:.2g} of itself, with accuracy={settled.march.laser.accuracy:g}"
     if not settled.steady:
         message = f"the steady state did not settle in {settled.march.age} round trips: {doubt}; ask for less accuracy"

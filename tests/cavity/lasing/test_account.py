@@ -8,8 +8,9 @@ import pytest
 
 import fastrbs as rbs
 from benchmarks.accuracy.lasing_links import intruded_link
-from benchmarks.reference import paper_link, rows
+from benchmarks.reference import edge_rod, paper_link, rows
 from fastrbs.errors import UnitError
+from fastrbs.optics.layout import lay_out
 from fastrbs.units import deg, mm
 
 SMALL = paper_link(1 * mm, 1)
@@ -71,6 +72,22 @@ def test_speck_takes_the_irradiance_of_the_beam_where_it_is():
     assert not beam.irradiance(0).any()
     for diameter in (1 * mm, 0.2):
         assert beam.peak_irradiance(diameter) == pytest.approx([0, on_each_face / (math.pi * diameter**2 / 4)], rel=0.1)
+
+
+def test_stray_light_reaches_a_finger_that_gamma_does_not_feel():
+    def link(edge):
+        return replace(SMALL, obstacles=[rbs.Rod((edge + 8 * mm, -1, 0.99), (edge + 8 * mm, 1, 0.99), 8 * mm)])
+
+    felt, unfelt = link(1.65 * mm), link(1.9 * mm)
+    assert (len(lay_out(felt, whole=True).silhouettes), len(lay_out(unfelt, whole=True).silhouettes)) == (1, 0)
+    nearer, further = (rbs.lase(one, 50).absorbed_power[0] for one in (felt, unfelt))
+    assert 0.5 * nearer < further < nearer
+
+
+def test_slow_beat_is_averaged_out_of_the_light_on_an_obstacle():
+    # The second and third modes, one even and one odd in y, beat once in 190 round trips.
+    on_rod = rbs.lase(replace(paper_link(), obstacles=[edge_rod(1 * mm)]), accuracy=0.03).irradiance(0).values
+    assert abs(on_rod - on_rod[::-1]).max() < 0.1 * on_rod.max()
 
 
 def test_obstacle_in_anothers_shadow_is_lit_only_from_behind():

@@ -106,6 +106,15 @@ def test_high_gain_is_not_trusted_to_the_two_coarsest_levels():
     assert beam.output_power == pytest.approx(59.4, rel=0.01)
 
 
+def test_account_closes_when_next_to_nothing_is_output_and_a_hopeless_loss_warns():
+    beam = rbs.lase(replace(SMALL, attenuation=10), 1e4)
+    assert beam.output_power < 1e-4 * beam.extracted_power
+    assert beam.account.total == pytest.approx(beam.extracted_power, rel=0.005)
+    with pytest.warns(ConvergenceWarning, match="needs a gain of over"):
+        beam = rbs.lase(replace(SMALL, attenuation=20), 1e5)
+    assert (beam.converged, beam.extracted_power, beam.round_trips) == (False, 0, 0)
+
+
 def test_huge_pump_gives_all_that_it_stores_and_no_more():
     beam, stored = rbs.lase(SMALL, 1e5), 1e5 * SMALL.gain.excitation_efficiency
     assert beam.converged
