@@ -104,7 +104,7 @@ def _look(krylov: Krylov, trips: int, unexplained: float, to_beat: float, tolera
     """The index of the dominant Ritz value, or _BEATEN; and the factor by which that is still too uncertain."""
     values, hessenberg = krylov.values, krylov.hessenberg
     ritz_values(values, hessenberg, trips, krylov.scratch, krylov.rotations, _DEFLATION * tolerance)
-    leader = np.intp(0)
+    leader = trips - 1
     for index in range(trips):
         if square(values[index]) > square(values[leader]):
             leader = index

@@ -12,7 +12,7 @@ from fastrbs.kernels.jit import Array
 from fastrbs.kernels.threads import share, workers_for
 from fastrbs.scene.link import Link
 
-_FIRST_NODES, _MOST_NODES = 13, 72
+_FIRST_NODES, _MOST_NODES = 13, 72  # where the most do not fit, a pose's error shows it
 _DARK_NODES = np.array([0.04, 0.12, 0.28, 0.56, 1.0])  # shares of what is left of the view once the light has gone
 _FRINGE_CYCLES = np.array([2.1, 1.8, 1.5, 1.2, 0.9, 0.6, 0.3, 0.08, 0.0])  # later ones are faint, or found from these
 _WIDEST_FRINGE = 0.3  # of the view; wider ones are resolved anyway

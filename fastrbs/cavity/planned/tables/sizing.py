@@ -26,7 +26,7 @@ _SEGMENT_DEPTH = 0.4  # the change in the Fresnel number for which fewer functio
 _HARMLESS_MIXING, _MOST_MIXING = 0.25, 1.5  # of the accuracy; between the two, the trial poses decide
 _ALLOWED_PARTING = 0.1  # of the accuracy, on any of them: a rare resonance feels the mixing several times more
 _ALLOWED_TRUNCATION = 0.3  # of the accuracy, on any of the trial poses
-_TRIAL_POSES = 96
+_TRIAL_POSES = 96  # about a hundredth of all poses may then do worse than any of them
 _BYTES_PER_ENTRY = 45 * 2 * 8  # of an end's matrix: the usual nodes, two parts, single precision
 _WORKING_COPIES = 4  # of both ends, beside about one for each segment
 
