@@ -13,7 +13,7 @@ import numpy as np
 import fastrbs as rbs
 from benchmarks.machine import markdown_table
 from benchmarks.speed.kernel_cases import CASES
-from fastrbs.kernels.threads import serial_blas
+from fastrbs.kernels.runtime.blas import serial_blas
 from fastrbs.optics.round_trip import RoundTrip
 
 # (file, function) of each stage. An indented stage is a part of the one above it.

@@ -8,7 +8,7 @@ import numpy as np
 import fastrbs as rbs
 from benchmarks.accuracy.random_links import aberration, fresnel_number, random_link, random_obstructed_link
 from benchmarks.reference import link_of
-from fastrbs.cavity.lasing.steady_state import find_threshold
+from fastrbs.cavity.lasing.steady_state import find_steady_state
 from fastrbs.units import mm
 
 # The fine runs of larger links take minutes each.
@@ -43,5 +43,5 @@ def random_pumped_link(seed: int) -> tuple[rbs.Link, float, float]:
     if seed % 4 == 1:
         link = replace(link, gain=replace(link.gain, pump_radius=generator.uniform(0.3, 1.2) * link.gain.radius))
     reflectivity = generator.uniform(0.5, 0.95)
-    threshold, _ = find_threshold(link, None, reflectivity)
+    threshold = find_steady_state(link, None, 0.0, reflectivity, 0.01)[0].threshold
     return link, threshold * math.exp(generator.uniform(math.log(1.02), math.log(10))), reflectivity

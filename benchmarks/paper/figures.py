@@ -13,7 +13,7 @@ from tqdm import tqdm
 import fastrbs as rbs
 from benchmarks.machine import RESULTS
 from benchmarks.reference import paper_link
-from fastrbs.kernels.threads import serial_blas
+from fastrbs.kernels.runtime.blas import serial_blas
 from fastrbs.optics.round_trip import RoundTrip
 from fastrbs.units import deg, mm
 

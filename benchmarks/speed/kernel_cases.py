@@ -9,7 +9,7 @@ from scipy.ndimage import map_coordinates
 from fastrbs.kernels import elementwise, gain, interpolation, krylov, masks, phases
 from fastrbs.kernels.marginals import power_by_place
 from fastrbs.kernels.polynomials import legendre_rows
-from fastrbs.kernels.threads import bind, run
+from fastrbs.kernels.runtime.threads import bind, run
 from fastrbs.waves.edges import RAMP
 from fastrbs.waves.grid import cycles, rotation
 

@@ -7,7 +7,7 @@ import numpy as np
 from fastrbs.cavity.probe import probe
 from fastrbs.cavity.refinement import Climb
 from fastrbs.cavity.task import Estimate, Progress, Task, leaders
-from fastrbs.kernels.jit import Array
+from fastrbs.kernels.runtime.jit import Array
 from fastrbs.optics.channels.direct import model_error
 from fastrbs.optics.round_trip import RoundTrip
 

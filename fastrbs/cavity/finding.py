@@ -8,7 +8,7 @@ from fastrbs.cavity.task import NEGLIGIBLE, Estimate, Progress, Task, ranking
 from fastrbs.eigen.fox_li import fox_li
 from fastrbs.eigen.krylov import arnoldi
 from fastrbs.eigen.problem import Goal
-from fastrbs.kernels.jit import Array
+from fastrbs.kernels.runtime.jit import Array
 from fastrbs.optics.round_trip import RoundTrip
 from fastrbs.optics.starts import hermite_states, start_states
 

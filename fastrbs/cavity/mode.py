@@ -4,8 +4,8 @@ from dataclasses import KW_ONLY, dataclass
 from typing import NamedTuple
 
 from fastrbs.cavity.replay import Solution, field_on
-from fastrbs.kernels.jit import Array
-from fastrbs.optics.darkness import Darkness
+from fastrbs.kernels.runtime.jit import Array
+from fastrbs.optics.geometry.darkness import Darkness
 from fastrbs.scene.link import Cavity
 from fastrbs.waves.field import Field
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from fastrbs.cavity.task import Estimate
 from fastrbs.kernels.basis import BasisMaps
-from fastrbs.kernels.jit import Array
 from fastrbs.kernels.krylov import masked_misfit
+from fastrbs.kernels.runtime.jit import Array
 from fastrbs.optics.round_trip import RoundTrip, Terminal
 
 

@@ -10,7 +10,7 @@ from fastrbs.cavity.options import Options
 from fastrbs.cavity.probe import probe
 from fastrbs.cavity.task import Estimate, Progress, Task, leaders
 from fastrbs.errors import LimitError
-from fastrbs.kernels.jit import Array
+from fastrbs.kernels.runtime.jit import Array
 from fastrbs.optics.resolution import Resolution, confined_band
 
 _ACCEPTED_CHANGE = 0.5  # of the accuracy, between two levels; the change still to come is smaller than the last

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fastrbs import checks
-from fastrbs.kernels.jit import Array
-from fastrbs.kernels.threads import serial_blas
-from fastrbs.optics.chief_ray import trains_of
+from fastrbs.kernels.runtime.blas import serial_blas
+from fastrbs.kernels.runtime.jit import Array
+from fastrbs.optics.geometry.chief_ray import trains_of
 from fastrbs.optics.layout import Layout
 from fastrbs.optics.planes import arriving_field, leaving_field, phase_table, square_field
 from fastrbs.optics.resolution import Resolution

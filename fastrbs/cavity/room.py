@@ -9,7 +9,7 @@ from fastrbs import checks
 from fastrbs.cavity.mode import Mode
 from fastrbs.cavity.options import Options
 from fastrbs.cavity.solver import Notice, announced, dark_mode, find_modes
-from fastrbs.optics.darkness import Cause, Darkness
+from fastrbs.optics.geometry.darkness import Cause, Darkness
 from fastrbs.scene.link import Link, faces
 from fastrbs.scene.pose import Mount, with_facing
 from fastrbs.scene.scenery import Obstacle, Reflector, clean_obstacles, obstacle_names

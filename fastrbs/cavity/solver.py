@@ -14,11 +14,11 @@ from fastrbs.cavity.refinement import climb
 from fastrbs.cavity.replay import Solution
 from fastrbs.cavity.task import Task
 from fastrbs.errors import ConvergenceWarning, FastrbsWarning, LimitError, SamplingWarning, warn
-from fastrbs.kernels.threads import serial_blas
+from fastrbs.kernels.runtime.blas import serial_blas
 from fastrbs.optics.channels.direct import can_cross, model_error
-from fastrbs.optics.darkness import Darkness
 from fastrbs.optics.ends.cats_eye import spherical_aberration
 from fastrbs.optics.gaussian import contained_gaussian
+from fastrbs.optics.geometry.darkness import Darkness
 from fastrbs.optics.layout import Layout, lay_out
 from fastrbs.scene.link import Cavity, Link, Resonator
 from fastrbs.scene.scenery import obstacle_names

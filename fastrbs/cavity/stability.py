@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass
 
 from fastrbs import checks
-from fastrbs.optics.chief_ray import trains_of
 from fastrbs.optics.gaussian import mirror_radii
-from fastrbs.optics.rays import RayMatrix, gap, thin_lens
+from fastrbs.optics.geometry.chief_ray import trains_of
+from fastrbs.optics.geometry.rays import RayMatrix, gap, thin_lens
 from fastrbs.scene.link import Cavity, Link, Resonator, path_length
 from fastrbs.scene.parts import CatsEye
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from fastrbs.cavity.options import Options
 from fastrbs.eigen.krylov import basis_size
-from fastrbs.kernels.jit import Array
+from fastrbs.kernels.runtime.jit import Array
 from fastrbs.optics.gaussian import Gaussian
 from fastrbs.optics.layout import Layout
 from fastrbs.optics.resolution import Demand, Resolution, choose_resolution

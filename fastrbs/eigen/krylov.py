@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fastrbs.eigen.problem import Eigenpairs, Goal, Operator
-from fastrbs.kernels.jit import Array
 from fastrbs.kernels.krylov import orthonormalise
+from fastrbs.kernels.runtime.jit import Array
 
 _FIRST_LOOK = 7  # steps per start vector; a small eigenproblem costs as much as a round trip, so looks are spaced
 _LOOK_EARLY = 0.8  # of the steps that the present rate of fall predicts, since Arnoldi's method speeds up

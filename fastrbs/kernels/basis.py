@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fastrbs.kernels.jit import Array
+from fastrbs.kernels.runtime.jit import Array
 
 
 class BasisMaps:

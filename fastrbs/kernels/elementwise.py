@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fastrbs.kernels.jit import Array, kernel
+from fastrbs.kernels.runtime.jit import Array, kernel
 
 _TILE = 256  # columns transposed together, whose cache lines stay in the first level from one row to the next
 

@@ -11,10 +11,10 @@ import numpy as np
 import pyfftw
 from numpy.typing import DTypeLike
 
-from fastrbs.kernels import wisdom
-from fastrbs.kernels.jit import Array, Step
-from fastrbs.kernels.locks import NativePlan, planning
-from fastrbs.kernels.threads import share, workers_for
+from fastrbs.kernels.runtime import wisdom
+from fastrbs.kernels.runtime.jit import Array, Step
+from fastrbs.kernels.runtime.locks import NativePlan, planning
+from fastrbs.kernels.runtime.threads import share, workers_for
 
 _LARGEST_MEASURED = 512 * 512  # elements; measuring more takes seconds
 _SHORTEST_MEASURED_ROW = 256  # shorter rows gain too little

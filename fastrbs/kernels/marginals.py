@@ -3,8 +3,8 @@
 import numpy as np
 
 from fastrbs.kernels.fft import row_transform
-from fastrbs.kernels.jit import Array, summing_kernel
-from fastrbs.kernels.threads import share, workers_for
+from fastrbs.kernels.runtime.jit import Array, summing_kernel
+from fastrbs.kernels.runtime.threads import share, workers_for
 
 
 @summing_kernel

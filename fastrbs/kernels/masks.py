@@ -2,7 +2,7 @@
 
 import math
 
-from fastrbs.kernels.jit import Array, helper, kernel
+from fastrbs.kernels.runtime.jit import Array, helper, kernel
 
 
 @helper

@@ -5,9 +5,9 @@ import os
 
 import numpy as np
 
-from fastrbs.kernels.jit import Array
-from fastrbs.kernels.locks import NativePlan, planning
-from fastrbs.kernels.threads import workers_for
+from fastrbs.kernels.runtime.jit import Array
+from fastrbs.kernels.runtime.locks import NativePlan, planning
+from fastrbs.kernels.runtime.threads import workers_for
 
 # FINUFFT's OpenMP runtime hangs in a forked child if any code in the parent has used its threads. So only the process
 # that imported this module uses them, and not if it is some other process's worker.

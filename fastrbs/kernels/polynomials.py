@@ -1,6 +1,6 @@
 """Legendre polynomials on a grid."""
 
-from fastrbs.kernels.jit import Array, kernel
+from fastrbs.kernels.runtime.jit import Array, kernel
 
 
 @kernel

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fastrbs.optics.geometry.rays import RayMatrix, gap
 from fastrbs.optics.layout import Layout
-from fastrbs.optics.rays import RayMatrix, gap
 from fastrbs.waves.grid import Pair
 
 _CLEAR_RADII = 1.9  # beam radii to the nearest rim; a tighter aperture tells the modes apart by their loss

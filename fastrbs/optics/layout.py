@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastrbs.kernels.jit import Array
-from fastrbs.optics.chief_ray import chief_ray, trains_of, unfold
-from fastrbs.optics.darkness import Cause, Darkness
+from fastrbs.kernels.runtime.jit import Array
 from fastrbs.optics.ends.cats_eye import EyeEnd
 from fastrbs.optics.ends.mirror import MirrorEnd
 from fastrbs.optics.ends.train import TrainEnd, planes_of, seen_across
+from fastrbs.optics.geometry.chief_ray import chief_ray, trains_of, unfold
+from fastrbs.optics.geometry.darkness import Cause, Darkness
+from fastrbs.optics.geometry.rays import Train
+from fastrbs.optics.geometry.silhouettes import Shadows, Silhouette, find_shadows
 from fastrbs.optics.ports import End
-from fastrbs.optics.rays import Train
-from fastrbs.optics.silhouettes import Shadows, Silhouette, find_shadows
 from fastrbs.scene.link import Cavity, Link, Resonator, path_length
 from fastrbs.scene.pose import tilts_towards
 from fastrbs.waves.grid import Pair, rotation

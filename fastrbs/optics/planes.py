@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from fastrbs.kernels.jit import Array
 from fastrbs.kernels.nufft import NonuniformTransform
+from fastrbs.kernels.runtime.jit import Array
 from fastrbs.optics.ends.cats_eye import EyeEnd
 from fastrbs.optics.round_trip import Terminal
 from fastrbs.waves.field import Field

@@ -3,8 +3,8 @@
 from typing import NamedTuple, Protocol
 
 from fastrbs.kernels.fft import Transform
-from fastrbs.kernels.jit import Array, Step
-from fastrbs.optics.rays import RayMatrix
+from fastrbs.kernels.runtime.jit import Array, Step
+from fastrbs.optics.geometry.rays import RayMatrix
 from fastrbs.waves.grid import Lattice, Quadratic
 
 

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fastrbs.kernels.fft import fast_size
-from fastrbs.kernels.jit import Array
+from fastrbs.kernels.runtime.jit import Array
+from fastrbs.optics.geometry.rays import RayMatrix, Train, gap, thin_lens
+from fastrbs.optics.geometry.silhouettes import beam_frame
 from fastrbs.optics.layout import Layout
-from fastrbs.optics.rays import RayMatrix, Train, gap, thin_lens
-from fastrbs.optics.silhouettes import beam_frame
 from fastrbs.resources import require_memory
 from fastrbs.waves.edges import EDGE_PIXELS, band_limited_edge
 from fastrbs.waves.field import Field

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from fastrbs.kernels.jit import Array
+from fastrbs.kernels.runtime.jit import Array
 from fastrbs.optics.gaussian import Gaussian
 from fastrbs.optics.layout import Layout
 from fastrbs.optics.round_trip import RoundTrip

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
-from fastrbs.kernels.jit import Array
-from fastrbs.optics.chief_ray import chief_ray, trains_of, unfold
-from fastrbs.optics.corners import beam_corners
-from fastrbs.optics.darkness import Cause, Darkness
+from fastrbs.kernels.runtime.jit import Array
+from fastrbs.optics.geometry.chief_ray import chief_ray, trains_of, unfold
+from fastrbs.optics.geometry.corners import beam_corners
+from fastrbs.optics.geometry.darkness import Cause, Darkness
 from fastrbs.optics.layout import lay_out
 from fastrbs.plot.projection import Page
 from fastrbs.scene.link import Link

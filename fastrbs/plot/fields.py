@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from fastrbs import checks
 from fastrbs.cavity.lasing.beam import Beam
 from fastrbs.cavity.mode import Mode
-from fastrbs.kernels.jit import Array
+from fastrbs.kernels.runtime.jit import Array
 from fastrbs.plot.axes import PER_METRE, add_scale, given_or_new
 from fastrbs.scene.link import Link
 from fastrbs.waves.field import Field

@@ -14,8 +14,8 @@ from fastrbs import checks
 from fastrbs.cavity.lasing.beam import Beam
 from fastrbs.cavity.mode import Mode
 from fastrbs.cavity.room import Room, candidates, mounts_of, reflectors_of
-from fastrbs.kernels.jit import Array
-from fastrbs.optics.rays import trace
+from fastrbs.kernels.runtime.jit import Array
+from fastrbs.optics.geometry.rays import trace
 from fastrbs.plot.axes import given_or_new, plain
 from fastrbs.plot.beams import Path, draw_path, trace_path
 from fastrbs.plot.projection import Page, choose_page, draw_body, draw_plane

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from fastrbs import checks
 from fastrbs.errors import FastrbsWarning, warn
-from fastrbs.kernels.jit import Array
+from fastrbs.kernels.runtime.jit import Array
 from fastrbs.power.laser import extraction_efficiency, threshold_pump
 from fastrbs.power.photodiode import BOLTZMANN, ELEMENTARY_CHARGE, achievable_rate
 from fastrbs.power.photovoltaic import Panel, load_current, matched_load

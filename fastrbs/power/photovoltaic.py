@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastrbs.kernels.jit import Array
+from fastrbs.kernels.runtime.jit import Array
 
 # The power is flat at its peak, so a voltage good to 2⁻³² of the open circuit's gives it to double precision.
 _HALVINGS = 32

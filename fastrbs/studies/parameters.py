@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from fastrbs import checks
-from fastrbs.kernels.jit import Array
+from fastrbs.kernels.runtime.jit import Array
 from fastrbs.power.budget import POWER_DEFAULTS, PowerBudget, evaluate
 from fastrbs.power.settings import POWER_UNITS, check_setting
 from fastrbs.scene import numbers

@@ -5,7 +5,8 @@ from dataclasses import fields
 from typing import Any, NamedTuple
 
 from fastrbs import checks
-from fastrbs.cavity.lasing.steady_state import DEFAULT_ACCURACY, SteadyState, clean_accuracy, find_steady_state
+from fastrbs.cavity.lasing.laser import DEFAULT_ACCURACY
+from fastrbs.cavity.lasing.steady_state import SteadyState, clean_accuracy, find_steady_state
 from fastrbs.cavity.mode import Mode
 from fastrbs.cavity.options import Options
 from fastrbs.cavity.room import Room, best_path, check_link

@@ -5,7 +5,7 @@ from contextlib import AbstractContextManager, nullcontext
 from typing import TYPE_CHECKING, Any
 
 from fastrbs.cavity.room import Room
-from fastrbs.kernels.jit import Array
+from fastrbs.kernels.runtime.jit import Array
 from fastrbs.scene.link import Link
 from fastrbs.studies.points.dataset import result_of
 from fastrbs.studies.points.findings import Answers, Findings

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from fastrbs import checks
 from fastrbs.errors import UnitError
-from fastrbs.kernels.jit import Array
+from fastrbs.kernels.runtime.jit import Array
 from fastrbs.units import Meant
 from fastrbs.waves.grid import Pair
 

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from fastrbs import checks
 from fastrbs.errors import SamplingWarning, warn
 from fastrbs.kernels.elementwise import multiply
-from fastrbs.kernels.jit import Array
 from fastrbs.kernels.masks import clip_disc
-from fastrbs.kernels.threads import run
+from fastrbs.kernels.runtime.jit import Array
+from fastrbs.kernels.runtime.threads import run
 from fastrbs.waves import labelled, moments
 from fastrbs.waves.arguments import clean_carrier, clean_pitch, clean_place, clean_values
 from fastrbs.waves.edges import RAMP

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastrbs.kernels.jit import Array
 from fastrbs.kernels.masks import clip_disc
 from fastrbs.kernels.phases import quadratic_phase
-from fastrbs.kernels.threads import run
+from fastrbs.kernels.runtime.jit import Array
+from fastrbs.kernels.runtime.threads import run
 
 Pair = tuple[float, float]
 Triple = tuple[float, float, float]

@@ -8,7 +8,7 @@ import numpy as np
 
 from fastrbs import checks
 from fastrbs.errors import SamplingWarning, warn
-from fastrbs.kernels.locks import ScratchLock
+from fastrbs.kernels.runtime.locks import ScratchLock
 from fastrbs.resources import require_count
 from fastrbs.waves.arguments import clean_pitch, clean_place
 from fastrbs.waves.field import ALIASED, Field, assemble, is_aliased, window_of

@@ -16,9 +16,9 @@ from fastrbs.kernels.interpolation import (
     rotate_frequencies,
     take_weighted,
 )
-from fastrbs.kernels.jit import Array
 from fastrbs.kernels.nufft import NonuniformTransform
-from fastrbs.kernels.threads import bind, run
+from fastrbs.kernels.runtime.jit import Array
+from fastrbs.kernels.runtime.threads import bind, run
 from fastrbs.waves.grid import NO_SHEAR, Quadratic, Shear, Window, cycles, direction
 
 REMAPS = ("nufft", "cubic", "linear")

@@ -8,7 +8,7 @@ from scipy.ndimage import map_coordinates
 from fastrbs.kernels import elementwise, interpolation, krylov, masks, phases
 from fastrbs.kernels.marginals import power_by_frequency, power_by_place
 from fastrbs.kernels.polynomials import legendre_rows
-from fastrbs.kernels.threads import run
+from fastrbs.kernels.runtime.threads import run
 from fastrbs.waves.edges import RAMP
 from fastrbs.waves.grid import rotation
 from tests.support import noise

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from scipy.special import wrightomega
 
 from fastrbs.kernels import gain as kernels
-from fastrbs.kernels.threads import run
+from fastrbs.kernels.runtime.threads import run
 from tests.support import noise
 
 SHAPE = (9, 21)

@@ -12,8 +12,8 @@ import pytest
 from numba.core.caching import IndexDataCacheFile
 from threadpoolctl import ThreadpoolController, threadpool_limits
 
-from fastrbs.kernels import threads
-from fastrbs.kernels.blas import serial_blas
+from fastrbs.kernels.runtime import threads
+from fastrbs.kernels.runtime.blas import serial_blas
 from tests.support import output_of, start_script
 
 
@@ -100,8 +100,8 @@ def test_forked_children_and_a_thread_that_outlives_the_script(tmp_path):
     from numba.core.compiler_lock import global_compiler_lock
     from threadpoolctl import threadpool_info
     import fastrbs as rbs
-    from fastrbs.kernels.blas import serial_blas
-    from fastrbs.kernels.locks import planning
+    from fastrbs.kernels.runtime.blas import serial_blas
+    from fastrbs.kernels.runtime.locks import planning
     from tests.support import gaussian
 
     rbs.limits.cores = 2
@@ -144,7 +144,7 @@ def test_wisdom_is_not_read_while_another_thread_plans(tmp_path):
     source = """
     import threading, time
     import pyfftw
-    from fastrbs.kernels import wisdom
+    from fastrbs.kernels.runtime import wisdom
 
     def plan():
         buffer = pyfftw.empty_aligned((96, 90), "complex128")
@@ -170,7 +170,7 @@ def fresh_kernel(tmp_path, monkeypatch):
     """Imports a small kernel anew, as another process would, with its cache in tmp_path."""
     monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path))
     source = tmp_path / "tiny.py"
-    source.write_text("from fastrbs.kernels.jit import kernel\n@kernel\ndef twice(x):\n    return 2 * x\n")
+    source.write_text("from fastrbs.kernels.runtime.jit import kernel\n@kernel\ndef twice(x):\n    return 2 * x\n")
 
     def load():
         specification = importlib.util.spec_from_file_location("tiny", source)

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from fastrbs.kernels import wisdom
 from fastrbs.kernels.basis import BasisMaps
 from fastrbs.kernels.fft import ladder_size, plane_transform
 from fastrbs.kernels.filtering import SpectralFilter
 from fastrbs.kernels.nufft import NonuniformTransform
+from fastrbs.kernels.runtime import wisdom
 from tests.support import misfit, noise
 
 

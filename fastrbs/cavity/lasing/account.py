@@ -7,7 +7,7 @@ import numpy as np
 
 from fastrbs.cavity.lasing.exposure import FAR, NEAR, Exposure, exposures
 from fastrbs.cavity.lasing.light import Light
-from fastrbs.kernels.jit import Array
+from fastrbs.kernels.runtime.jit import Array
 from fastrbs.optics.layout import Layout
 
 _JUST_AFTER = 1e-9  # of the length; more than rounding

@@ -14,8 +14,8 @@ from fastrbs.cavity.lasing.light import Light
 from fastrbs.cavity.lasing.steady_state import clean_accuracy, find_steady_state
 from fastrbs.cavity.room import Room
 from fastrbs.errors import warn
-from fastrbs.kernels.jit import Array
-from fastrbs.kernels.threads import serial_blas
+from fastrbs.kernels.runtime.blas import serial_blas
+from fastrbs.kernels.runtime.jit import Array
 from fastrbs.power.budget import check_settings, deliver, warn_if_panel_gains
 from fastrbs.scene.link import Link
 

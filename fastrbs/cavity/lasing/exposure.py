@@ -13,10 +13,10 @@ from fastrbs.cavity.lasing.laser import SINGLE
 from fastrbs.cavity.lasing.light import Light
 from fastrbs.kernels.basis import BasisMaps
 from fastrbs.kernels.fft import ladder_size, plane_transform
-from fastrbs.kernels.jit import Array
+from fastrbs.kernels.runtime.jit import Array
 from fastrbs.optics.channels.screens import as_shear, draw, views
+from fastrbs.optics.geometry.silhouettes import Silhouette
 from fastrbs.optics.round_trip import RoundTrip
-from fastrbs.optics.silhouettes import Silhouette
 from fastrbs.waves.grid import Lattice
 
 NEAR, FAR = 0, 1

@@ -9,7 +9,7 @@ import numpy as np
 from fastrbs.cavity.lasing.account import Face
 from fastrbs.cavity.lasing.light import Light
 from fastrbs.cavity.lasing.medium import disc_weights, undimming
-from fastrbs.kernels.jit import Array
+from fastrbs.kernels.runtime.jit import Array
 from fastrbs.optics.planes import arriving_field
 from fastrbs.waves.field import Field
 from fastrbs.waves.grid import direction, steps

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastrbs.kernels.jit import Array
+from fastrbs.kernels.runtime.jit import Array
 from fastrbs.optics.channels.direct import model_error
+from fastrbs.optics.geometry.silhouettes import Silhouette
 from fastrbs.optics.layout import Layout, lay_out
 from fastrbs.optics.resolution import GROWTH, Demand, Resolution, choose_resolution
 from fastrbs.optics.round_trip import RoundTrip, state_side
-from fastrbs.optics.silhouettes import Silhouette
 from fastrbs.resources import require_memory
 from fastrbs.scene.link import Cavity, Link
 from fastrbs.scene.parts import GainMedium

@@ -8,8 +8,8 @@ import numpy as np
 from fastrbs.cavity.lasing.laser import SINGLE, Laser
 from fastrbs.cavity.lasing.marching import March, Powers, taper
 from fastrbs.kernels.gain import amplify
-from fastrbs.kernels.jit import Array
-from fastrbs.kernels.threads import run
+from fastrbs.kernels.runtime.jit import Array
+from fastrbs.kernels.runtime.threads import run
 from fastrbs.optics.resolution import Resolution
 from fastrbs.optics.round_trip import RoundTrip, Terminal
 

@@ -13,8 +13,8 @@ import numpy as np
 from fastrbs.cavity.lasing.laser import SINGLE, Laser, carried_over
 from fastrbs.cavity.lasing.medium import Medium, disc_weights
 from fastrbs.kernels.gain import square_modulus
-from fastrbs.kernels.jit import Array
-from fastrbs.kernels.threads import run
+from fastrbs.kernels.runtime.jit import Array
+from fastrbs.kernels.runtime.threads import run
 from fastrbs.optics.ends.cats_eye import EyeEnd
 from fastrbs.optics.resolution import Resolution
 from fastrbs.optics.round_trip import RoundTrip

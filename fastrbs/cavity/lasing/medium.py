@@ -8,8 +8,8 @@ import math
 import numpy as np
 
 from fastrbs.kernels.gain import amplified_sum, amplify, blend, depletion, saturate, square_modulus
-from fastrbs.kernels.jit import Array
-from fastrbs.kernels.threads import run
+from fastrbs.kernels.runtime.jit import Array
+from fastrbs.kernels.runtime.threads import run
 from fastrbs.scene.parts import GainMedium
 from fastrbs.waves.edges import EDGE_PIXELS, band_limited_edge
 from fastrbs.waves.grid import Lattice, Pair

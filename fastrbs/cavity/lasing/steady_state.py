@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 from fastrbs import checks
 from fastrbs.cavity.lasing.account import Account, Face, account_of, nothing_spent
-from fastrbs.cavity.lasing.laser import DEFAULT_ACCURACY as DEFAULT_ACCURACY
 from fastrbs.cavity.lasing.laser import Laser
 from fastrbs.cavity.lasing.light import Light, light_of
 from fastrbs.cavity.lasing.medium import peak_gain_per_watt
@@ -17,8 +16,8 @@ from fastrbs.cavity.options import Options
 from fastrbs.cavity.room import Candidate, Room, candidates, no_path
 from fastrbs.cavity.solver import Notice, find_modes
 from fastrbs.errors import ConvergenceWarning, SamplingWarning
-from fastrbs.kernels.jit import Array
-from fastrbs.kernels.threads import serial_blas
+from fastrbs.kernels.runtime.blas import serial_blas
+from fastrbs.kernels.runtime.jit import Array
 from fastrbs.scene.link import Link
 
 _FINEST_ACCURACY = 1e-4  # the light is followed in single precision
@@ -89,14 +88,6 @@ class _Path(NamedTuple):
 def clean_accuracy(accuracy: Any) -> float:
     """The error allowed in the output, as a share of it."""
     return checks.within("accuracy", accuracy, _FINEST_ACCURACY, 0.5)
-
-
-def find_threshold(link: Link, room: Room | None, output_reflectivity: float) -> tuple[float, list[Notice]]:
-    """The least pump power at which any path lases, in watts; infinite if all are dark."""
-    paths = _lit_paths(link, room, output_reflectivity)
-    if isinstance(paths, Mode):
-        return math.inf, []
-    return paths[0].threshold.power, _threshold_notices(paths, pump_power=0.0)
 
 
 def find_steady_state(

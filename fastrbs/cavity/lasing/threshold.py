@@ -13,8 +13,9 @@ from fastrbs.eigen.krylov import arnoldi
 from fastrbs.eigen.problem import Goal
 from fastrbs.errors import LimitError
 from fastrbs.kernels.gain import MOST_GAIN, amplify
-from fastrbs.kernels.jit import Array
-from fastrbs.kernels.threads import run, serial_blas
+from fastrbs.kernels.runtime.blas import serial_blas
+from fastrbs.kernels.runtime.jit import Array
+from fastrbs.kernels.runtime.threads import run
 from fastrbs.optics.round_trip import RoundTrip
 from fastrbs.optics.starts import start_states
 from fastrbs.power.laser import threshold_pump

@@ -6,11 +6,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from fastrbs.kernels.jit import Array
 from fastrbs.kernels.poses.paths import Gate
-from fastrbs.optics.chief_ray import trains_of
+from fastrbs.kernels.runtime.jit import Array
+from fastrbs.optics.geometry.chief_ray import trains_of
+from fastrbs.optics.geometry.rays import Train
 from fastrbs.optics.layout import Layout, lay_out
-from fastrbs.optics.rays import Train
 from fastrbs.scene.link import Link
 from fastrbs.scene.parts import CatsEye, GainMedium
 from fastrbs.scene.pose import Mount, Pose

@@ -13,7 +13,7 @@ from fastrbs.cavity.planned.plan import BATCH, PosePlan
 from fastrbs.cavity.planned.poses import FACING, Poses, poses_from
 from fastrbs.cavity.solver import Notice, find_modes
 from fastrbs.errors import FastrbsWarning, warn
-from fastrbs.kernels.jit import Array
+from fastrbs.kernels.runtime.jit import Array
 from fastrbs.resources import require_memory
 from fastrbs.scene.link import Link
 from fastrbs.scene.pose import Pose

@@ -8,12 +8,12 @@ import numpy as np
 from fastrbs.cavity.planned.hardware import beam_radius, gates_of, hardware_of, optics_length
 from fastrbs.cavity.planned.poses import Poses
 from fastrbs.cavity.room import Candidate
-from fastrbs.kernels.jit import Array
 from fastrbs.kernels.poses import paths, shadows
-from fastrbs.kernels.threads import share, workers_for
-from fastrbs.optics.chief_ray import AIMING_STEPS
-from fastrbs.optics.darkness import Cause, Darkness
-from fastrbs.optics.silhouettes import COVERING, RIM_ALLOWANCE, THE_REFLECTOR, UNFELT, in_front
+from fastrbs.kernels.runtime.jit import Array
+from fastrbs.kernels.runtime.threads import share, workers_for
+from fastrbs.optics.geometry.chief_ray import AIMING_STEPS
+from fastrbs.optics.geometry.darkness import Cause, Darkness
+from fastrbs.optics.geometry.silhouettes import COVERING, RIM_ALLOWANCE, THE_REFLECTOR, UNFELT, in_front
 from fastrbs.scene.link import ON_THE_PLANE, Link
 from fastrbs.scene.pose import Mount
 from fastrbs.scene.scenery import Obstacle, Reflector, core, facing, half_axes, mirrored, reflection, unit

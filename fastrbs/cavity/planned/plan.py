@@ -10,8 +10,8 @@ from fastrbs.cavity.planned.poses import Poses
 from fastrbs.cavity.planned.tables.lookup import look_up
 from fastrbs.cavity.planned.tables.spans import planning_cost, segments_for, spans_for
 from fastrbs.cavity.room import TELLING_RANK, Room, candidates
-from fastrbs.kernels.jit import Array
 from fastrbs.kernels.poses.paths import CLEAR, FAR_SIDE, PATH_LENGTH, UNCLEAR
+from fastrbs.kernels.runtime.jit import Array
 from fastrbs.scene.link import Link
 from fastrbs.waves.grid import Pair
 

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastrbs.kernels.jit import Array, lean_helper, lean_kernel
 from fastrbs.kernels.poses.algebra import combine, dot, norm, remove, scale, square
 from fastrbs.kernels.poses.ritz import ritz_values, ritz_vector
 from fastrbs.kernels.poses.trip import (
@@ -23,6 +22,7 @@ from fastrbs.kernels.poses.trip import (
     set_pose,
     table_error,
 )
+from fastrbs.kernels.runtime.jit import Array, lean_helper, lean_kernel
 
 GAMMA, ERROR, TRIPS = range(3)  # the columns of the result
 

@@ -3,10 +3,10 @@
 import math
 from typing import NamedTuple
 
-from fastrbs.kernels.jit import Array, lean_helper, lean_kernel
 from fastrbs.kernels.poses.shadows import OBSTACLE, Scenery, find_shadow
 from fastrbs.kernels.poses.trip import FAR_SINE, NEAR_SINE, NEARNESS, TWIST_COSINE, TWIST_SINE
 from fastrbs.kernels.poses.vectors import Vector, cross, in_frame, inner, length_of, plus, times, vector
+from fastrbs.kernels.runtime.jit import Array, lean_helper, lean_kernel
 
 # A verdict is one of these, or BLOCKED plus an obstacle's index. Only the full solver can answer for an UNCLEAR pose:
 # its beam grazes an edge, or it is not a valid pose.
@@ -19,7 +19,7 @@ _FORWARD = (0.0, 0.0, 1.0)
 class Gate(NamedTuple):
     """One end, as the room sees it.
 
-    length, pupil_depth: of its lenses, as in ``optics.rays.Train``.
+    length, pupil_depth: of its lenses, as in ``optics.geometry.rays.Train``.
     largest_sine: the edge of its field of view.
     bare_focal_length: that of its cat's eye if no stop stands before it, and otherwise 0.
     """

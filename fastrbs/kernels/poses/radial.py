@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fastrbs.kernels.jit import Array, lean_kernel
+from fastrbs.kernels.runtime.jit import Array, lean_kernel
 
 
 @lean_kernel

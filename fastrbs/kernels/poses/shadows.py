@@ -1,10 +1,10 @@
-"""How near a beam comes to each obstacle and edge: the clearances of ``optics.silhouettes``, for many poses."""
+"""How near a beam comes to each obstacle and edge: the clearances of ``optics.geometry.silhouettes``, for many poses."""
 
 import math
 from typing import NamedTuple
 
-from fastrbs.kernels.jit import Array, lean_helper
 from fastrbs.kernels.poses.vectors import Vector, cross, in_frame, length_of, plus, times, vector
+from fastrbs.kernels.runtime.jit import Array, lean_helper
 
 CAPSULE, RECTANGLE, DISC, WALL = range(4)
 KIND, LEG, OBSTACLE = range(3)

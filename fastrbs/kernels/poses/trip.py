@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 import pyfftw
 
-from fastrbs.kernels.jit import Array, lean_helper
 from fastrbs.kernels.poses.algebra import blend, dot, multiply_state, square, turn_state
 from fastrbs.kernels.poses.lanes import LANES
 from fastrbs.kernels.poses.splines import spline_weights
+from fastrbs.kernels.runtime.jit import Array, lean_helper
 
 # A pose's four numbers: 1 / D, the sines of the beam's angle to the two ends' axes, and φ as its cosine and sine.
 NEARNESS, NEAR_SINE, FAR_SINE, TWIST_COSINE, TWIST_SINE = range(5)

@@ -2,7 +2,7 @@
 
 import math
 
-from fastrbs.kernels.jit import Array, lean_helper
+from fastrbs.kernels.runtime.jit import Array, lean_helper
 
 Vector = tuple[float, float, float]
 

@@ -14,8 +14,8 @@ import numpy as np
 
 from fastrbs.kernels.basis import BasisMaps
 from fastrbs.kernels.elementwise import multiply
-from fastrbs.kernels.jit import Array
-from fastrbs.kernels.threads import run
+from fastrbs.kernels.runtime.jit import Array
+from fastrbs.kernels.runtime.threads import run
 from fastrbs.optics.channels.route import plan_route, stretch_lengths
 from fastrbs.optics.channels.screens import as_shear, views
 from fastrbs.optics.layout import Layout

@@ -7,8 +7,8 @@ import numpy as np
 
 from fastrbs.kernels.elementwise import multiply
 from fastrbs.kernels.fft import ladder_size
-from fastrbs.kernels.jit import Array
-from fastrbs.kernels.threads import run
+from fastrbs.kernels.runtime.jit import Array
+from fastrbs.kernels.runtime.threads import run
 from fastrbs.optics.channels.screens import as_shear, by_plane, draw, sinc_basis, views
 from fastrbs.optics.extents import plan_lattice
 from fastrbs.optics.layout import Layout

@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastrbs.kernels.jit import Array
+from fastrbs.kernels.runtime.jit import Array
 from fastrbs.optics.channels.screens import View, as_shear, by_plane, draw
 from fastrbs.optics.channels.stretches import Fade, Stretch
 from fastrbs.optics.extents import plan_lattice
+from fastrbs.optics.geometry.silhouettes import Silhouette
 from fastrbs.optics.layout import Layout
 from fastrbs.optics.resolution import GROWTH, Resolution
-from fastrbs.optics.silhouettes import Silhouette
 from fastrbs.waves.edges import soft_edge, transmission
 from fastrbs.waves.grid import NO_SHEAR, Lattice, Shear, inverse
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastrbs.kernels.jit import Array
+from fastrbs.kernels.runtime.jit import Array
+from fastrbs.optics.geometry.silhouettes import Silhouette, beam_frame
 from fastrbs.optics.layout import Layout
-from fastrbs.optics.silhouettes import Silhouette, beam_frame
 from fastrbs.waves.edges import EDGE_PIXELS
 from fastrbs.waves.grid import Lattice, Quadratic, Shear, steps
 

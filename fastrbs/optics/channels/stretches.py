@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastrbs.kernels.jit import Array
+from fastrbs.kernels.runtime.jit import Array
 from fastrbs.waves.edges import soft_edge, transmission
 from fastrbs.waves.grid import Lattice, Pair, Quadratic, Shear, chirp
 from fastrbs.waves.prolate import prolates

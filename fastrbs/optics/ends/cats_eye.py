@@ -12,13 +12,13 @@ import numpy as np
 
 from fastrbs.kernels.elementwise import multiply, multiply_add, multiply_flipped
 from fastrbs.kernels.fft import Transform
-from fastrbs.kernels.jit import Array, Step
 from fastrbs.kernels.masks import weigh_rim
 from fastrbs.kernels.phases import pupil_phase, transfer_function
-from fastrbs.kernels.threads import bind, run
+from fastrbs.kernels.runtime.jit import Array, Step
+from fastrbs.kernels.runtime.threads import bind, run
 from fastrbs.optics.ends.rim import returning_share
+from fastrbs.optics.geometry.rays import RayMatrix
 from fastrbs.optics.ports import Extent, Optics, Port
-from fastrbs.optics.rays import RayMatrix
 from fastrbs.scene.parts import CatsEye
 from fastrbs.waves.edges import EDGE_PIXELS, band_limited_edge, effective_cutoff, soft_edge
 from fastrbs.waves.grid import Lattice, Pair, Quadratic, chirp, cycles

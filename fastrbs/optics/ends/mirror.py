@@ -6,9 +6,9 @@ from typing import NamedTuple
 from fastrbs.kernels.elementwise import multiply
 from fastrbs.kernels.fft import Transform
 from fastrbs.kernels.masks import multiply_outer
-from fastrbs.kernels.threads import bind, run
+from fastrbs.kernels.runtime.threads import bind, run
+from fastrbs.optics.geometry.rays import RayMatrix
 from fastrbs.optics.ports import Extent, Optics, Port
-from fastrbs.optics.rays import RayMatrix
 from fastrbs.scene.parts import Mirror
 from fastrbs.waves.edges import EDGE_PIXELS, band_limited_edge, strip
 from fastrbs.waves.grid import Quadratic

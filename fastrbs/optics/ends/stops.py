@@ -14,12 +14,12 @@ import numpy as np
 
 from fastrbs.kernels.elementwise import multiply
 from fastrbs.kernels.fft import Transform, shared_transform
-from fastrbs.kernels.jit import Array, Step
-from fastrbs.kernels.threads import bind, run
+from fastrbs.kernels.runtime.jit import Array, Step
+from fastrbs.kernels.runtime.threads import bind, run
 from fastrbs.optics.ends.cats_eye import EDGE_FREQUENCY, GUARD, EyeEnd, crop
 from fastrbs.optics.extents import coarsest_frequency, extent_for, plan_lattice
+from fastrbs.optics.geometry.rays import RayMatrix
 from fastrbs.optics.ports import Approach, Extent, Optics, Port, Reflecting
-from fastrbs.optics.rays import RayMatrix
 from fastrbs.waves.edges import EDGE_PIXELS, band_limited_edge
 from fastrbs.waves.grid import Lattice, Pair, Quadratic, chirp, inverse
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 from fastrbs.kernels.fft import Transform
 from fastrbs.optics.ends.cats_eye import EyeEnd
 from fastrbs.optics.ends.stops import Opening, StopEnd, cheaper_step
+from fastrbs.optics.geometry.rays import RayMatrix, Train, gap, thin_lens
+from fastrbs.optics.geometry.silhouettes import UNFELT
 from fastrbs.optics.ports import Extent, Optics, Port, Reflecting
-from fastrbs.optics.rays import RayMatrix, Train, gap, thin_lens
-from fastrbs.optics.silhouettes import UNFELT
 from fastrbs.waves.grid import Pair, Quadratic, chirp
 
 _STOPS_PER_EYE = 4  # a stop has about this many times fewer tables than an eye

@@ -8,7 +8,7 @@ import numpy as np
 from fastrbs import checks, units
 from fastrbs.checks.quantities import LABELS
 from fastrbs.errors import FastrbsWarning, UnitError, warn
-from fastrbs.kernels.jit import Array
+from fastrbs.kernels.runtime.jit import Array
 from fastrbs.power.settings import POWER_UNITS, check_setting
 from fastrbs.scene.link import Link
 from fastrbs.studies.parameters import (

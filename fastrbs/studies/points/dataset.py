@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fastrbs.errors import ConvergenceWarning, FastrbsWarning, SamplingWarning, warn
-from fastrbs.kernels.jit import Array
+from fastrbs.kernels.runtime.jit import Array
 from fastrbs.power.budget import POWER_DEFAULTS, deliver, warn_if_panel_gains
 from fastrbs.studies.parameters import budget_for, units_of
 from fastrbs.studies.points.description import describe

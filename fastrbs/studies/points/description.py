@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fastrbs.kernels.jit import Array
+from fastrbs.kernels.runtime.jit import Array
 from fastrbs.studies.points.lock import xarray_lock
 from fastrbs.studies.points.logs import Label
 from fastrbs.studies.points.study import Study

@@ -4,6 +4,6 @@ All use ``warnings.catch_warnings``, and two threads in that at once can leave t
 with no warnings at all. The compiler has a reentrant lock already, which a fork waits for, so that serves all three.
 """
 
-from fastrbs.kernels.jit import global_compiler_lock
+from fastrbs.kernels.runtime.jit import global_compiler_lock
 
 xarray_lock = global_compiler_lock

@@ -13,7 +13,7 @@ import numpy as np
 
 from fastrbs.cavity.planned.plan import BATCH, PosePlan, distances_worth_planning
 from fastrbs.cavity.planned.poses import Poses, poses_from
-from fastrbs.kernels.jit import Array
+from fastrbs.kernels.runtime.jit import Array
 from fastrbs.scene.link import Link
 from fastrbs.scene.numbers import FACING, POSITION, TILTS
 from fastrbs.studies.parameters import is_optical, with_values

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from fastrbs.cavity.solver import Notice
-from fastrbs.kernels.jit import Array
+from fastrbs.kernels.runtime.jit import Array
 from fastrbs.power.budget import POWER_DEFAULTS
 from fastrbs.power.settings import LASER_SETTINGS
 from fastrbs.studies.parameters import with_values

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fastrbs.kernels.jit import Array
+from fastrbs.kernels.runtime.jit import Array
 from fastrbs.resources import require_count, require_memory
 from fastrbs.studies.points.axes import checked_parameters
 from fastrbs.studies.points.findings import Answers, Standing

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fastrbs.errors import ConvergenceWarning, warn
-from fastrbs.kernels.jit import Array
+from fastrbs.kernels.runtime.jit import Array
 from fastrbs.studies.searches.judge import DARK, Design, Judge
 
 _PEAKS = 3  # of a scan, that are refined

@@ -6,8 +6,8 @@ import numpy as np
 
 from fastrbs import checks
 from fastrbs.cavity.stability import stability
-from fastrbs.kernels.jit import Array
-from fastrbs.optics.chief_ray import trains_of
+from fastrbs.kernels.runtime.jit import Array
+from fastrbs.optics.geometry.chief_ray import trains_of
 from fastrbs.scene.link import Link, path_length
 from fastrbs.scene.numbers import SIDES
 from fastrbs.studies.parameters import clean_values, with_values

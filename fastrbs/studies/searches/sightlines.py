@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fastrbs.cavity.stability import stability
-from fastrbs.kernels.jit import Array
-from fastrbs.optics.chief_ray import chief_ray, trains_of, unfold
-from fastrbs.optics.corners import beam_corners, rim_of
+from fastrbs.kernels.runtime.jit import Array
+from fastrbs.optics.geometry.chief_ray import chief_ray, trains_of, unfold
+from fastrbs.optics.geometry.corners import beam_corners, rim_of
 from fastrbs.scene.link import Link, path_length
 from fastrbs.scene.scenery import Obstacle, Reflector, core
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from fastrbs.kernels.jit import Array
+from fastrbs.kernels.runtime.jit import Array
 from fastrbs.studies.points.findings import NUMPY_TYPES, VARIABLES
 
 _PRIME, _BASE = 2**31 - 1, 48271  # of the minimal standard random generator

@@ -16,7 +16,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fastrbs.kernels.jit import Array
+from fastrbs.kernels.runtime.jit import Array
 from fastrbs.studies.points.findings import Answers
 
 # In the order of their deletion. A draft is the store's next version, and the rest are SQLite's.

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 from fastrbs import checks
 from fastrbs.errors import FastrbsWarning, StoreError, warn
-from fastrbs.kernels.jit import Array
+from fastrbs.kernels.runtime.jit import Array
 from fastrbs.studies.points.description import describe
 from fastrbs.studies.points.findings import Answers, Findings
 from fastrbs.studies.points.study import Study

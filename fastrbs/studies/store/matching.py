@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fastrbs.kernels.jit import Array
+from fastrbs.kernels.runtime.jit import Array
 from fastrbs.studies.points.axes import Parameter
 from fastrbs.studies.points.logs import POINT
 from fastrbs.studies.points.study import Study, distinct_rows

@@ -6,7 +6,7 @@ from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
-from fastrbs.kernels.jit import Array
+from fastrbs.kernels.runtime.jit import Array
 from fastrbs.studies.points.axes import Parameter
 from fastrbs.studies.points.description import FORMAT_VERSION, digest
 from fastrbs.studies.points.findings import (

@@ -15,7 +15,7 @@ from concurrent.futures import BrokenExecutor, Future
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from fastrbs.kernels.locks import after_fork
+from fastrbs.kernels.runtime.locks import after_fork
 from fastrbs.resources import limits
 
 _IDLE_SECONDS = 120  # workers wait so long for the next study

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastrbs.kernels.jit import Array
 from fastrbs.kernels.nufft import NonuniformTransform
+from fastrbs.kernels.runtime.jit import Array
 from fastrbs.resources import require_memory
 from fastrbs.waves.grid import Pair, Window
 from fastrbs.waves.plans.route import MARGIN, NUFFT_TOLERANCE, Route

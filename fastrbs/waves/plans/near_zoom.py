@@ -9,9 +9,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fastrbs.kernels.jit import Array
 from fastrbs.kernels.nufft import NonuniformTransform
-from fastrbs.kernels.threads import workers_for
+from fastrbs.kernels.runtime.jit import Array
+from fastrbs.kernels.runtime.threads import workers_for
 from fastrbs.resources import require_memory
 from fastrbs.waves.grid import Pair, Window
 from fastrbs.waves.plans.route import EDGE_ON, NUFFT_TOLERANCE, SPARE_POINTS, Route

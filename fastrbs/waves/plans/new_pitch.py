@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from fastrbs.kernels.blas import serial_blas
-from fastrbs.kernels.jit import Array
+from fastrbs.kernels.runtime.blas import serial_blas
+from fastrbs.kernels.runtime.jit import Array
 from fastrbs.resources import require_memory
 from fastrbs.waves.grid import Pair, cycles
 from fastrbs.waves.inspection import CROWDED_SHARE, Profiles, places_of, spectra_of, undersampling

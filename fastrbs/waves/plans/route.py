@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastrbs.kernels.jit import Array
+from fastrbs.kernels.runtime.jit import Array
 from fastrbs.waves.grid import Pair, Triple, Window, direction, rotation
 from fastrbs.waves.remap import footprint
 from fastrbs.waves.sliding import Band, fresnel_length, steepest_walk

@@ -7,8 +7,8 @@ import numpy as np
 
 from fastrbs.kernels.elementwise import shift_window
 from fastrbs.kernels.fft import fast_size
-from fastrbs.kernels.jit import Array
-from fastrbs.kernels.threads import run
+from fastrbs.kernels.runtime.jit import Array
+from fastrbs.kernels.runtime.threads import run
 from fastrbs.resources import require_count, require_memory
 from fastrbs.waves.grid import Window
 from fastrbs.waves.inspection import Profiles, places_of, rough_interpolation, shares, spectra_of, undersampling

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fastrbs.kernels.jit import Array
+from fastrbs.kernels.runtime.jit import Array
 from fastrbs.waves.grid import Pair, Window, cycles
 from fastrbs.waves.inspection import Profiles, lines_along, spectrum_along
 from fastrbs.waves.plans.route import Route

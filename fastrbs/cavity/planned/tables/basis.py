@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastrbs.cavity.planned.tables.splines import FEWEST_NODES, interpolation
-from fastrbs.kernels.jit import Array
+from fastrbs.kernels.runtime.jit import Array
 from fastrbs.waves.grid import Pair, Quadratic
 
 _NODE_PHASE = 0.8  # rad between nodes in 1 / D, on the path from rim to opposite rim; a cubic then errs by 1e-3 there

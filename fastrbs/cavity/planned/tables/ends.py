@@ -8,8 +8,8 @@ from fastrbs.cavity.planned.hardware import gates_of, layout_at, slip
 from fastrbs.cavity.planned.tables.basis import Basis, Span
 from fastrbs.cavity.planned.tables.reflections import EndJob, Reflection, end_extent, reflection_at
 from fastrbs.cavity.planned.tables.splines import applied, cubic_fit, middles
-from fastrbs.kernels.jit import Array
-from fastrbs.kernels.threads import share, workers_for
+from fastrbs.kernels.runtime.jit import Array
+from fastrbs.kernels.runtime.threads import share, workers_for
 from fastrbs.scene.link import Link
 
 _FIRST_NODES, _MOST_NODES = 13, 72  # where the most do not fit, a pose's error shows it

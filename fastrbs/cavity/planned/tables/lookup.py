@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fastrbs.cavity.planned.tables.reflections import Reflection
-from fastrbs.kernels.jit import Array
 from fastrbs.kernels.poses.modes import ERROR, GAMMA, empty_krylov, find_gammas
 from fastrbs.kernels.poses.trip import FAR_SINE, NEAR_SINE, NEARNESS, Tables, empty_trip
-from fastrbs.kernels.threads import share, workers_for
+from fastrbs.kernels.runtime.jit import Array
+from fastrbs.kernels.runtime.threads import share, workers_for
 
 _TOLERANCE = 0.5  # of the accuracy, for a mode's residual; two modes closer than that are not told apart
 _GRID_SHARE = 0.5  # of a grid's effect on the worst of the probes, that a mode feels

@@ -8,9 +8,9 @@ import numpy as np
 from fastrbs.cavity.planned.tables.basis import Basis, Functions
 from fastrbs.cavity.planned.tables.reflections import Reflection
 from fastrbs.cavity.planned.tables.splines import applied, cubic_fit
-from fastrbs.kernels.jit import Array
 from fastrbs.kernels.poses.lanes import LANES
 from fastrbs.kernels.poses.trip import CrossingTable, EndTable, Tables, aligned
+from fastrbs.kernels.runtime.jit import Array
 
 _TAIL_STRENGTH = 0.3  # weaker functions hold a mode's edge waves, and not its body
 _TAIL_SHARE = 0.4  # tuned so that the estimate covers 95% of the differences from a much larger basis

@@ -8,8 +8,8 @@ import numpy as np
 
 from fastrbs.cavity.planned.hardware import gates_of, layout_at, slip
 from fastrbs.cavity.planned.tables.basis import Functions, Span
-from fastrbs.kernels.jit import Array
 from fastrbs.kernels.poses.radial import fold_halves, join_halves, polar_functions
+from fastrbs.kernels.runtime.jit import Array
 from fastrbs.optics.channels.direct import model_error
 from fastrbs.optics.extents import extent_for, plan_lattice
 from fastrbs.optics.layout import Layout

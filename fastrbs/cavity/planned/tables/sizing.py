@@ -10,10 +10,10 @@ from fastrbs.cavity.planned.tables.ends import tabulate_ends
 from fastrbs.cavity.planned.tables.lookup import Segment, gammas_in
 from fastrbs.cavity.planned.tables.packing import Ranking, pack, rank_functions
 from fastrbs.cavity.planned.tables.reflections import Reflection, largest_effect
-from fastrbs.kernels.jit import Array
 from fastrbs.kernels.poses.lanes import LANES
 from fastrbs.kernels.poses.modes import ERROR, GAMMA
 from fastrbs.kernels.poses.trip import Tables
+from fastrbs.kernels.runtime.jit import Array
 from fastrbs.resources import require_memory
 from fastrbs.scene.link import Link
 

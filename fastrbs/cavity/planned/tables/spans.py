@@ -16,10 +16,10 @@ from fastrbs.cavity.planned.tables.sizing import plan_span
 from fastrbs.cavity.room import candidates
 from fastrbs.cavity.solver import find_modes
 from fastrbs.errors import LimitError
-from fastrbs.kernels.jit import Array
-from fastrbs.kernels.locks import ScratchLock
 from fastrbs.kernels.poses.modes import ERROR, GAMMA
-from fastrbs.kernels.threads import serial_blas
+from fastrbs.kernels.runtime.blas import serial_blas
+from fastrbs.kernels.runtime.jit import Array
+from fastrbs.kernels.runtime.locks import ScratchLock
 from fastrbs.resources import limits
 from fastrbs.scene.link import Link
 from fastrbs.waves.grid import Pair

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastrbs.kernels.jit import Array
 from fastrbs.kernels.poses.splines import spline_rows
+from fastrbs.kernels.runtime.jit import Array
 
 FEWEST_NODES = 6  # that fix a quintic
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastrbs.kernels.jit import Array
-from fastrbs.optics.rays import Train, trace
+from fastrbs.kernels.runtime.jit import Array
+from fastrbs.optics.geometry.rays import Train, trace
 from fastrbs.scene.link import Link
 from fastrbs.scene.pose import tilts_of
 from fastrbs.scene.scenery import mirrored, reflection

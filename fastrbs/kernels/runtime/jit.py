@@ -13,7 +13,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.sigutils import normalize_signature
 from numpy.typing import NDArray
 
-from fastrbs.kernels.locks import wait_at_fork
+from fastrbs.kernels.runtime.locks import wait_at_fork
 
 Array = NDArray[Any]
 Kernel = Callable[..., Any]

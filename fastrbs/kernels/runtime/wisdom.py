@@ -13,7 +13,7 @@ from typing import Any
 
 import pyfftw
 
-from fastrbs.kernels.locks import planning
+from fastrbs.kernels.runtime.locks import planning
 
 
 def path() -> Path:

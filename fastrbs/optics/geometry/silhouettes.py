@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastrbs.kernels.jit import Array
-from fastrbs.optics.chief_ray import trains_of
-from fastrbs.optics.darkness import Cause, Darkness
+from fastrbs.kernels.runtime.jit import Array
+from fastrbs.optics.geometry.chief_ray import trains_of
+from fastrbs.optics.geometry.darkness import Cause, Darkness
 from fastrbs.scene.link import ON_THE_PLANE, Link
 from fastrbs.scene.scenery import (
     Obstacle,

@@ -9,7 +9,7 @@ from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
-from fastrbs.kernels.locks import after_fork, wait_at_fork
+from fastrbs.kernels.runtime.locks import after_fork, wait_at_fork
 
 Settings = list[tuple[Any, int]]  # libraries, each with the thread count to give back
 

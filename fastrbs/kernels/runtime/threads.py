@@ -14,9 +14,8 @@ from functools import cache, partial
 from queue import SimpleQueue
 from typing import Any
 
-from fastrbs.kernels.blas import serial_blas as serial_blas
-from fastrbs.kernels.jit import Array, Kernel, Step
-from fastrbs.kernels.locks import after_fork
+from fastrbs.kernels.runtime.jit import Array, Kernel, Step
+from fastrbs.kernels.runtime.locks import after_fork
 from fastrbs.resources import limits
 
 # Elements per worker; with fewer, waking a thread costs more than it saves.

@@ -1,0 +1,1 @@
+"""Where the beam runs, and what stands in its way. No fields."""
