@@ -1,4 +1,4 @@
-"""How near a beam comes to each obstacle and edge: the clearances of ``optics.geometry.silhouettes``, for many poses."""
+"""How near a beam comes to each obstacle and edge: the clearances of the silhouettes, for many poses."""
 
 import math
 from typing import NamedTuple
