@@ -36,7 +36,7 @@ def test_every_package_has_a_layer():
     assert found - {"__init__", "__pycache__", "py"} == set(DEPTH)
 
 
-@pytest.mark.parametrize("package", DEPTH)
+@pytest.mark.parametrize("package", sorted(DEPTH))
 def test_imports_point_one_way(package):
     assert [name for name in packages_used_by(package) if DEPTH[name] < DEPTH[package]] == []
 

@@ -4,10 +4,13 @@ import argparse
 import csv
 import sys
 import time
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 
 import numpy as np
 from tqdm import tqdm
 
+import fastrbs as rbs
 from benchmarks.accuracy.lasing_links import random_pumped_link
 from benchmarks.accuracy.random_links import fresnel_number
 from benchmarks.machine import RESULTS, markdown_table
@@ -21,6 +24,7 @@ FINE_ACCURACY, LEAST_FINE_TRIPS, TIMES_LONGER = 0.003, 600, 3
 
 
 def examine(seed: int) -> dict:
+    rbs.limits.cores = 1
     link, pump_power, reflectivity = random_pumped_link(seed)
     started = time.process_time()
     state, notices = find_steady_state(link, None, pump_power, reflectivity, ACCURACY)
@@ -80,7 +84,9 @@ def main() -> None:
     parser.add_argument("--links", type=int, default=100)
     parser.add_argument("--first-seed", type=int, default=20_000, help="the rules were tuned on lower seeds")
     given = parser.parse_args()
-    rows = [examine(seed) for seed in tqdm(range(given.first_seed, given.first_seed + given.links), unit="link")]
+    with ProcessPoolExecutor(rbs.limits.cores, get_context("spawn")) as pool:
+        seeds = range(given.first_seed, given.first_seed + given.links)
+        rows = list(tqdm(pool.map(examine, seeds), total=given.links, unit="link"))
     RESULTS.mkdir(exist_ok=True)
     with (RESULTS / "survey-lasing.csv").open("w", newline="") as file:
         writer = csv.DictWriter(file, rows[0])

@@ -15,6 +15,7 @@ _LARGEST_PART = 0.25  # m; any optical radius in millimetres is a larger number
 _LONGEST_WAVELENGTH = 0.01  # m; any light's wavelength in micrometres is a larger number
 _SHORTEST_WAVELENGTH = 1e-11  # m; hard X-rays. Multiplying by a unit twice gives less.
 _FULL_TURN = 2 * math.pi * 1.01  # with room for a logger's rounding
+_FEW_TURNS = 5 * math.pi  # two turns on from any angle
 _STRAY_SHARE = 0.05  # of a column's rows, that may lie beyond a full turn before the column is taken for degrees
 
 
@@ -52,7 +53,7 @@ def angle(name: str, value: Any, largest: float | None = None) -> float:
     With ``largest`` it is brought within half a turn of zero, where it must not exceed that.
     """
     clean = number(name, value, "rad")
-    suspect = _round_and_large(clean) or (abs(clean) > _FULL_TURN and not _round_in_degrees(clean))
+    suspect = _round_and_large(clean) or bool(_too_many_turns(clean))
     if largest is not None:
         wrapped = math.remainder(clean, 2 * math.pi)
         suspect = suspect or abs(wrapped) > largest
@@ -71,7 +72,9 @@ def angles(name: str, values: Any, allow_nan: bool = False) -> NDArray[np.float6
     # An axis in even steps was typed by its ends, and nobody ends one in radians on a round number past a right angle.
     typed_end = _round_and_large(largest) or (abs(largest) > math.pi and round(largest, 1) == round(largest, 9))
     round_axis = typed_end and known.size > 2 and np.allclose(np.diff(known), known[1] - known[0], rtol=1e-6)
-    many_turns = np.mean((np.abs(known) > _FULL_TURN) & ~_round_in_degrees(known)) > _STRAY_SHARE
+    # Rows that spread over more than a turn need not each be far out.
+    spread_out = (np.abs(known) > _FULL_TURN) & (np.ptp(known) > _FULL_TURN) & ~_round_in_degrees(known)
+    many_turns = np.mean(spread_out | _too_many_turns(known)) > _STRAY_SHARE
     if all_round or round_axis or many_turns:
         raise UnitError(
             f"{name} reaches {largest:g} radians ({math.degrees(largest):.0f} degrees), so it is likely a unit slip; "
@@ -83,6 +86,13 @@ def angles(name: str, values: Any, allow_nan: bool = False) -> NDArray[np.float6
 def _round_and_large(radians: float) -> bool:
     """Nobody turns a part past a right angle by a whole or half number of radians."""
     return abs(radians) > math.pi / 2 and 2 * radians % 1 == 0
+
+
+def _too_many_turns(radians: Any) -> Any:
+    """Whether an angle is past a turn and typed as it stands, or else past any that adding a turn or two would give."""
+    size = np.abs(radians)
+    typed = (size > _FULL_TURN) & (np.round(size, 3) == size)
+    return typed | ((size > _FEW_TURNS) & ~_round_in_degrees(radians))
 
 
 def _round_in_degrees(radians: Any) -> Any:

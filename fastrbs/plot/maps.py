@@ -71,7 +71,11 @@ def _map_axes(array: xarray.DataArray, against: tuple[str, str] | None) -> tuple
         numeric = [name for name in coordinates if array[name].dtype.kind in "iuf" and name not in array.dims]
         spreads = {name: float(array[name].max() - array[name].min()) for name in numeric if name != "time"}
         varying = [name for name, spread in spreads.items() if spread > 0]
-        chosen = sorted(varying, key=lambda name: -spreads[name] if name in ("x", "y", "z") else 0)[:2]
+        places = sorted((name for name in "xyz" if name in spreads), key=lambda name: -spreads[name])
+        if len(places) >= 2 and places[0] in varying:  # a walk along one axis is still drawn on the floor
+            chosen = places[:2]
+        else:
+            chosen = sorted(varying, key=lambda name: name not in places)[:2]
         names = sorted(chosen, key=lambda name: name != "x")
     if len(names) != 2:
         raise ValueError(

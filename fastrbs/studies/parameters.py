@@ -47,8 +47,9 @@ def check_name(link: Link, name: str) -> None:
         _check_element(link, match)
     elif name not in _UNITS:
         known = [*_UNITS, "obstacle_x", "obstacle_y", "obstacle_z", "obstacle_radius", *numbers.optics_names(link)]
-        nearest = difflib.get_close_matches(str(name).strip().lower(), known, n=3, cutoff=0.5) or known
-        raise ValueError(f"{name!r} is not a parameter of a link or its power budget; use one of {', '.join(nearest)}")
+        nearest = difflib.get_close_matches(str(name).strip().lower(), known, n=3, cutoff=0.5)
+        remedy = f"use one of {', '.join(nearest)}" if nearest else "docs/api.md lists them"
+        raise ValueError(f"{name!r} is not a parameter of a link or its power budget; {remedy}")
     elif name in numbers.REFLECTOR and link.reflector is None:
         raise ValueError(f"{name} needs a link with a reflector; give the link one (a room's cannot be varied)")
     elif name in ("reflector_width", "reflector_height") and link.reflector and link.reflector.size is None:

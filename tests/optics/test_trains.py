@@ -192,5 +192,5 @@ def test_a_body_among_the_lenses_blocks_the_beam(changes):
 
 
 def test_a_limit_finds_a_body_among_the_lenses():
-    link = replace(KEPLERIAN, obstacles=[rbs.Ball((0, -0.3, 0.06), 8 * mm)])
-    assert -11 * mm < rbs.working_limit(link, "obstacle_y") < -6 * mm
+    link = replace(SMALL, transmitter_optics=SMALL_TRAINS["galilean"], obstacles=[rbs.Ball((0, -0.3, 0.04), 8 * mm)])
+    assert -9 * mm < rbs.working_limit(link, "obstacle_y", charging_power=1, accuracy=0.01) < -7 * mm

@@ -69,7 +69,9 @@ def test_quantities_in_any_container(quantity):
         checks.number("reflectance", quantity(30, "deg"))
 
 
-@pytest.mark.parametrize(("angle", "same"), [(355 * deg, -5 * deg), (365 * deg, 5 * deg), (-717.5 * deg, 2.5 * deg)])
+@pytest.mark.parametrize(
+    ("angle", "same"), [(355 * deg, -5 * deg), (0.1 + 2 * np.pi, 0.1), (365 * deg, 5 * deg), (-717.5 * deg, 2.5 * deg)]
+)
 def test_angles_are_periodic(angle, same):
     assert rbs.solve(paper_link(tilt_y=angle)).gamma == pytest.approx(
         rbs.solve(paper_link(tilt_y=same)).gamma, abs=1e-5
@@ -79,12 +81,12 @@ def test_angles_are_periodic(angle, same):
 
 def test_only_angles_that_look_like_degrees_are_refused():
     assert [rbs.Pose(z=1, tilt_y=angle).tilt_y for angle in (183 * deg, 1.8)] == [183 * deg, 1.8]
-    for slip in (5, -2, 7.3, 45):
+    for slip in (5, -2, 7.3, 45, np.degrees(0.4)):
         with pytest.raises(UnitError, match=r"\* deg.*exactly"):
             rbs.Pose(z=1, tilt_y=slip)
     log = np.append(np.random.default_rng(0).uniform(0, 2 * np.pi, 99), [2.0, 5.0, 6.5])
     assert np.array_equal(checks.angles("tilt_y", log), log)
-    for axis in (np.linspace(0, 1.8, 10), np.arange(0, 360, 5) * deg):
+    for axis in (np.linspace(0, 1.8, 10), np.linspace(0, 0.2, 9) + 2 * np.pi, np.arange(0, 360, 5) * deg):
         assert np.array_equal(checks.angles("tilt_y", axis), axis)
     for column in (log / deg, [0, 1, 2, 3], np.linspace(0, 5, 21), np.linspace(-6, 6, 10), np.arange(0, 5, 0.1)):
         with pytest.raises(UnitError, match="degrees"):

@@ -122,6 +122,7 @@ def test_insisted_values_reach_each_point(solves):
         (pd.DataFrame([[0, 1]], columns=["x", "x"]), ValueError, "'x' twice"),
         (pd.DataFrame({"x": []}), ValueError, "x is empty"),
         (pd.DataFrame({"x": ["left"]}), TypeError, "x must hold real numbers"),
+        (pd.DataFrame({"qx": [0.1]}), ValueError, "facing_x.*Rotation"),
         (pd.DataFrame({"tilt_y": [0.0, 12.5, 170.1, np.nan]}), UnitError, "tilt_y.*degrees"),
         ({"x": [0, 1], "time": [1]}, ValueError, "equal length"),
         ({"facing_z": [-1], "tilt_x": [0]}, ValueError, "facing"),

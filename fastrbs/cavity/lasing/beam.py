@@ -106,6 +106,11 @@ class Beam:
 
     def _on_obstacle(self, index: int, face: str) -> Map:
         count = len(self.absorbed_power)
+        if isinstance(index, float):
+            raise TypeError(
+                f"where must be a plane's name or an obstacle's index, not {index!r}; "
+                "for the passive mode at a distance along the path, use solve(beam.cavity).field(distance)"
+            )
         if checks.count("where", index, least=0) >= count:
             raise ValueError(f"where={index} is no obstacle's index: there are {count}, the link's and then the room's")
         faces = self._faces_of(index)

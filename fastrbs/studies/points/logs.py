@@ -143,7 +143,15 @@ def _is_parameter(link: Link, name: Any) -> bool:
 def _check_column_name(link: Link, name: Any) -> None:
     if difflib.get_close_matches(str(name).lower(), ["time"], cutoff=0.6):
         raise ValueError(f"{name!r} is not a parameter of a link or its power budget; rename the column to 'time'")
-    check_name(link, name)
+    if str(name).lower() in ("qw", "qx", "qy", "qz", "roll", "pitch", "yaw"):
+        raise ValueError(
+            f"{name!r} is not a parameter of a link; turn the attitude into the columns facing_x, facing_y and "
+            "facing_z with scipy's Rotation, as docs/rooms.md shows"
+        )
+    try:
+        check_name(link, name)
+    except ValueError as error:
+        raise ValueError(f"{error}; or drop that column from points") from None
 
 
 def _plain_numbers(column: Any) -> Any:
