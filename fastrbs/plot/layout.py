@@ -15,6 +15,7 @@ from fastrbs.cavity.lasing.beam import Beam
 from fastrbs.cavity.mode import Mode
 from fastrbs.cavity.room import Room, candidates, mounts_of, reflectors_of
 from fastrbs.kernels.runtime.jit import Array
+from fastrbs.optics.geometry.corners import rim_of
 from fastrbs.optics.geometry.rays import trace
 from fastrbs.plot.axes import given_or_new, plain
 from fastrbs.plot.beams import Path, draw_path, trace_path
@@ -25,6 +26,7 @@ from fastrbs.scene.scenery import Reflector
 from fastrbs.scene.train import Element, Gap, Lens
 from fastrbs.waves.grid import Triple
 
+_NAMED_SIDES = 4  # of the polygon that stands for a round mirror, in placing its name
 _POINTER = 0.06  # the length of the line that shows where an end looks, as a share of the path's
 
 
@@ -64,7 +66,7 @@ def scene(
     for name, mount in mounts.items():
         _draw_end(ax, page, mount.position, pointer * mount.axes[:, 2], "s", "transmitter")
         _draw_optics(ax, page, mount.position, mount.axes[:, 2], () if link is None else link.transmitter_optics)
-        _write_name(ax, page, mount.position, name, "right")
+        _write_name(ax, page, mount.position, name)
     if link is not None:
         looking = -receiver_axes(link.pose, link.mount)[:, 2]
         _draw_end(ax, page, link.pose.position, pointer * looking, "D", "receiver")
@@ -133,19 +135,20 @@ def _draw_scenery(ax: Axes, page: Page, link: Link | None, room: Room) -> None:
         else:
             draw_plane(ax, page, thing, color="0.45", linewidth=3, label="panel")
     for name, mirror in reflectors_of(room).items():
-        _write_name(ax, page, mirror.point, name, "left")
+        # By its topmost corner, since things stand in front of its middle.
+        x, y, z = max([*rim_of(mirror, _NAMED_SIDES), np.array(mirror.point)], key=lambda point: page.place(point)[1])
+        _write_name(ax, page, (x, y, z), name)
 
 
-def _write_name(ax: Axes, page: Page, point: Triple, name: str, side: str) -> None:
-    """To the left or right of a point, and below any names that are there already."""
+def _write_name(ax: Axes, page: Page, point: Triple, name: str) -> None:
+    """To the right of a point, and below any names that are there already."""
     if not name:
         return
     x, y = page.place(point)
     earlier = sum(getattr(text, "xy", None) == (x, y) for text in ax.texts)
-    offset, anchor = (-6, "right") if side == "left" else (6, "left")
     backing = {"facecolor": "white", "alpha": 0.6, "linewidth": 0, "pad": 1}
-    style: dict[str, Any] = {"textcoords": "offset points", "ha": anchor, "fontsize": "small", "bbox": backing}
-    ax.annotate(plain(name), (x, y), (offset, 4 - 11 * earlier), **style)
+    style: dict[str, Any] = {"textcoords": "offset points", "fontsize": "small", "bbox": backing}
+    ax.annotate(plain(name), (x, y), (6, 4 - 11 * earlier), **style)
 
 
 def _finish(ax: Axes, page: Page) -> None:
