@@ -35,15 +35,15 @@ def climb(task: Task) -> Climb:
     if task.options.samples is not None:
         return _solve_on_fixed_grid(task, task.options.samples)
     task, estimate, progress = _seek_confined_modes(task)
-    task.level(1)  # a problem that is too large is refused before any work
-    estimate = estimate or find_on(task, task.plan(task.level(0)), progress)
+    resolution = task.level(1)  # a problem that is too large is refused before any work
+    estimate = estimate or find_on(task, task.plan(task.sampling(0)), progress)
 
     reached = Climb(task, estimate, sampling_errors=np.ones(len(estimate.values)))
     for level in range(1, _LAST_LEVEL + 1):
         if not estimate.progress.converged:
             return reached
         try:
-            resolution = task.level(level)
+            resolution = resolution if level == 1 else task.level(level)
         except LimitError as error:
             return reached._replace(stopped_by=str(error))
         estimate, changes = refine(task, estimate, resolution)
@@ -77,8 +77,8 @@ def refine(task: Task, known: Estimate, resolution: Resolution) -> tuple[Estimat
 
 
 def _modes_hold(task: Task, estimate: Estimate) -> bool:
-    worst = estimate.mode_errors[leaders(task, estimate)].max()
-    return bool(worst <= _ACCEPTED_MODE_ERROR * task.options.accuracy)
+    accepted = _ACCEPTED_MODE_ERROR * task.options.accuracy
+    return all(estimate.mode_errors[index] <= accepted for index in leaders(task, estimate))
 
 
 def _settled(task: Task, estimate: Estimate, changes: Array) -> bool:
@@ -86,7 +86,7 @@ def _settled(task: Task, estimate: Estimate, changes: Array) -> bool:
     # Two coarse levels can agree by chance, so each tenfold finer accuracy must reach a finer level.
     decades = int(math.log10(Options.accuracy / accuracy) + 1e-9)
     high_enough = estimate.trip.resolution.level >= 1 + decades
-    return high_enough and changes[leaders(task, estimate)].max() <= _ACCEPTED_CHANGE * accuracy
+    return high_enough and all(changes[index] <= _ACCEPTED_CHANGE * accuracy for index in leaders(task, estimate))
 
 
 def _seek_confined_modes(task: Task) -> tuple[Task, Estimate | None, Progress]:
@@ -103,7 +103,7 @@ def _seek_confined_modes(task: Task) -> tuple[Task, Estimate | None, Progress]:
     confined.level(1)
     # A tolerance finer than the user's would only fit the mode to the coarsest grid's flaws.
     goal = goal_of(task)._replace(tolerance=options.tol, most_steps=options.max_round_trips // 2)
-    estimate = find_on(confined, confined.plan(confined.level(0)), Progress(), goal=goal)
+    estimate = find_on(confined, confined.plan(confined.sampling(0)), Progress(), goal=goal)
     least_gamma = np.abs(estimate.values[: task.wanted]).min()
     if least_gamma > 1 - _ACCEPTED_CHANGE * options.accuracy:
         return confined, estimate, estimate.progress

@@ -35,7 +35,7 @@ class _Ritz(NamedTuple):
 
 def _examine(projected: Array, size: int, block: int, likeness: Array, goal: Goal) -> _Ritz:
     values, mixes = np.linalg.eig(projected[:size, :size])
-    residuals = np.linalg.norm(projected[size : size + block, :size] @ mixes, axis=0).tolist()
+    residuals = np.hypot.reduce(np.abs(projected[size : size + block, :size] @ mixes)).tolist()
     moduli = np.minimum(np.abs(values), 1).tolist()
     weights = np.abs(likeness[:, :size] @ mixes).tolist()
     rest = sorted(range(size), key=moduli.__getitem__, reverse=True)
@@ -122,7 +122,8 @@ def arnoldi(operator: Operator, starts: Array, goal: Goal) -> Eigenpairs:
             look = step + most - size
 
     listed = ritz.wanted + ritz.runners_up
-    values, others = ritz.values[listed], np.append(np.delete(ritz.values, listed), 0)
+    values = ritz.values[listed]
+    others = [0, *(value for index, value in enumerate(ritz.values.tolist()) if index not in listed)]
     found = ritz.mixes[:, listed].T.astype(basis.dtype) @ basis[:size]
     gaps = np.abs(values[:, None] - others).min(axis=1)
     return Eigenpairs(values, found.reshape(-1, *shape), gaps, residual, converged, history)

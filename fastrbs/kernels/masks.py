@@ -46,7 +46,8 @@ def clip_disc(
         for low, high in ((first, clear_first), (clear_last, last)):
             for column in range(low, high):
                 distance = math.sqrt((x + column * axes[0]) ** 2 + (y + column * axes[1]) ** 2)
-                line[column] *= _edge(profile, (radius - distance) / blur)
+                share = _edge(profile, (radius - distance) * (1 / blur))
+                line[column] = complex(line[column].real * share, line[column].imag * share)
 
 
 @kernel

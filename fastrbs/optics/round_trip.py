@@ -26,6 +26,7 @@ class Terminal:
         self._approach = approach = self.optics.approach or Approach([], [], end, port, self.outer)
         self.end, self.buffer = approach.end, approach.buffer
         self.lattice, self.phase = approach.port.lattice, approach.port.phase
+        self._steps = [*approach.inward, *self.optics.steps, *approach.outward]
         maps = BasisMaps(port.basis, self.outer)
         self.expand, self.project = maps.expand, maps.project  # between a state and ``outer``
 
@@ -55,9 +56,10 @@ class Terminal:
         self.project(state)
 
     def __call__(self, state: Array) -> None:
-        self.receive(state)
-        self.reflect()
-        self.send(state)
+        self.expand(state)
+        for step in self._steps:
+            step()
+        self.project(state)
 
 
 class RoundTrip:

@@ -47,6 +47,12 @@ def inverse(shear: Shear) -> Shear:
     return d / determinant, -b / determinant, -c / determinant, a / determinant
 
 
+def product(left: Shear, right: Shear) -> Shear:
+    """The product of two 2 × 2 matrices."""
+    (a, b, c, d), (e, f, g, h) = left, right
+    return a * e + b * g, a * f + b * h, c * e + d * g, c * f + d * h
+
+
 class Quadratic(NamedTuple):
     """The phase xx x² + xy x y + yy y² + x x + y y, in turns."""
 
@@ -62,6 +68,8 @@ class Quadratic(NamedTuple):
 
     def sheared(self, shear: Shear) -> "Quadratic":
         """The same phase as a function of ξ, where (x, y) = shear ξ."""
+        if shear == NO_SHEAR:
+            return self
         a, b, c, d = shear
         return Quadratic(
             self.xx * a * a + self.xy * a * c + self.yy * c * c,

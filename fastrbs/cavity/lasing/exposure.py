@@ -14,10 +14,10 @@ from fastrbs.cavity.lasing.light import Light
 from fastrbs.kernels.basis import BasisMaps
 from fastrbs.kernels.fft import ladder_size, plane_transform
 from fastrbs.kernels.runtime.jit import Array
-from fastrbs.optics.channels.screens import as_shear, draw, views
+from fastrbs.optics.channels.screens import draw, views
 from fastrbs.optics.geometry.silhouettes import Silhouette
 from fastrbs.optics.round_trip import RoundTrip
-from fastrbs.waves.grid import Lattice
+from fastrbs.waves.grid import Lattice, product
 
 NEAR, FAR = 0, 1
 _USUAL_POINTS = 512  # across the window, at most, unless the channel's own band needs more
@@ -52,7 +52,7 @@ def exposures(light: Light, side: int) -> list[Exposure]:
 
     carried = light.resolution.band + (light.resolution.margin + light.resolution.blur) / layout.fresnel
     size, pitch = _window(port.lattice, layout.wavelength * distances[-1], least_band=carried)
-    lattice = Lattice(size, pitch, as_shear(view.across @ np.reshape(shear, (2, 2))))
+    lattice = Lattice(size, pitch, product(view.across, shear))
     transform = plane_transform((size, size), SINGLE)
     field = transform.buffer
     interpolation = np.sinc((lattice.coordinates - x[:, None]) / pitch) * math.sqrt(port.lattice.pitch / pitch)

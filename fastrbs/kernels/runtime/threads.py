@@ -64,7 +64,7 @@ after_fork(_helpers.cache_clear)
 
 def workers_for(size: int, least_share: int = _TRANSFORM_SHARE) -> int:
     """Threads worth using on an array of this many elements."""
-    return max(1, min(limits.cores, size // least_share))
+    return 1 if size < 2 * least_share else min(limits.cores, size // least_share)
 
 
 def share(task: Callable[[int, int, int], object], length: int, workers: int, grain: int = 1) -> None:
@@ -104,5 +104,8 @@ def bind(kernel: Kernel, out: Array, *arguments: Any) -> Step:
 
 def run(kernel: Kernel, out: Array, *arguments: Any) -> Array:
     """Run the kernel over all rows of ``out``, and return ``out``."""
-    bind(kernel, out, *arguments)()
+    if out.size < 2 * _KERNEL_SHARE:
+        kernel(0, len(out), out, *arguments)
+    else:
+        bind(kernel, out, *arguments)()
     return out

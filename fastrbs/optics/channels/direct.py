@@ -17,7 +17,7 @@ from fastrbs.kernels.elementwise import multiply
 from fastrbs.kernels.runtime.jit import Array
 from fastrbs.kernels.runtime.threads import run
 from fastrbs.optics.channels.route import plan_route, stretch_lengths
-from fastrbs.optics.channels.screens import as_shear, views
+from fastrbs.optics.channels.screens import views
 from fastrbs.optics.layout import Layout
 from fastrbs.optics.ports import Port
 from fastrbs.optics.resolution import Resolution
@@ -81,14 +81,14 @@ class DirectChannel:
         bases, gains = zip(*(stretch.diagonalised(smallest_gain) for stretch in route.stretches), strict=True)
         self._near_bases, self._terms = bases[0], max(map(len, gains))
 
-        near_phase = route.stretches[0].phase(as_shear(near_view.across)).plus(near_view.ramp)
+        near_phase = route.stretches[0].phase(near_view.across).plus(near_view.ramp)
         far_phase = route.stretches[-1].phase(route.far_across).plus(far_view.ramp.sheared(route.far.shear))
         self.ports = (
             Port(route.near, self.near_basis(route.near), near_phase),
             Port(route.far, self._padded(bases[-1](route.far, 1)), far_phase),
         )
 
-        crossings = [partial(_cross, np.outer(padded, padded).astype(dtype)) for padded in map(self._padded, gains)]
+        crossings = [partial(_cross, (padded[:, None] * padded).astype(dtype)) for padded in map(self._padded, gains)]
         self._outbound: list[Callable[[Array], None]] = [crossings[0]]
         self._inbound: list[Callable[[Array], None]] = [crossings[0]]
         for index, screen in enumerate(route.screens):
@@ -113,6 +113,8 @@ class DirectChannel:
             step(state)
 
     def _padded(self, rows: Array) -> Array:
+        if len(rows) == self._terms:
+            return rows
         padded = np.zeros((self._terms, *rows.shape[1:]), rows.dtype)
         padded[: len(rows)] = rows
         return padded

@@ -9,7 +9,7 @@ from fastrbs.kernels.elementwise import multiply
 from fastrbs.kernels.fft import ladder_size
 from fastrbs.kernels.runtime.jit import Array
 from fastrbs.kernels.runtime.threads import run
-from fastrbs.optics.channels.screens import as_shear, by_plane, draw, sinc_basis, views
+from fastrbs.optics.channels.screens import by_plane, draw, sinc_basis, views
 from fastrbs.optics.extents import plan_lattice
 from fastrbs.optics.layout import Layout
 from fastrbs.optics.ports import Port
@@ -106,7 +106,7 @@ class HoppingChannel:
         if not planes:
             return {}
         window, (near, _) = self._window, views(self._layout)
-        lattice = Lattice(window.size(0), window.pitch[0], as_shear(near.across))
+        lattice = Lattice(window.size(0), window.pitch[0], near.across)
         # Light in the rim would be scattered round the window, and a mask need not be periodic.
         guard = window.width(0) / 2 - self._clear
         fade = transmission(soft_edge(1.4), 1 - 2 * (np.abs(window.offsets(0)) - self._clear) / guard)

@@ -11,14 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from fastrbs.kernels.runtime.jit import Array
-from fastrbs.optics.channels.screens import View, as_shear, by_plane, draw
+from fastrbs.optics.channels.screens import View, by_plane, draw
 from fastrbs.optics.channels.stretches import Fade, Stretch
 from fastrbs.optics.extents import plan_lattice
 from fastrbs.optics.geometry.silhouettes import Silhouette
 from fastrbs.optics.layout import Layout
 from fastrbs.optics.resolution import GROWTH, Resolution
 from fastrbs.waves.edges import soft_edge, transmission
-from fastrbs.waves.grid import NO_SHEAR, Lattice, Shear, inverse
+from fastrbs.waves.grid import NO_SHEAR, Lattice, Shear, inverse, product
 
 _FARTHEST_EDGE = 4.0  # Fresnel lengths outside the beam, to which a window widens to take in an edge
 _LEAST_BLUR = 1.5  # periods of the highest frequency: what a band-limited stretch makes of a point
@@ -71,7 +71,7 @@ def stretch_lengths(layout: Layout) -> list[float]:
 
 def plan_route(layout: Layout, resolution: Resolution, near_view: View, far_view: View) -> Route:
     """The sizes of everything, which cost next to nothing."""
-    screens, across = [], as_shear(near_view.across)
+    screens, across = [], near_view.across
     for share, silhouettes in by_plane(layout).items():
         across = _reciprocal(across)
         screens.append(_screen(layout, resolution, share, silhouettes, across))
@@ -79,8 +79,8 @@ def plan_route(layout: Layout, resolution: Resolution, near_view: View, far_view
 
     near_extent, far_extent = resolution.extents
     near, _ = plan_lattice(near_extent, NO_SHEAR)
-    far_shear = np.reshape(inverse(as_shear(far_view.across)), (2, 2)) @ np.reshape(across, (2, 2))
-    far, widening = plan_lattice(far_extent, as_shear(far_shear))
+    far_shear = product(inverse(far_view.across), across)
+    far, widening = plan_lattice(far_extent, far_shear)
     supports = [near_extent.support, *(screen.support for screen in screens), far_extent.support * widening]
     areas = [layout.wavelength * length for length in stretch_lengths(layout)]
     stretches = [Stretch(area, pair, fade=None) for area, pair in zip(areas, pairwise(supports), strict=True)]

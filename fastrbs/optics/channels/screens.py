@@ -23,25 +23,22 @@ class View(NamedTuple):
     ramp: the phase of the departing carrier, whose direction is not quite the line's.
     """
 
-    across: Array
+    across: Shear
     ramp: Quadratic
 
 
 def views(layout: Layout) -> tuple[View, View]:
     """The near end's view and the far end's."""
-    frame = beam_frame(layout.span)
-    lag = (layout.beam - frame[:, 2]) / layout.wavelength
-    near_lag, far_lag = lag.tolist(), (-lag @ layout.turn).tolist()
-    return (
-        View(across=frame[:2, :2].T, ramp=Quadratic(x=near_lag[0], y=near_lag[1])),
-        View(across=(frame.T @ layout.turn)[:2, :2], ramp=Quadratic(x=far_lag[0], y=far_lag[1])),
-    )
+    first, second, along = beam_frame(layout.span).T
+    lag = (layout.beam - along) / layout.wavelength
+    vectors = np.array([first, second, lag])
+    return _view(vectors, way=1), _view(vectors @ layout.turn, way=-1)
 
 
-def as_shear(matrix: Array) -> Shear:
-    """A 2 × 2 matrix, by rows."""
-    (a, b), (c, d) = matrix.tolist()
-    return a, b, c, d
+def _view(vectors: Array, way: int) -> View:
+    """From the two directions across the line and the carrier's lag, as rows in an end's own axes."""
+    (a, b, _), (c, d, _), (lag_x, lag_y, _) = vectors.tolist()
+    return View(across=(a, b, c, d), ramp=Quadratic(x=way * lag_x, y=way * lag_y))
 
 
 def by_plane(layout: Layout) -> dict[float, list[Silhouette]]:

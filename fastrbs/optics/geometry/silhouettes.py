@@ -126,9 +126,12 @@ class Leg(NamedTuple):
 
 def beam_frame(span: Array) -> Array:
     """Two unit vectors across the beam and one along it, as columns."""
-    along = span / np.linalg.norm(span)
-    first = np.array([along[2], 0.0, -along[0]]) / math.hypot(along[0], along[2])
-    return np.array([first, np.cross(along, first), along]).T
+    length = math.hypot(*span.tolist())
+    x, y, z = (span / length).tolist()
+    level = math.hypot(x, z)
+    first = (z / level, 0.0, -x / level)
+    second = (-x * y / level, level, -y * z / level)  # their cross product; np.cross would take 5% of a solve
+    return np.array([first, second, (x, y, z)]).T
 
 
 def legs_of(link: Link, start: Array, span: Array) -> list[Leg]:
