@@ -83,6 +83,19 @@ def test_wrapping_is_measured_alike_wherever_the_light_lies(row):
     assert spill.wrong_share(field.values, 1e-6) == pytest.approx(1e-3, rel=0.03)  # its steepest 2% are cut, rightly
 
 
+@pytest.mark.parametrize("rows", [slice(700, 701), slice(100, 104), slice(0, None)])
+def test_a_large_fields_wrapping_is_measured_on_folded_lines(rows):
+    line = leaving(0, at=0)
+    field = rbs.Field(np.tile(line.values[64], (1100, 1)), line.pitch, line.wavelength)
+    step = rbs.Propagator(field, 10 * mm, padding=1, hops=1)
+    stray = np.zeros_like(field.values)
+    stray[rows] = leaving(0.045).values[64]
+    field.values[:] += stray * np.sqrt(1e-3 * field.intensity.sum()) / np.linalg.norm(stray)
+    spill = Spill(step._route, 0, window_of(field), hops=1)
+    assert spill.wrong_share(field.values, 1e-6) == pytest.approx(1e-3, rel=0.15)
+    assert spill.wrong_share(field.values, 1.1e-3 / spill._best_catch(field.values)) == 0
+
+
 def test_no_field_that_its_rays_clear_leaks():
     generator, cleared = np.random.default_rng(0), 0
     for _ in range(80):

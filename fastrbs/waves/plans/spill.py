@@ -1,7 +1,7 @@
 """Find light that a periodic window wraps round or cuts off wrongly.
 
 Propagation nearly separates into x and y, so each axis is judged alone, in two steps. Where the light lies and which
-ways it runs clears most fields at no cost. For the rest, every line of the field is propagated both in the window and
+ways it runs clears most fields at no cost. For the rest, the lines of the field are propagated both in the window and
 without one, and the difference is measured.
 """
 
@@ -10,6 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
+from fastrbs.kernels.marginals import power_by_place
 from fastrbs.kernels.runtime.jit import Array
 from fastrbs.waves.grid import Pair, Window, cycles
 from fastrbs.waves.inspection import Profiles, lines_along, spectrum_along
@@ -19,6 +20,8 @@ from fastrbs.waves.sliding import SlidingWindow, walk_range
 _TAILS = 16  # four neglected tails, of place and of direction, may add in amplitude
 _RINGING = 4  # points by which a sampled edge is blurred, however short the step
 _BLOCK_POINTS = 2**16  # of the lines that are measured together
+_FOLDED_LINES = 256  # they give the error to about one part in the root of this
+_PLAINLY = 2  # times the error allowed, which that scatter cannot feign
 _DOUBLE = np.dtype(np.complex128)
 
 
@@ -74,21 +77,28 @@ class Spill:
         however faint it is, but the last trace of a beam that has left the window does not.
         """
         lines = lines_along(values, self._axis)
+        allowed = tolerance * power_by_place(values)[1].sum() * self._best_catch(values)
+        wrong = true = 0.0
+        if len(lines) > 2 * _FOLDED_LINES:
+            wrong, true = self._measure(_folded(lines))
+        if wrong <= _PLAINLY * allowed:  # folded lines can convict a field, but only all of them can clear it
+            wrong, true = self._measure(lines)
+        return wrong / max(true, wrong) if wrong > allowed else 0.0
+
+    def _measure(self, lines: Array) -> Pair:
+        """The power of the error in these lines, and of their true result."""
         planned, block = self._planned
         inside = _middle(block, lines.shape[1])
-        whole = wrong = true = 0.0
+        wrong = true = 0.0
         for first in range(0, len(lines), len(block)):
             part = lines[first : first + len(block)].astype(_DOUBLE)
             block.fill(0)
             inside[: len(part)] = part
             planned(block, block)
             expected = self._without_window(part)
-            whole += _power(part)
             true += _power(expected)
             wrong += _power(inside[: len(part)] - expected)
-        if wrong <= tolerance * whole * self._best_catch(values):
-            return 0.0
-        return wrong / max(true, wrong)
+        return wrong, true
 
     def _best_catch(self, values: Array) -> float:
         """The share of the power that the window could catch at most, once the beam has spread."""
@@ -135,6 +145,16 @@ class Spill:
         band = route.band._replace(span=span, wanted=span)
         clear = (route.clear(self._period)[axis], math.inf)
         return SlidingWindow(rows, (step[axis], 0.0, step[2]), band, hops, clear, _DOUBLE)
+
+
+def _folded(lines: Array) -> Array:
+    """Fewer lines, each a sum of far-apart ones with random phases. None is left out, and their powers add."""
+    folded = np.zeros((_FOLDED_LINES, lines.shape[1]), _DOUBLE)
+    phases = np.exp(2j * np.pi * np.random.default_rng(0).random((len(lines), 1)))
+    for first in range(0, len(lines), _FOLDED_LINES):
+        part = slice(first, first + _FOLDED_LINES)
+        folded[: len(lines[part])] += lines[part] * phases[part]
+    return folded
 
 
 def _middle(lines: Array, points: int) -> Array:
