@@ -112,6 +112,7 @@ def test_leanest_baseline(timed):
     timed(TO_GAMMA, "NumPy, leanest correct grid", solve, rounds=3, **notes)
 
 
+@pytest.mark.full
 def test_published_grid_on_our_kernels(timed):
     trip, trips = PaperRoundTrip(LINK, 4096), resolved_trips()
     field = trip(trip(trip.start()))
