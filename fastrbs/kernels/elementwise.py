@@ -1,18 +1,24 @@
 """Products, flips and window shifts."""
 
+from functools import partial
+
 import numpy as np
 
-from fastrbs.kernels.runtime.jit import Array, kernel
+from fastrbs.kernels.runtime.jit import Array, Step, kernel
+from fastrbs.kernels.runtime.threads import bind, is_shared
 
 _TILE = 256  # columns transposed together, whose cache lines stay in the first level from one row to the next
 
 
-@kernel
 def multiply(start: int, stop: int, out: Array, table: Array) -> None:
-    """out *= table."""
-    values, factors = out[start:stop].reshape(-1), table[start:stop].reshape(-1)
-    for index in range(values.size):
-        values[index] *= factors[index]
+    """out *= table. NumPy's complex product is a third quicker than Numba's, and releases the GIL too."""
+    rows = out[start:stop]
+    rows *= table[start:stop]
+
+
+def multiplying(out: Array, table: Array) -> Step:
+    """The step out *= table. On a small grid, picking rows would take a good part of the time."""
+    return bind(multiply, out, table) if is_shared(out) else partial(np.multiply, out, table, out)
 
 
 @kernel

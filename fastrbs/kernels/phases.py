@@ -23,10 +23,27 @@ def _phasor(turns: float, modulus: float) -> complex:
     return complex(modulus * (cosine * cosine - sine * sine), 2 * modulus * sine * cosine)
 
 
+@helper
+def _separable_phase(start: int, stop: int, out: Array, x: Array, y: Array, terms: tuple, scale: float) -> None:
+    """With no term in x y, each row is the first one times a constant."""
+    xx, _, yy, ax, ay = terms
+    first, first_offset = out[start], (yy * y[start] + ay) * y[start]
+    for column in range(x.size):
+        first[column] = _phasor((xx * x[column] + ax) * x[column] + first_offset, scale)
+    for row in range(start + 1, stop):
+        offset = (yy * y[row] + ay) * y[row]
+        line, factor = out[row], out.dtype.type(_phasor(offset - first_offset, 1.0))
+        for column in range(x.size):
+            line[column] = first[column] * factor
+
+
 @kernel
 def quadratic_phase(start: int, stop: int, out: Array, x: Array, y: Array, terms: tuple, scale: float) -> None:
     """out = scale * exp(2πi (xx x² + xy x y + yy y² + ax x + ay y)), with terms = (xx, xy, yy, ax, ay)."""
     xx, xy, yy, ax, ay = terms
+    if xy == 0 and start < stop:
+        _separable_phase(start, stop, out, x, y, terms, scale)
+        return
     for row in range(start, stop):
         line, slope, offset = out[row], xy * y[row] + ax, (yy * y[row] + ay) * y[row]
         for column in range(x.size):
@@ -43,6 +60,11 @@ def pupil_phase(start: int, stop: int, out: Array, x: Array, metric: tuple, foca
     xx, xy, yy = metric
     for row in range(start, stop):
         line, slope, offset = out[row], xy * x[row], yy * x[row] ** 2
+        opposite = 2 * (x.size // 2) - row
+        if xy == 0 and start <= opposite < row and x[opposite] == -x[row]:  # the screen is even in y
+            for column in range(x.size):
+                line[column] = out[opposite, column]
+            continue
         for column in range(x.size):
             q = (xx * x[column] + slope) * x[column] + offset
             turns = q * (focal - 2 * mirror / (1 + math.sqrt(abs(1 - q))))

@@ -34,6 +34,9 @@ def ramp(depth):
 def test_products(shape, dtype):
     a, b, c = (noise(shape, dtype, seed) / 2 for seed in range(3))
     close(run(elementwise.multiply, a.copy(), b), a * b)
+    product = a.copy()
+    elementwise.multiplying(product, b)()
+    close(product, a * b)
     close(run(elementwise.multiply_add, a.copy(), b, c), a * b + c)
     across, down = b[0].real.copy(), b[:, 0].real.copy()
     close(run(masks.multiply_outer, a.copy(), across, down), a * np.outer(down, across))
@@ -67,16 +70,24 @@ def test_columns_are_scattered_and_gathered():
     assert_array_equal(back[:3, columns], block[:3, columns])
 
 
-def test_quadratic_phase(dtype):
+@pytest.mark.parametrize("xy", [-41.0, 0.0])
+def test_quadratic_phase(xy, dtype):
     y = Y[:, None]
-    table = run(phases.quadratic_phase, np.empty(SHAPE, dtype), X, Y, (300.0, -41.0, 7.5, 1000.25, -3.0), 0.5)
-    close(table, 0.5 * np.exp(2j * np.pi * (300 * X**2 - 41 * X * y + 7.5 * y**2 + 1000.25 * X - 3 * y)))
+    table = np.empty(SHAPE, dtype)
+    for rows in ((0, 9), (9, 22), (22, 22)):
+        phases.quadratic_phase(*rows, table, X, Y, (300.0, xy, 7.5, 1000.25, -3.0), 0.5)
+    close(table, 0.5 * np.exp(2j * np.pi * (300 * X**2 + xy * X * y + 7.5 * y**2 + 1000.25 * X - 3 * y)))
 
 
-def test_pupil_phase(dtype):
-    q = 0.9 * X**2 + 0.1 * X * X[:, None] + 0.8 * X[:, None] ** 2
+@pytest.mark.parametrize("xy", [0.1, 0.0])
+@pytest.mark.parametrize("x", [X, X + 0.1, np.arange(-18, 18) / 18], ids=["odd", "off centre", "even"])
+def test_pupil_phase(x, xy, dtype):
+    q = 0.9 * x**2 + xy * x * x[:, None] + 0.8 * x[:, None] ** 2
     expected = (q < 1) * np.exp(2j * np.pi * (2 * 51 * (np.sqrt(abs(1 - q)) - 1) + 50 * q))
-    close(run(phases.pupil_phase, np.empty((37, 37), dtype), X, (0.9, 0.1, 0.8), 50.0, 51.0), expected)
+    table = np.zeros(q.shape, dtype)
+    for rows in ((9, len(x)), (0, 9)):
+        phases.pupil_phase(*rows, table, x, (0.9, xy, 0.8), 50.0, 51.0)
+    close(table, expected)
 
 
 def test_transfer_function(dtype):

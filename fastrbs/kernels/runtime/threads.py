@@ -94,6 +94,11 @@ def share(task: Callable[[int, int, int], object], length: int, workers: int, gr
         outcome.result()
 
 
+def is_shared(out: Array) -> bool:
+    """Whether an array is large enough for a kernel to share its rows among threads."""
+    return out.size >= 2 * _KERNEL_SHARE
+
+
 def bind(kernel: Kernel, out: Array, *arguments: Any) -> Step:
     """A call without arguments that runs the kernel over all rows of ``out``."""
     workers = workers_for(out.size, _KERNEL_SHARE)
@@ -104,8 +109,8 @@ def bind(kernel: Kernel, out: Array, *arguments: Any) -> Step:
 
 def run(kernel: Kernel, out: Array, *arguments: Any) -> Array:
     """Run the kernel over all rows of ``out``, and return ``out``."""
-    if out.size < 2 * _KERNEL_SHARE:
-        kernel(0, len(out), out, *arguments)
-    else:
+    if is_shared(out):
         bind(kernel, out, *arguments)()
+    else:
+        kernel(0, len(out), out, *arguments)
     return out

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fastrbs.kernels.elementwise import multiply, multiply_add, multiply_flipped
+from fastrbs.kernels.elementwise import multiply, multiply_add, multiply_flipped, multiplying
 from fastrbs.kernels.fft import Transform
 from fastrbs.kernels.masks import weigh_rim
 from fastrbs.kernels.phases import pupil_phase, transfer_function
@@ -161,18 +161,18 @@ class EyeEnd:
         if self.opening + edge[0] > extent.support:
             crop(entrance, lattice, self.reach, extent.support)
         screen = self.pupil_screen(lattice, dtype)
-        enter = bind(multiply, buffer, entrance)
-        step_back = bind(multiply, buffer, lattice.fresnel_step(-self._area, dtype))
+        enter = multiplying(buffer, entrance)
+        step_back = multiplying(buffer, lattice.fresnel_step(-self._area, dtype))
         # Two forward transforms in a row flip the field, at no cost.
-        eye: list[Step] = [forward, step_back, inverse, bind(multiply, buffer, screen), forward, step_back, forward]
+        eye: list[Step] = [forward, step_back, inverse, multiplying(buffer, screen), forward, step_back, forward]
         if self.gain_radius is None:
             lattice.clip(entrance, self.lens_center, self.eye.radius, *edge)
             return Optics([enter, *eye, enter], entrance, {"lens": 1, "pupil": 4})
 
         lattice.clip(entrance, (0.0, 0.0), self.gain_radius, *edge)
         lens = lattice.clip(np.ones_like(buffer), self.lens_center, self.eye.radius, *edge)
-        aperture = bind(multiply, buffer, lens)
-        leg = bind(multiply, buffer, self._leg(lattice, dtype))
+        aperture = multiplying(buffer, lens)
+        leg = multiplying(buffer, self._leg(lattice, dtype))
         # The way out is the transpose of the way in: the same table, between transforms in the other order.
         steps = [enter, forward, leg, inverse, aperture, *eye, aperture, inverse, leg, forward]
         if self.gain_radius >= self.eye.radius:

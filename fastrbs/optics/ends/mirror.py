@@ -3,10 +3,10 @@
 import math
 from typing import NamedTuple
 
-from fastrbs.kernels.elementwise import multiply
+from fastrbs.kernels.elementwise import multiplying
 from fastrbs.kernels.fft import Transform
 from fastrbs.kernels.masks import multiply_outer
-from fastrbs.kernels.runtime.threads import bind, run
+from fastrbs.kernels.runtime.threads import run
 from fastrbs.optics.geometry.rays import RayMatrix
 from fastrbs.optics.ports import Extent, Optics, Port
 from fastrbs.scene.parts import Mirror
@@ -63,4 +63,4 @@ class MirrorEnd(NamedTuple):
             run(multiply_outer, mask, side, side)
         else:
             lattice.clip(mask, (0.0, 0.0), mirror.radius, EDGE_PIXELS * lattice.pitch, band_limited_edge())
-        return Optics([bind(multiply, transform.buffer, mask)], mask, {})
+        return Optics([multiplying(transform.buffer, mask)], mask, {})

@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastrbs.kernels.elementwise import multiply
+from fastrbs.kernels.elementwise import multiply, multiplying
 from fastrbs.kernels.fft import Transform, shared_transform
 from fastrbs.kernels.runtime.jit import Array, Step
-from fastrbs.kernels.runtime.threads import bind, run
+from fastrbs.kernels.runtime.threads import run
 from fastrbs.optics.ends.cats_eye import EDGE_FREQUENCY, GUARD, EyeEnd, crop
 from fastrbs.optics.extents import coarsest_frequency, extent_for, plan_lattice
 from fastrbs.optics.geometry.rays import RayMatrix
@@ -176,7 +176,7 @@ class StopEnd:
         mask = self.opening.mask(lattice, extent.support, dtype)
         if phase != Quadratic():
             run(multiply, mask, phase.table(lattice.coordinates, lattice.coordinates, dtype))
-        enter = bind(multiply, transform.buffer, mask)
+        enter = multiplying(transform.buffer, mask)
 
         wavefront = chirp(self._sampled_curvature / (2 * self.wavelength)).sheared(inner_lattice.shear)
         inner_port = Port(inner_lattice, _NO_BASIS, wavefront)
@@ -191,7 +191,7 @@ class StopEnd:
             return []
         table = lattice.fresnel_step(self.wavelength * self.leg.b / self.leg.a, transform.buffer.dtype)
         back = transform.inverse if self.leg.a > 0 else transform.forward
-        return [transform.forward, bind(multiply, transform.buffer, table), back]
+        return [transform.forward, multiplying(transform.buffer, table), back]
 
     def _collins_step(
         self, lattice: Lattice, inner_extent: Extent, transform: Transform
