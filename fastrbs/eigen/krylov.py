@@ -13,7 +13,7 @@ _FIRST_LOOK = 7  # steps per start vector; a small eigenproblem costs as much as
 _LOOK_EARLY = 0.8  # of the steps that the present rate of fall predicts, since Arnoldi's method speeds up
 _RUNNER_UP_RESIDUAL = 3e-3  # enough for a Rayleigh quotient to correct it, being wrong only to second order
 _MOST_RUNNERS_UP = 5  # each costs a round trip on every finer level
-_NON_NORMAL = 0.1  # of a Ritz value's residual: how much more it may grow than a normal map would allow
+_NON_NORMAL = 0.1  # of a Ritz value's residual, at least: how much more it may grow than a normal map would allow
 _LONG_RUN = 500  # steps; several restarts, and more than any isolated mode has taken in the survey
 _STALLED_GAIN = 4  # the least by which the second half of a long run should cut the residual
 _PATIENCE = 1.5  # times the steps that the wanted pairs took; in a crowded spectrum some Ritz value is always unsettled
@@ -49,8 +49,9 @@ def _examine(projected: Array, size: int, block: int, likeness: Array, goal: Goa
         return _Ritz(values, mixes, residuals, wanted, runners_up=[], settled=True)
 
     floor = last - goal.closeness * last * (1 - last) - min(goal.tie, goal.closeness * last)
-    # A Ritz vector's whole image shows how large its eigenvalue may yet grow.
-    close = [i for i in rest if math.hypot(moduli[i], residuals[i]) + _NON_NORMAL * residuals[i] >= floor]
+    # A Ritz vector's whole image shows how large its eigenvalue may yet grow. The lossier a map, the less normal it is.
+    leeway = max(_NON_NORMAL, 1 - last)
+    close = [i for i in rest if math.hypot(moduli[i], residuals[i]) + leeway * residuals[i] >= floor]
     known = [i for i in close if residuals[i] <= max(_RUNNER_UP_RESIDUAL, goal.tolerance) * last]
     return _Ritz(values, mixes, residuals, wanted, runners_up=known[:_MOST_RUNNERS_UP], settled=known == close)
 
