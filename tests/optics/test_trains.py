@@ -152,6 +152,23 @@ def test_random_trains_are_within_their_error(seed):
     assert mode.gamma == pytest.approx(fine.gamma, abs=min(2 * mode.error + 1e-4, 1e-3))
 
 
+@pytest.mark.parametrize("seed", [100294, 100743, 101061, 101382])
+def test_a_pinhole_at_or_near_a_focus_needs_no_huge_grid(seed):
+    """Rounding leaves the first two an A of 1e-16, and the others have 0.005 and 0.01."""
+    link = random_link_with_lenses(seed)
+    mode = rbs.solve(link)
+    assert mode.samples <= 640
+    assert mode.gamma == pytest.approx(rbs.solve(link, accuracy=3e-4).gamma, abs=1e-3)
+
+
+def test_a_lossy_links_best_mode_is_found_behind_a_cluster():
+    """Its Ritz value still lies at 0.28, among three modes of 0.27, when the second mode's has converged to 0.303."""
+    link = random_link_with_lenses(10169)
+    first, second = rbs.modes(link, 2)
+    assert first.gamma - second.gamma > 3e-3
+    assert rbs.solve(link).gamma == pytest.approx(first.gamma, abs=1e-3)
+
+
 @pytest.mark.parametrize(
     ("make", "message"),
     [

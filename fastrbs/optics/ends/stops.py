@@ -113,6 +113,11 @@ class StopEnd:
     def reach(self) -> float:
         return self.opening.reach
 
+    @property
+    def stops(self) -> list["StopEnd"]:
+        """This one, and those behind it."""
+        return [self, *self.inner.stops] if isinstance(self.inner, StopEnd) else [self]
+
     @cached_property
     def _scale(self) -> float:
         return abs(self.leg.a)
@@ -209,18 +214,32 @@ class StopEnd:
         return inner_lattice, inner_transform, inward, outward
 
 
-def cheaper_step(opening: Opening, leg: RayMatrix, inner: Opening | EyeEnd, band: float, wavelength: float) -> StopEnd:
-    """The Fresnel step or Collins's, whichever needs fewer points, for light that arrives with this band."""
+def cheaper_step(
+    opening: Opening, leg: RayMatrix, inner: Opening | EyeEnd, band: float, wavelength: float, least_scale: float
+) -> StopEnd:
+    """The Fresnel step or Collins's, whichever needs fewer points, for light that arrives with this band.
+
+    The Fresnel step may not shrink the grid by ``least_scale`` or further, unless it is the only way.
+    """
     options = []
-    for collins, possible in ((False, leg.a != 0), (True, leg.b != 0)):
+    for collins, possible in ((False, abs(leg.a) > least_scale or leg.b == 0), (True, leg.b != 0)):
         if possible:
             curvature = leg.d / leg.b if collins else leg.c / leg.a
             behind = _Absorber(inner) if isinstance(inner, Opening) else inner
             options.append(StopEnd(opening, leg, collins, curvature, behind, wavelength))
+    return cheapest(options, band)
 
-    def points(step: StopEnd) -> int:
-        extent = extent_for(step, _JUDGED_FINENESS, band, band, 1.0)
-        return extent.size**2 + step.inner_extent(extent).size ** 2
+
+def cheapest(options: list[StopEnd], band: float) -> StopEnd:
+    """The one whose grids have the fewest points in all, for light that arrives with this band."""
+
+    def points(front: StopEnd) -> int:
+        extent = extent_for(front, _JUDGED_FINENESS, band, band, 1.0)
+        total = extent.size**2
+        for stop in front.stops:
+            extent = stop.inner_extent(extent)
+            total += extent.size**2
+        return total
 
     return min(options, key=points)
 

@@ -7,13 +7,14 @@ from typing import NamedTuple
 
 from fastrbs.kernels.fft import Transform
 from fastrbs.optics.ends.cats_eye import EyeEnd
-from fastrbs.optics.ends.stops import Opening, StopEnd, cheaper_step
+from fastrbs.optics.ends.stops import Opening, StopEnd, cheaper_step, cheapest
 from fastrbs.optics.geometry.rays import RayMatrix, Train, gap, thin_lens
 from fastrbs.optics.geometry.silhouettes import UNFELT
-from fastrbs.optics.ports import Extent, Optics, Port, Reflecting
+from fastrbs.optics.ports import Extent, Optics, Port
 from fastrbs.waves.grid import Pair, Quadratic, chirp
 
 _STOPS_PER_EYE = 4  # a stop has about this many times fewer tables than an eye
+_NEAR_FOCUS = 0.1  # a ray matrix's A; tuned for the fewest points on 4,000 random trains
 _UNFELT_BY_EDGE_WAVES = 3.0  # Fresnel lengths; a stop that only another's edge waves reach acts to second order
 
 
@@ -93,15 +94,17 @@ def _openings(planes: list[Plane], far: list[Plane], pupil: Plane, wavelength: f
     return openings
 
 
-def _chain(stops: list[tuple[Plane, Opening]], entrance: Plane, eye: EyeEnd, curvature: float, band: float) -> StopEnd:
+def _chain(
+    stops: list[tuple[Plane, Opening]], entrance: Plane, eye: EyeEnd, curvature: float, band: float, least_scale: float
+) -> StopEnd:
     """The first stop, with the others and the eye behind it. The light arrives with this curvature and band."""
     (plane, opening), *rest = stops
     following, inner = rest[0] if rest else (entrance, eye)
     leg = thin_lens(-curvature).then(plane.matrix.inverse).then(following.matrix)
-    step = cheaper_step(opening, leg, inner, band, eye.wavelength)
+    step = cheaper_step(opening, leg, inner, band, eye.wavelength, least_scale)
     if not rest:
         return step
-    return replace(step, inner=_chain(rest, entrance, eye, step.curvature, step.inner_band_for(band)))
+    return replace(step, inner=_chain(rest, entrance, eye, step.curvature, step.inner_band_for(band), least_scale))
 
 
 @dataclass(frozen=True)
@@ -123,7 +126,14 @@ class TrainEnd:
         openings = _openings(self._planes, list(self.far), pupil, self.eye.wavelength, self.eye.slope)
         # A stop that the beam cannot reach costs nothing, but the first one is the port.
         kept = [pair for index, pair in enumerate(zip(stops, openings, strict=True)) if index == 0 or pair[1].felt]
-        return _chain(kept, entrance, self.eye, curvature=0.0, band=0.0)
+        room_fresnel = math.sqrt(self.eye.wavelength * _between(stops[0], self.far[0]))
+        band = 1 / room_fresnel
+        front = _chain(kept, entrance, self.eye, curvature=0.0, band=band, least_scale=0.0)
+        if all(stop.collins or abs(stop.leg.a) > _NEAR_FOCUS for stop in front.stops):
+            return front
+        # A Fresnel step to near a focus can be cheap itself, and yet leave a steep curvature to the steps behind.
+        by_collins = _chain(kept, entrance, self.eye, curvature=0.0, band=band, least_scale=_NEAR_FOCUS)
+        return cheapest([front, by_collins], band)
 
     @cached_property
     def _to_flat_mirror(self) -> RayMatrix:
@@ -168,12 +178,10 @@ class TrainEnd:
 
     def points(self, extent: Extent) -> int:
         """The points of all its grids."""
-        part: Reflecting = self._front
         total = extent.size**2
-        while isinstance(part, StopEnd):
-            extent = part.inner_extent(extent)
-            part = part.inner
-            total += extent.size**2 // (1 if isinstance(part, EyeEnd) else _STOPS_PER_EYE)
+        for stop in self._front.stops:
+            extent = stop.inner_extent(extent)
+            total += extent.size**2 // (1 if isinstance(stop.inner, EyeEnd) else _STOPS_PER_EYE)
         return total
 
     def plan(self, port: Port, extent: Extent, transform: Transform) -> Optics:
