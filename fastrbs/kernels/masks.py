@@ -2,7 +2,9 @@
 
 import math
 
-from fastrbs.kernels.runtime.jit import Array, helper, kernel
+import numpy as np
+
+from fastrbs.kernels.runtime.jit import Array, helper, kernel, lean_kernel
 
 
 @helper
@@ -24,7 +26,7 @@ def _chord(square: float, linear: float, constant: float, size: int) -> tuple[in
     return first, max(math.ceil(min(max((root - linear) / square, 0.0), size)), first)
 
 
-@kernel
+@lean_kernel
 def clip_disc(
     start: int, stop: int, out: Array, axes: tuple, corner: tuple, radius: float, blur: float, profile: Array
 ) -> None:
@@ -41,10 +43,12 @@ def clip_disc(
         clear_first, clear_last = _chord(square, linear, constant - max(radius - blur, 0.0) ** 2, size)
         if clear_first == clear_last:
             clear_first = clear_last = last
-        line[:first] = 0
-        line[last:] = 0
+        # Unsigned, to skip the test for a negative index.
+        for low, high in ((0, first), (last, size)):
+            for column in range(np.uintp(low), np.uintp(high)):
+                line[column] = 0
         for low, high in ((first, clear_first), (clear_last, last)):
-            for column in range(low, high):
+            for column in range(np.uintp(low), np.uintp(high)):
                 distance = math.sqrt((x + column * axes[0]) ** 2 + (y + column * axes[1]) ** 2)
                 share = _edge(profile, (radius - distance) * (1 / blur))
                 line[column] = complex(line[column].real * share, line[column].imag * share)

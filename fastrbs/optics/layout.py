@@ -13,6 +13,7 @@ from fastrbs.optics.geometry.chief_ray import chief_ray, trains_of, unfold
 from fastrbs.optics.geometry.darkness import Cause, Darkness
 from fastrbs.optics.geometry.rays import Train
 from fastrbs.optics.geometry.silhouettes import Shadows, Silhouette, find_shadows
+from fastrbs.optics.geometry.views import View, views_along
 from fastrbs.optics.ports import End
 from fastrbs.scene.link import Cavity, Link, Resonator, path_length
 from fastrbs.scene.pose import tilts_towards
@@ -38,6 +39,7 @@ class Layout(NamedTuple):
     turn: Array
     own_axes: Array
     start: Array
+    views: tuple[View, View]
     reflectance: float = 1.0
     air: float = 1.0
     bounce: float = 0.0
@@ -74,6 +76,7 @@ def _lay_out_resonator(resonator: Resonator) -> Layout:
         turn=np.eye(3),
         own_axes=np.eye(2),
         start=np.zeros(3),
+        views=(View(), View()),
     )
 
 
@@ -117,6 +120,7 @@ def _lay_out_link(link: Link, whole: bool) -> Layout | Darkness:
         turn=turn,
         own_axes=own_axes,
         start=ray.start,
+        views=views_along(span, ray.direction, turn, link.wavelength),
         reflectance=reflectance,
         air=math.exp(-link.attenuation * path_length(link)) if link.attenuation else 1.0,
         bounce=shadows.bounce,

@@ -64,7 +64,13 @@ class Quadratic(NamedTuple):
 
     def plus(self, other: "Quadratic", sign: float = 1.0) -> "Quadratic":
         """This phase plus ``sign`` times another."""
-        return Quadratic(*[mine + sign * theirs for mine, theirs in zip(self, other, strict=True)])
+        return Quadratic(
+            self.xx + sign * other.xx,
+            self.xy + sign * other.xy,
+            self.yy + sign * other.yy,
+            self.x + sign * other.x,
+            self.y + sign * other.y,
+        )
 
     def sheared(self, shear: Shear) -> "Quadratic":
         """The same phase as a function of ξ, where (x, y) = shear ξ."""

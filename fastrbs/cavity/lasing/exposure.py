@@ -14,7 +14,7 @@ from fastrbs.cavity.lasing.light import Light
 from fastrbs.kernels.basis import BasisMaps
 from fastrbs.kernels.fft import ladder_size, plane_transform
 from fastrbs.kernels.runtime.jit import Array
-from fastrbs.optics.channels.screens import draw, views
+from fastrbs.optics.channels.screens import draw
 from fastrbs.optics.geometry.silhouettes import Silhouette
 from fastrbs.optics.round_trip import RoundTrip
 from fastrbs.waves.grid import Lattice, product
@@ -46,7 +46,7 @@ def exposures(light: Light, side: int) -> list[Exposure]:
     silhouettes = exposed if side == NEAR else exposed[::-1]
     distances = [screen.depth if side == NEAR else layout.length - screen.depth for screen in silhouettes]
     trip = light.plan()
-    port, view = trip.channel.ports[side], views(layout)[side]
+    port, view = trip.channel.ports[side], layout.views[side]
     x, shear = port.lattice.coordinates, port.lattice.shear
     along_the_line = view.ramp.sheared(shear).plus(port.phase, -1).table(x, x, SINGLE)
 

@@ -17,7 +17,6 @@ from fastrbs.kernels.elementwise import multiply
 from fastrbs.kernels.runtime.jit import Array
 from fastrbs.kernels.runtime.threads import run
 from fastrbs.optics.channels.route import plan_route, stretch_lengths
-from fastrbs.optics.channels.screens import views
 from fastrbs.optics.layout import Layout
 from fastrbs.optics.ports import Port
 from fastrbs.optics.resolution import Resolution
@@ -62,7 +61,7 @@ def model_error(layout: Layout, gamma: float) -> float:
 
 def largest_side(layout: Layout, resolution: Resolution) -> int:
     """About how many rows the channel's largest array has, known before it is planned."""
-    route = plan_route(layout, resolution, *views(layout))
+    route = plan_route(layout, resolution)
     sides = [stretch.terms for stretch in route.stretches]
     for screen, (before, after) in zip(route.screens, pairwise(route.stretches), strict=True):
         sides.append(screen.lattice(before, after, resolution.level).size // 2)  # it has far fewer arrays than states
@@ -75,8 +74,8 @@ class DirectChannel:
     hops = 0
 
     def __init__(self, layout: Layout, resolution: Resolution) -> None:
-        near_view, far_view = views(layout)
-        route, dtype = plan_route(layout, resolution, near_view, far_view), resolution.dtype
+        near_view, far_view = layout.views
+        route, dtype = plan_route(layout, resolution), resolution.dtype
         smallest_gain = _SMALLEST_GAIN * math.sqrt(resolution.accuracy) * _GAIN_FALL**resolution.level
         bases, gains = zip(*(stretch.diagonalised(smallest_gain) for stretch in route.stretches), strict=True)
         self._near_bases, self._terms = bases[0], max(map(len, gains))

@@ -9,7 +9,7 @@ from fastrbs.kernels.elementwise import multiply
 from fastrbs.kernels.fft import ladder_size
 from fastrbs.kernels.runtime.jit import Array
 from fastrbs.kernels.runtime.threads import run
-from fastrbs.optics.channels.screens import by_plane, draw, sinc_basis, views
+from fastrbs.optics.channels.screens import by_plane, draw, sinc_basis
 from fastrbs.optics.extents import plan_lattice
 from fastrbs.optics.layout import Layout
 from fastrbs.optics.ports import Port
@@ -105,7 +105,7 @@ class HoppingChannel:
         planes = by_plane(self._layout)
         if not planes:
             return {}
-        window, (near, _) = self._window, views(self._layout)
+        window, (near, _) = self._window, self._layout.views
         lattice = Lattice(window.size(0), window.pitch[0], near.across)
         # Light in the rim would be scattered round the window, and a mask need not be periodic.
         guard = window.width(0) / 2 - self._clear

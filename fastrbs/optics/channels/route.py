@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastrbs.kernels.runtime.jit import Array
-from fastrbs.optics.channels.screens import View, by_plane, draw
+from fastrbs.optics.channels.screens import by_plane, draw
 from fastrbs.optics.channels.stretches import Fade, Stretch
 from fastrbs.optics.extents import plan_lattice
 from fastrbs.optics.geometry.silhouettes import Silhouette
@@ -69,8 +69,9 @@ def stretch_lengths(layout: Layout) -> list[float]:
     return [(last - first) * layout.length for first, last in pairwise([0.0, *by_plane(layout), 1.0])]
 
 
-def plan_route(layout: Layout, resolution: Resolution, near_view: View, far_view: View) -> Route:
+def plan_route(layout: Layout, resolution: Resolution) -> Route:
     """The sizes of everything, which cost next to nothing."""
+    near_view, far_view = layout.views
     screens, across = [], near_view.across
     for share, silhouettes in by_plane(layout).items():
         across = _reciprocal(across)

@@ -1,44 +1,18 @@
-"""Silhouettes as masks on a grid, and how each end sees the planes across the beam on which they stand."""
+"""Silhouettes as masks on a grid, on the planes across the beam where they stand."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from fastrbs.kernels.runtime.jit import Array
-from fastrbs.optics.geometry.silhouettes import Silhouette, beam_frame
+from fastrbs.optics.geometry.silhouettes import Silhouette
 from fastrbs.optics.layout import Layout
 from fastrbs.waves.edges import EDGE_PIXELS
-from fastrbs.waves.grid import Lattice, Quadratic, Shear, steps
+from fastrbs.waves.grid import Lattice, steps
 
 _SAME_PLANE = 1e-4  # of the length; screens nearer to each other or to an end than this are merged with it
 _MOST_ZOOM, _MOST_DRAWN = 16, 2**19  # times finer, and points in all, on which a thin silhouette is drawn
 _FAINTEST_MARK = 1e-9  # of a mask; only the box round what it marks is drawn finer
-
-
-class View(NamedTuple):
-    """One end's plane, seen along the line between the windows' centres.
-
-    across: the 2 × 2 matrix from a point of the plane to its place across that line.
-    ramp: the phase of the departing carrier, whose direction is not quite the line's.
-    """
-
-    across: Shear
-    ramp: Quadratic
-
-
-def views(layout: Layout) -> tuple[View, View]:
-    """The near end's view and the far end's."""
-    first, second, along = beam_frame(layout.span).T
-    lag = (layout.beam - along) / layout.wavelength
-    vectors = np.array([first, second, lag])
-    return _view(vectors, way=1), _view(vectors @ layout.turn, way=-1)
-
-
-def _view(vectors: Array, way: int) -> View:
-    """From the two directions across the line and the carrier's lag, as rows in an end's own axes."""
-    (a, b, _), (c, d, _), (lag_x, lag_y, _) = vectors.tolist()
-    return View(across=(a, b, c, d), ramp=Quadratic(x=way * lag_x, y=way * lag_y))
 
 
 def by_plane(layout: Layout) -> dict[float, list[Silhouette]]:

@@ -170,7 +170,7 @@ class EyeEnd:
             return Optics([enter, *eye, enter], entrance, {"lens": 1, "pupil": 4})
 
         lattice.clip(entrance, (0.0, 0.0), self.gain_radius, *edge)
-        lens = lattice.clip(np.ones_like(buffer), self.lens_center, self.eye.radius, *edge)
+        lens = lattice.clip(np.ones(buffer.shape, dtype), self.lens_center, self.eye.radius, *edge)
         aperture = multiplying(buffer, lens)
         leg = multiplying(buffer, self._leg(lattice, dtype))
         # The way out is the transpose of the way in: the same table, between transforms in the other order.
