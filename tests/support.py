@@ -11,6 +11,8 @@ import numpy as np
 import fastrbs as rbs
 
 ROOT = Path(__file__).parents[1]
+# A shell's background job ignores Ctrl-C, and the scripts that it starts would inherit that.
+_HEED_CTRL_C = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
 
 
 def noise(shape, dtype=np.complex128, seed=0):
@@ -42,7 +44,7 @@ def misfit(values, expected):
 def start_script(folder, source, *arguments, **environment):
     """Run Python source as a script of its own, with no __main__ guard."""
     script = folder / f"script{abs(hash(source))}.py"
-    script.write_text(textwrap.dedent(source))
+    script.write_text(_HEED_CTRL_C + textwrap.dedent(source))
     variables = os.environ | {"PYTHONPATH": str(ROOT)} | {name: str(value) for name, value in environment.items()}
     command = [sys.executable, str(script), *map(str, arguments)]
     return subprocess.Popen(

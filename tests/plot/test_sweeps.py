@@ -106,7 +106,8 @@ def test_a_probability_is_not_labelled_in_watts(ax):
     assert ax.child_axes[0].get_ylabel() == "outage"
     assert np.array_equal(ax.collections[0].get_array(), outage.T)
     assert rbs.plot.curve(outage).get_ylabel() == "from charging power"
-    assert rbs.plot.coverage(data.charging_power.max("cells")).child_axes[0].get_ylabel() == "charging power (W)"
+    best = data.charging_power.max("cells", keep_attrs=True)
+    assert rbs.plot.coverage(best).child_axes[0].get_ylabel() == "charging power (W)"
 
 
 @pytest.mark.parametrize(
