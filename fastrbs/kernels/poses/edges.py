@@ -3,12 +3,12 @@
 import math
 
 from fastrbs.arrays import Array
-from fastrbs.kernels.poses.shadows import CAPSULE, RECTANGLE, THE_REFLECTOR, Silhouette, closest_approach
+from fastrbs.kernels.poses.shadows import CAPSULE, RECTANGLE, THE_REFLECTOR, Silhouette, closest_approach, widest_section
 from fastrbs.kernels.poses.trip import EDGE_BEARING, EDGE_CLEARANCE, EDGE_CURVATURE, EDGE_DEPTH
 from fastrbs.kernels.runtime.jit import lean_helper
 
-LEAST_DEPTH = 0.02  # of the path, between an edge and either end; nearer edges scatter too steeply for the basis
-_OUTER_BEAM, _THICK = 0.5, 5.0  # in radii of the beam: the least clearance and radius of a body that is nearer
+BESIDE_AN_END = 0.02  # of the path; an edge nearer to an end scatters light too steeply for the basis to hold it all
+_THICK = 5.0  # in radii of the beam: the least radius of a body that is held there
 _END_ON = 1e-6  # m; a rod whose projection is shorter than this casts the shadow of a ball
 _ENDLESS = 1e3  # m, the width of a mirror as far as stray light is concerned
 _NO_EDGE = (0j, math.nan, 0.0)
@@ -34,9 +34,9 @@ def _capsule_edge(silhouette: Silhouette, origin: complex, reach: float) -> tupl
 
 @lean_helper
 def _edge_beside_an_end(silhouette: Silhouette, origin: complex, beam_radius: float) -> tuple[complex, float, float]:
-    """A thick body that stands by an end and outside the bright part of the beam is taken as its tangent plane."""
+    """A thick body that stands by an end and leaves the beam's axis open is taken as its tangent plane."""
     body = silhouette.shape
-    if silhouette.clearance < _OUTER_BEAM * beam_radius or body.radius < _THICK * beam_radius:
+    if silhouette.clearance <= 0 or widest_section(body, silhouette.first, silhouette.last) < _THICK * beam_radius:
         return _NO_EDGE
     offset, _ = closest_approach(body.point, body.axis, silhouette.first, silhouette.last)
     towards = complex(offset[0], offset[1]) / math.hypot(offset[0], offset[1])
@@ -72,19 +72,20 @@ def describe_edge(
     and ends on the beam's own axis, and their x direction is ``x``. ``radius`` is the beam's.
     """
     depth, kind = silhouette.depth / length, silhouette.shape.kind
-    if kind == CAPSULE and not LEAST_DEPTH < depth < 1 - LEAST_DEPTH:
-        depth = min(max(depth, LEAST_DEPTH), 1 - LEAST_DEPTH)
+    in_the_room = BESIDE_AN_END < depth < 1 - BESIDE_AN_END
+    if kind == CAPSULE and not in_the_room:
+        depth = min(max(depth, 0.0), 1.0)
         towards, clearance, curvature = _edge_beside_an_end(silhouette, walk_off * (1 - depth), radius)
     elif kind == CAPSULE and silhouette.first < silhouette.depth < silhouette.last:
         towards, clearance, curvature = _capsule_edge(silhouette, walk_off * (1 - depth), reach)
-    elif kind == RECTANGLE:
+    elif kind == RECTANGLE and in_the_room:
         towards, clearance, curvature = _rectangle_edge(silhouette, walk_off * (1 - depth), reach)
     else:
         return False
     towards *= x.conjugate()
     pose[EDGE_DEPTH], pose[EDGE_BEARING] = depth, math.atan2(towards.imag, towards.real)
     pose[EDGE_CLEARANCE], pose[EDGE_CURVATURE] = clearance, curvature
-    return LEAST_DEPTH <= depth <= 1 - LEAST_DEPTH and not math.isnan(clearance)
+    return not math.isnan(clearance)
 
 
 @lean_helper

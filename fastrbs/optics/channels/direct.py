@@ -29,13 +29,17 @@ _MODE_SPREAD = 2.0  # Fresnel lengths beyond the medium's radius, that hold near
 _LEAST_CYCLES = 3.5  # per Fresnel length of the room, that any stretch beside a screen carries
 
 
+def _free_lengths(layout: Layout) -> list[float]:
+    """The lengths of the stretches, without those between an end and a screen on its own plane."""
+    return [length for length in stretch_lengths(layout) if length > 0]
+
+
 def can_cross(layout: Layout) -> bool:
     """Whether every stretch is long enough. Between near planes an oblique beam's lattices differ by a steep chirp."""
-    if not layout.silhouettes:
+    lengths = _free_lengths(layout)
+    if len(lengths) == 1:
         return True
-    fresnel_squared = layout.wavelength * min(stretch_lengths(layout))
-    if fresnel_squared == 0:
-        return False
+    fresnel_squared = layout.wavelength * min(lengths)
     tangent_squared = (layout.length / layout.span[2]) ** 2 - 1
     skew = tangent_squared * max(end.clear_radius for end in layout.ends) / fresnel_squared
     return bool(skew <= _MOST_SKEW * max(_LEAST_CYCLES / layout.fresnel, 1 / math.sqrt(fresnel_squared)))
@@ -51,7 +55,7 @@ def model_error(layout: Layout, gamma: float) -> float:
     """
     if not can_cross(layout):
         return 1.0
-    (near, far), lengths = layout.ends, stretch_lengths(layout)
+    (near, far), lengths = layout.ends, _free_lengths(layout)
     near_sine = math.hypot(*layout.span[:2].tolist()) / layout.length
     far_sine = math.hypot(*(layout.span @ layout.turn)[:2].tolist()) / layout.length
     # The outer part of a window holds only edge waves.

@@ -1,7 +1,8 @@
 """The planes of the one-step channel, from end to end by way of each screen, and the stretches between them.
 
 The Fresnel kernel's cross term is u · u′ for two points across the beam. It separates if one plane's lattice is the
-reciprocal of the other's, so from plane to plane two lattices alternate.
+reciprocal of the other's, so from plane to plane two lattices alternate. A screen on an end's own plane shares that
+end's lattice.
 """
 
 import math
@@ -72,19 +73,21 @@ def stretch_lengths(layout: Layout) -> list[float]:
 def plan_route(layout: Layout, resolution: Resolution) -> Route:
     """The sizes of all planes and stretches. This is cheap, because it makes no arrays."""
     near_view, far_view = layout.views
-    screens, across = [], near_view.across
+    screens, across, lengths = [], near_view.across, stretch_lengths(layout)
     for share, silhouettes in by_plane(layout).items():
-        across = reciprocal(across)
+        across = reciprocal(across) if share > 0 else across
         screens.append(_screen(layout, resolution, share, silhouettes, across))
-    across = reciprocal(across)
+    across = reciprocal(across) if lengths[-1] > 0 else across
 
     near_extent, far_extent = resolution.extents
     near, _ = plan_lattice(near_extent, NO_SHEAR)
     far_shear = product(inverse(far_view.across), across)
     far, far_widening = plan_lattice(far_extent, far_shear)
     supports = [near_extent.support, *(screen.support for screen in screens), far_extent.support * far_widening]
-    lengths = zip(stretch_lengths(layout), pairwise(supports), strict=True)
-    stretches = [Stretch(layout.wavelength * length, pair, fade=None) for length, pair in lengths]
+    stretches = [
+        Stretch(layout.wavelength * length, pair, fade=None)
+        for length, pair in zip(lengths, pairwise(supports), strict=True)
+    ]
 
     if screens:
         # A stretch carries every angle if the grid that it meets can hold them. A screen's grid is sized to fit.

@@ -29,7 +29,8 @@ class Fade(NamedTuple):
 class Stretch(NamedTuple):
     """A free path between two squares of the half-widths ``supports``, in their lattices' coordinates.
 
-    ``fresnel_squared`` is λz for its length z. With no ``fade`` it carries every angle that joins them.
+    ``fresnel_squared`` is λz for its length z. With no ``fade`` it carries every angle that joins them. A screen on an
+    end's own plane leaves a stretch of no length, which only limits the band.
     """
 
     fresnel_squared: float
@@ -39,8 +40,9 @@ class Stretch(NamedTuple):
     @property
     def top(self) -> float:
         """The highest frequency that it carries, in cycles per metre."""
-        joining = sum(self.supports) / self.fresnel_squared
-        return joining if self.fade is None else self.fade.middle + self.fade.half_width
+        if self.fade is not None:
+            return self.fade.middle + self.fade.half_width
+        return sum(self.supports) / self.fresnel_squared if self.fresnel_squared else math.inf
 
     @property
     def terms(self) -> int:
@@ -51,6 +53,8 @@ class Stretch(NamedTuple):
 
     def phase(self, across: Shear) -> Quadratic:
         """The part of the kernel that the basis leaves out, on a plane whose point ξ lies at across ξ."""
+        if not self.fresnel_squared:
+            return Quadratic()
         paraxial = chirp(0.5 / self.fresnel_squared)
         return paraxial.sheared(across) if self.fade is None else paraxial.sheared(across).plus(paraxial, -1)
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fastrbs.arrays import Array
-from fastrbs.kernels.poses.edges import LEAST_DEPTH
+from fastrbs.kernels.poses.edges import BESIDE_AN_END
 from fastrbs.kernels.poses.modes import ERROR, GAMMA, empty_krylov, find_gammas
 from fastrbs.kernels.poses.screen import EdgeTables, empty_screen
 from fastrbs.kernels.poses.trip import EDGE_CLEARANCE, EDGE_DEPTH, FAR_SINE, NEAR_SINE, VERGENCE, Tables, empty_trip
@@ -23,6 +23,7 @@ _GRID_SHARE = 0.5  # of a grid's effect on the worst test function, that reaches
 _STEEP_SCATTER = 0.3  # of the path, from its middle: an edge further out scatters more steeply than the basis can show
 _STRONG_EDGE, _WEAKEST_EDGE = 0.003, 0.15  # the change of gamma at which an edge counts in full, and the least weight
 _SHADOW_ERROR = 2.5e-3  # where the axis is covered, light returns only by scattering, partly outside the basis
+_END_ERROR = 0.03  # of the change of gamma by an edge beside an end, which returns some light from outside the basis
 _FAST_POSES, _SLOW_POSES = 100, 2  # a millisecond's work, on a clear path and past an edge
 _LONGEST_CALL = 100  # milliseconds of work in one call of a kernel, during which Ctrl-C has to wait
 
@@ -102,12 +103,12 @@ def _grazing_error(segment: Segment, invariants: Array, found: Array) -> Array:
     clear = gammas_in(segment.tables, invariants, segment.source.accuracy)
     change = np.abs(found[:, GAMMA] - clear[:, GAMMA])
     strength = np.clip(np.sqrt(change / _STRONG_EDGE), _WEAKEST_EDGE, 1)
-    # An edge that is nearer to an end was moved to this depth, so its whole effect is in doubt.
-    moved = change * ((invariants[:, EDGE_DEPTH] <= LEAST_DEPTH) | (invariants[:, EDGE_DEPTH] >= 1 - LEAST_DEPTH))
-    steepness = np.hypot(1, ((invariants[:, EDGE_DEPTH] - 0.5) / _STEEP_SCATTER) ** 2)
+    off_centre = np.abs(invariants[:, EDGE_DEPTH] - 0.5)
+    beside_an_end = _END_ERROR * change * (off_centre >= 0.5 - BESIDE_AN_END)
+    steepness = np.hypot(1, (off_centre / _STEEP_SCATTER) ** 2)
     in_shadow = _SHADOW_ERROR * (invariants[:, EDGE_CLEARANCE] < 0)
     error: Array = np.sqrt(
-        clear[:, ERROR] ** 2 + (found[:, ERROR] * strength * steepness) ** 2 + (in_shadow + moved) ** 2
+        clear[:, ERROR] ** 2 + (found[:, ERROR] * strength * steepness) ** 2 + (in_shadow + beside_an_end) ** 2
     )
     return error
 
