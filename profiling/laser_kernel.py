@@ -8,7 +8,7 @@ from benchmarks.machine import markdown_table
 from benchmarks.reference import paper_link
 from fastrbs.kernels.poses import trip as columns
 from fastrbs.kernels.poses.lanes import LANES
-from fastrbs.kernels.poses.loaded import finish_trip, pass_medium, set_beam
+from fastrbs.kernels.poses.loaded import FIELDS, finish_trip, pass_medium, set_beam
 from fastrbs.kernels.poses.medium import saturate
 from fastrbs.kernels.poses.screen import set_edge
 from fastrbs.planned.tables.lasing import beam_for, needs_of
@@ -21,8 +21,8 @@ NEWTON_OPERATIONS = 62  # at each point of the grid, counted from ``saturate``
 
 @compiled
 def _trips(beam, pose, repeats):
-    """The field is zero, so that it neither grows nor fades."""
-    gain, states = beam.gain, beam.states[0]
+    """The fields are zero, so that they neither grow nor fade."""
+    gain, states = beam.gain, beam.states
     set_beam(beam, pose, 1.0, 0.0)
     for _ in range(repeats):
         pass_medium(beam.passage, gain.grid, gain.onto_medium, gain.from_medium, states, 1.0)
@@ -74,7 +74,7 @@ def report() -> str:
 
     for distance in (1.6, 2.5, 3.4):
         beam, pose = _beam(segments, distance, columns.NO_EDGE)
-        add(f"one field's trip with gain, at {distance} m", _trips, (beam, pose), _trip_operations(beam))
+        add(f"both fields' trip with gain, at {distance} m", _trips, (beam, pose), FIELDS * _trip_operations(beam))
     maps = beam.passage.maps
     add(
         "a Newton step of the gain", _newton_steps, (maps, beam.passage.returning), NEWTON_OPERATIONS * 2 * maps[0].size

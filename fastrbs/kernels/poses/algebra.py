@@ -1,13 +1,18 @@
 """Sums and products of short complex vectors, whose lengths are multiples of twice ``LANES``.
 
-A state is one such vector: the coefficients of radial functions times cos mθ, then those times sin mθ.
+A state is one such vector: the coefficients of radial functions times cos mθ, then those times sin mθ. A pair
+is an array of two states, along its first axis.
 """
+
+from typing import Any
 
 import numpy as np
 
 from fastrbs.arrays import Array
 from fastrbs.kernels.poses.lanes import LANES, element, load, no_lanes, spread, store, times_i, total
-from fastrbs.kernels.runtime.jit import lean_helper
+from fastrbs.kernels.runtime.jit import inlined_helper, lean_helper
+
+Sums = tuple[Any, Any]  # of columns times the real parts of their factors, and times the imaginary parts
 
 
 @lean_helper
@@ -25,28 +30,69 @@ def multiply_state(out: Array, matrix: Array, state: Array, spans: Array, sine_o
     """
     rows, columns, at = out.size // 2, state.size // 2, 0
     for panel in range(len(spans)):
-        cosine_real = cosine_imag = sine_real = sine_imag = no_lanes()
+        cosine, sine = (no_lanes(), no_lanes()), (no_lanes(), no_lanes())
         for index in range(spans[panel, 0], spans[panel, 1]):
-            cosine, cosine_column = element(state, index), load(matrix, at)
-            sine, sine_column = element(state, columns + index), load(matrix, at + sine_offset)
-            cosine_real += cosine_column * spread(cosine.real)
-            cosine_imag += cosine_column * spread(cosine.imag)
-            sine_real += sine_column * spread(sine.real)
-            sine_imag += sine_column * spread(sine.imag)
+            cosine = _added(cosine, load(matrix, at), element(state, index))
+            sine = _added(sine, load(matrix, at + sine_offset), element(state, columns + index))
             at += LANES + sine_offset
-        store(out, panel * LANES, cosine_real + times_i(cosine_imag))
-        store(out, rows + panel * LANES, sine_real + times_i(sine_imag))
+        store(out, panel * LANES, _joined(cosine))
+        store(out, rows + panel * LANES, _joined(sine))
 
 
 @lean_helper
-def turn_state(out: Array, state: Array, turns: Array, sense: float) -> None:
-    """out = the state turned about the beam by sense * φ. ``turns`` holds (1 + i) cos mφ, then (1 + i) sin mφ."""
-    size, sign = state.size // 2, spread(sense)
-    for at in range(0, size, LANES):
-        cosine, sine = load(state, at), load(state, size + at)
-        along, across = load(turns, at), load(turns, size + at) * sign
-        store(out, at, cosine * along + sine * across)
-        store(out, size + at, sine * along - cosine * across)
+def multiply_pair(out: Array, matrix: Array, pair: Array, spans: Array, sine_offset: int) -> None:
+    """``multiply_state`` for two states at once.
+
+    That takes little longer than for one. The matrix is read only once, and eight independent sums keep the core's
+    multipliers busy, where four would have to wait for each other.
+    """
+    rows, columns, at = out.size // 4, pair.size // 4, 0
+    other_out, other = out.strides[0] // out.itemsize, pair.strides[0] // pair.itemsize
+    for panel in range(len(spans)):
+        cosine, sine = (no_lanes(), no_lanes()), (no_lanes(), no_lanes())
+        other_cosine, other_sine = cosine, sine
+        for index in range(spans[panel, 0], spans[panel, 1]):
+            cosine_column, sine_column = load(matrix, at), load(matrix, at + sine_offset)
+            cosine = _added(cosine, cosine_column, element(pair, index))
+            sine = _added(sine, sine_column, element(pair, columns + index))
+            other_cosine = _added(other_cosine, cosine_column, element(pair, other + index))
+            other_sine = _added(other_sine, sine_column, element(pair, other + columns + index))
+            at += LANES + sine_offset
+        store(out, panel * LANES, _joined(cosine))
+        store(out, rows + panel * LANES, _joined(sine))
+        store(out, other_out + panel * LANES, _joined(other_cosine))
+        store(out, other_out + rows + panel * LANES, _joined(other_sine))
+
+
+@lean_helper
+def _added(sums: Sums, column: Any, factor: complex) -> Sums:
+    return sums[0] + column * spread(factor.real), sums[1] + column * spread(factor.imag)
+
+
+@lean_helper
+def _joined(sums: Sums) -> Any:
+    return sums[0] + times_i(sums[1])
+
+
+@inlined_helper
+def multiply(out: Array, matrix: Array, states: Array, spans: Array, sine_offset: int) -> None:
+    """out = matrix @ states, for one state or for a pair."""
+    if states.ndim == 1:
+        multiply_state(out, matrix, states, spans, sine_offset)
+    else:
+        multiply_pair(out, matrix, states, spans, sine_offset)
+
+
+@lean_helper
+def turn_state(out: Array, states: Array, turns: Array, sense: float) -> None:
+    """out = the states turned about the beam by sense * φ. ``turns`` holds (1 + i) cos mφ, then (1 + i) sin mφ."""
+    size, sign = turns.size // 2, spread(sense)
+    for first in range(0, states.size, 2 * size):
+        for at in range(0, size, LANES):
+            cosine, sine = load(states, first + at), load(states, first + size + at)
+            along, across = load(turns, at), load(turns, size + at) * sign
+            store(out, first + at, cosine * along + sine * across)
+            store(out, first + size + at, sine * along - cosine * across)
 
 
 @lean_helper
@@ -90,10 +136,16 @@ def dot(left: Array, right: Array) -> complex:
 
 
 @lean_helper
+def power_of(vector: Array) -> float:
+    """The square of the vector's length."""
+    like, _ = _products(vector, vector)
+    return like.real + like.imag
+
+
+@lean_helper
 def norm(vector: Array) -> float:
     """The vector's length."""
-    like, _ = _products(vector, vector)
-    return np.sqrt(like.real + like.imag)
+    return np.sqrt(power_of(vector))
 
 
 @lean_helper

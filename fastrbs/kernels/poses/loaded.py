@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastrbs.arrays import Array
-from fastrbs.kernels.poses.algebra import blend, multiply_state, norm, turn_state
+from fastrbs.kernels.poses.algebra import blend, multiply_pair, multiply_state, power_of, turn_state
 from fastrbs.kernels.poses.lanes import LANES, load, spread, store
 from fastrbs.kernels.poses.medium import Grid, amplify, empty_maps, power_within, set_pump, to_harmonics
 from fastrbs.kernels.poses.screen import EdgeTables, Screen, empty_screen, power_on_arcs, set_edge
@@ -32,9 +32,9 @@ from fastrbs.kernels.poses.trip import (
     set_pose,
     set_turns,
 )
-from fastrbs.kernels.runtime.jit import lean_helper
+from fastrbs.kernels.runtime.jit import inlined_helper, lean_helper
 
-FIELDS = 2  # independent fields, whose intensities add; one alone can lock nearly degenerate modes together
+FIELDS = 2  # a pair of independent fields, whose intensities add; one alone can lock nearly degenerate modes together
 
 
 class Radial(NamedTuple):
@@ -59,7 +59,7 @@ class GainTables(NamedTuple):
     onto_lens: from the receiver's functions to harmonics on rings that cover their disc.
     stray: from the medium to harmonics on rings beyond that disc, where light still enters but cannot return.
     masks: on both sets of rings, the weights of the light that reaches the output coupler, and of that which returns.
-    orders: [block, harmonic]. starts: [field, block, state], seeded noise of unit power.
+    orders: [block, harmonic]. starts: [block, field, state], seeded noise of unit power.
     centers: where on the medium the transmitter flips the light, in metres, at even steps up to its last sine.
     mode_area: the area on the medium of a usual lowest mode, per metre of the crossing; λ / 2 without lenses.
     """
@@ -79,7 +79,10 @@ class GainTables(NamedTuple):
 
 
 class Passage(NamedTuple):
-    """One thread's work arrays for a beam's passage through the medium. change: [block, state], what the grid adds."""
+    """One thread's work arrays for a beam's passage through the medium.
+
+    harmonics: for each field. change: [block, field, state], what the grid adds.
+    """
 
     maps: Array
     harmonics: Array
@@ -99,7 +102,7 @@ class Meter(NamedTuple):
 
 
 class LoadedBeam(NamedTuple):
-    """A beam's tables and one thread's work arrays. states: [field, block, stage, state]."""
+    """A beam's tables and one thread's work arrays. states: [block, stage, field, state]."""
 
     tables: Tables
     gain: GainTables
@@ -116,11 +119,11 @@ def empty_beam(tables: Tables, gain: GainTables, edges: EdgeTables) -> LoadedBea
     harmonics = (blocks, 2, orders // blocks, rings)
     passage = Passage(
         maps=empty_maps(gain.grid),
-        harmonics=aligned(*harmonics),
+        harmonics=aligned(FIELDS, *harmonics),
         parts=aligned(4, spokes, rings),
         reflection=aligned(2 * spokes * rings),
         returning=aligned(2 * spokes * rings),
-        change=aligned(blocks, length),
+        change=aligned(blocks, FIELDS, length),
     )
     meter = Meter(
         stray=aligned(blocks, gain.stray.coefficients.shape[2]),
@@ -130,7 +133,7 @@ def empty_beam(tables: Tables, gain: GainTables, edges: EdgeTables) -> LoadedBea
     )
     trips = (empty_trip(tables, grazing=edges.orders.size > 0), empty_trip(tables))
     return LoadedBeam(
-        tables, gain, trips, passage, meter, empty_screen(edges), states=aligned(FIELDS, blocks, 4, length)
+        tables, gain, trips, passage, meter, empty_screen(edges), states=aligned(blocks, 4, FIELDS, length)
     )
 
 
@@ -166,41 +169,44 @@ def set_beam(beam: LoadedBeam, pose: Array, peak: float, narrowness: float) -> N
 
 
 @lean_helper
-def _onto_rings(harmonics: Array, radial: Radial, states: Array, stage: int) -> None:
+def _onto_rings(harmonics: Array, radial: Radial, states: Array, stage: int, field: int) -> None:
     for block in range(len(states)):
-        multiply_state(harmonics[block], radial.entries[block], states[block, stage], radial.spans[block], np.intp(0))
+        state = states[block, stage, field]
+        multiply_state(harmonics[block], radial.entries[block], state, radial.spans[block], np.intp(0))
 
 
-@lean_helper
+@inlined_helper
 def pass_medium(passage: Passage, grid: Grid, onto: Radial, back: Radial, states: Array, mean: float) -> None:
-    """Fill ``passage.change`` with Bᵀ [W (g - mean) flip B u], for the field u that arrives in ``states``."""
-    harmonics = passage.harmonics
-    _onto_rings(harmonics, onto, states, np.intp(ARRIVING))
-    amplify(passage.parts, harmonics, grid.waves, passage.reflection, passage.maps, mean, 1.0)
-    to_harmonics(harmonics, passage.parts, grid.waves)
+    """Fill ``passage.change`` with Bᵀ [W (g - mean) flip B u], for each field u that arrives in ``states``."""
+    harmonics, change, shared = passage.harmonics, passage.change, np.intp(0)
     for block in range(len(states)):
-        multiply_state(passage.change[block], back.entries[block], harmonics[block], back.spans[block], np.intp(0))
+        multiply_pair(harmonics[:, block], onto.entries[block], states[block, ARRIVING], onto.spans[block], shared)
+    for field in range(FIELDS):
+        amplify(passage.parts, harmonics[field], grid.waves, passage.reflection, passage.maps, mean, 1.0)
+        to_harmonics(harmonics[field], passage.parts, grid.waves)
+    for block in range(len(states)):
+        multiply_pair(change[block], back.entries[block], harmonics[:, block], back.spans[block], shared)
 
 
-@lean_helper
+@inlined_helper
 def finish_trip(states: Array, trip: Trip, change: Array, mean: float, kept: float) -> tuple[float, float]:
-    """Carry one block round the cavity, which keeps that share of its amplitude beside its diffraction.
+    """Carry one block's fields round the cavity, which keeps that share of their amplitude beside its diffraction.
 
-    Returns the power that comes back, and the power that reached the receiver's disc.
+    Returns the power that comes back, and the power that reached the receiver's disc. ``change`` is overwritten.
     """
     reflect_at_transmitter(states, trip)
     leaving, arriving = states[LEAVING], states[ARRIVING]
     for at in range(0, leaving.size, LANES):
         store(leaving, at, (load(leaving, at) * spread(mean) + load(change, at)) * spread(kept))
-    cross_and_return(arriving, states, trip)
-    return norm(arriving) ** 2, (norm(states[RECEIVED]) / kept) ** 2
+    cross_and_return(arriving, states, trip, change)
+    return power_of(arriving), power_of(states[RECEIVED]) / kept**2
 
 
 @lean_helper
-def stray_power(passage: Passage, meter: Meter, gain: GainTables, states: Array) -> float:
-    """The power that the arriving field will send to the output coupler outside the receiver's disc."""
-    harmonics, waves = passage.harmonics, gain.grid.waves
-    _onto_rings(harmonics, gain.onto_medium, states, np.intp(ARRIVING))
+def stray_power(passage: Passage, meter: Meter, gain: GainTables, states: Array, field: int) -> float:
+    """The power that an arriving field will send to the output coupler outside the receiver's disc."""
+    harmonics, waves = passage.harmonics[field], gain.grid.waves
+    _onto_rings(harmonics, gain.onto_medium, states, np.intp(ARRIVING), field)
     amplify(passage.parts, harmonics, waves, passage.reflection, passage.maps, 0.0, 0.0)
     to_harmonics(harmonics, passage.parts, waves)
     for block in range(len(states)):
@@ -211,14 +217,14 @@ def stray_power(passage: Passage, meter: Meter, gain: GainTables, states: Array)
 
 
 @lean_helper
-def received_power(meter: Meter, gain: GainTables, states: Array) -> tuple[float, float]:
-    """Of the field in the receiver's disc, the power that reaches the output coupler, and that which can return."""
-    _onto_rings(meter.harmonics, gain.onto_lens, states, np.intp(RECEIVED))
+def received_power(meter: Meter, gain: GainTables, states: Array, field: int) -> tuple[float, float]:
+    """Of a field in the receiver's disc, the power that reaches the output coupler, and that which can return."""
+    _onto_rings(meter.harmonics, gain.onto_lens, states, np.intp(RECEIVED), field)
     return power_within(meter.harmonics, gain.grid.waves, meter.masks[0])
 
 
 @lean_helper
 def on_edge(screen: Screen, trip: Trip, pose: Array, end: int, state: Array) -> tuple[float, float]:
     """Of a state that leaves one end: the power that an obstacle's edge absorbs, and the state's own power."""
-    power, on_arcs = norm(state) ** 2, power_on_arcs(screen, trip, end, state)
+    power, on_arcs = power_of(state), power_on_arcs(screen, trip, end, state)
     return pose[EDGE_ABSORBS] * (on_arcs if pose[EDGE_CLEARANCE] >= 0 else power - on_arcs), power

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastrbs.arrays import Array
-from fastrbs.kernels.poses.algebra import norm
+from fastrbs.kernels.poses.algebra import power_of
 from fastrbs.kernels.poses.lanes import LANES, load, spread, store
 from fastrbs.kernels.poses.loaded import (
     FIELDS,
@@ -51,7 +51,7 @@ from fastrbs.kernels.poses.trip import (
     RETURNED,
     VERGENCE,
 )
-from fastrbs.kernels.runtime.jit import lean_helper, lean_kernel
+from fastrbs.kernels.runtime.jit import inlined_helper, lean_helper, lean_kernel
 
 MOST_BEAMS = 3  # that one transmitter's medium can share; more go to the full solver
 # The laser of a pose. g₀ = PEAK exp(-NARROWNESS |x|²). FAINT is the power on the output coupler below which the error
@@ -119,11 +119,10 @@ def empty_history(beams: tuple[LoadedBeam, ...]) -> History:
 @lean_helper
 def _reseed(states: Array, starts: Array, keep: float, seed: float) -> None:
     """Scale the arriving fields by ``keep``, and add ``seed`` of the starts, so that no mode dies out completely."""
-    for field in range(FIELDS):
-        for block in range(states.shape[1]):
-            state, start = states[field, block, ARRIVING], starts[field, block]
-            for at in range(0, state.size, LANES):
-                store(state, at, load(state, at) * spread(keep) + load(start, at) * spread(seed))
+    for block in range(len(states)):
+        pair, start = states[block, ARRIVING], starts[block]
+        for at in range(0, pair.size, LANES):
+            store(pair, at, load(pair, at) * spread(keep) + load(start, at) * spread(seed))
 
 
 @lean_helper
@@ -143,48 +142,49 @@ def _overlay(history: History, beams: tuple[LoadedBeam, ...], poses: Array, own:
 
 
 @lean_helper
-def _measure(beam: LoadedBeam, row: Array, pose: Array, states: Array, kept: float) -> None:
+def _measure(beam: LoadedBeam, row: Array, pose: Array, field: int, kept: float) -> None:
     """Measure a field that has just gone round. ``finish_trip`` has dimmed all its states by ``kept``.
 
     An obstacle absorbs what lands on it of the light in the basis, and its share of the stray light, which is the rest.
     The stray light of the transmitter needs the power that leaves the medium, so here only the rest is subtracted.
     """
-    on_coupler, returning = received_power(beam.meter, beam.gain, states)
-    near = far = sent = sent_back = 0.0
+    states = beam.states
+    on_coupler, returning = received_power(beam.meter, beam.gain, states, field)
+    near = far = sent = sent_back = received = 0.0
+    for block in range(len(states)):
+        received += power_of(states[block, RECEIVED, field])
     if beam.trips[0].edge_turns.size:
-        near, sent = on_edge(beam.screen, beam.trips[0], pose, 0, states[0, LEAVING])
-        far, sent_back = on_edge(beam.screen, beam.trips[0], pose, 1, states[0, RETURNED])
+        near, sent = on_edge(beam.screen, beam.trips[0], pose, 0, states[0, LEAVING, field])
+        far, sent_back = on_edge(beam.screen, beam.trips[0], pose, 1, states[0, RETURNED, field])
     else:
+        sent = received
         for block in range(len(states)):
-            sent += norm(states[block, RECEIVED]) ** 2
-            sent_back += norm(states[block, ARRIVING]) ** 2
+            sent_back += power_of(states[block, ARRIVING, field])
+    row[_SAMPLED] = received / kept**2
     row[_ON_COUPLER] = on_coupler / kept**2 + row[_STRAY]
     row[_NEAR_ABSORBED] = (near - pose[NEAR_STRAY] * sent) / kept**2
     row[_FAR_ABSORBED] = (far + pose[FAR_STRAY] * max(returning - sent_back, 0.0)) / kept**2
 
 
-@lean_helper
+@inlined_helper
 def _advance(beam: LoadedBeam, pose: Array, row: Array, mean: float, kept: float, trips: int, measured: int) -> None:
     """Make so many round trips under a fixed gain. On the last, the field ``measured`` is measured in full."""
-    gain, passage = beam.gain, beam.passage
+    gain, passage, states = beam.gain, beam.passage, beam.states
     for column in range(_LOG_COLUMNS):
         row[column] = 0
     for trip in range(trips):
-        for field in range(FIELDS):
-            states, measuring = beam.states[field], field == measured and trip == trips - 1
-            if measuring:
-                row[_STRAY] = stray_power(passage, beam.meter, gain, states)
-            pass_medium(passage, gain.grid, gain.onto_medium, gain.from_medium, states, mean)
-            for block in range(len(states)):
-                power, received = finish_trip(states[block], beam.trips[block], passage.change[block], mean, kept)
-                row[_POWER] += power / trips
-                row[_RECEIVED] += received / trips
-                row[_SAMPLED] += received * measuring
-            if measuring:
-                _measure(beam, row, pose, states, kept)
+        if measured >= 0 and trip == trips - 1:
+            row[_STRAY] = stray_power(passage, beam.meter, gain, states, measured)
+        pass_medium(passage, gain.grid, gain.onto_medium, gain.from_medium, states, mean)
+        for block in range(len(states)):
+            power, received = finish_trip(states[block], beam.trips[block], passage.change[block], mean, kept)
+            row[_POWER] += power / trips
+            row[_RECEIVED] += received / trips
+    if measured >= 0:
+        _measure(beam, row, pose, measured, kept)
 
 
-@lean_helper
+@inlined_helper
 def _saturate_all(
     beams: tuple[LoadedBeam, ...], poses: Array, history: History, rows: Array, power: float, transmission: float
 ) -> float:

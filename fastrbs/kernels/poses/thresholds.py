@@ -10,7 +10,7 @@ import math
 from fastrbs.arrays import Array
 from fastrbs.kernels.poses.algebra import blend
 from fastrbs.kernels.poses.lanes import LANES, load, no_lanes, spread, store
-from fastrbs.kernels.poses.loaded import LoadedBeam, pass_medium, set_beam
+from fastrbs.kernels.poses.loaded import FIELDS, LoadedBeam, pass_medium, set_beam
 from fastrbs.kernels.poses.medium import FACTOR, SMALL_SIGNAL
 from fastrbs.kernels.poses.modes import UNSETTLED, Krylov, refine, search
 from fastrbs.kernels.poses.splines import spline_weights
@@ -30,9 +30,9 @@ _MOST_LOG_GAIN = math.log(1e8)  # of one pass, as in ``lase``; beyond it the thr
 
 @lean_helper
 def _set_gain(beam: LoadedBeam, pose: Array, peak: float, mean: float, scale: float) -> None:
-    """Make the transmitter's matrices ``scale`` times those with h. A column of every block and part is one pass."""
-    gain, passage, states, near = beam.gain, beam.passage, beam.states[0], beam.tables.near
-    maps, (blocks, _, length) = passage.maps, states.shape
+    """Make the transmitter's matrices ``scale`` times those with h. In one pass, each field finds a column of them all."""
+    gain, passage, states, near = beam.gain, beam.passage, beam.states, beam.tables.near
+    maps, (blocks, _, _, length) = passage.maps, states.shape
     for spoke in range(maps.shape[2]):
         for ring in range(maps.shape[3]):
             shape = maps[SMALL_SIGNAL, 0, spoke, ring]
@@ -43,18 +43,21 @@ def _set_gain(beam: LoadedBeam, pose: Array, peak: float, mean: float, scale: fl
         cell = spline_weights(trip.weights, near.knots, pose[NEAR_SINE])
         blend(trip.matrices[NEAR], near.coefficients[block], cell, trip.weights)
     size = length // 2
-    for column in range(size):
+    for first in range(0, size, FIELDS):
         for block in range(blocks):
-            for at in range(0, length, LANES):
-                store(states[block, ARRIVING], at, no_lanes())
-            states[block, ARRIVING, column] = states[block, ARRIVING, size + column] = 1
+            pair = states[block, ARRIVING]
+            for at in range(0, pair.size, LANES):
+                store(pair, at, no_lanes())
+            for field in range(FIELDS):
+                pair[field, first + field] = pair[field, size + first + field] = 1
         pass_medium(passage, gain.grid, gain.onto_medium, gain.from_medium, states, mean)
         for block in range(blocks):
             matrix = beam.trips[block].matrices[NEAR]
-            for at in range(0, length, LANES):
-                place = 2 * (at % size * size + column * LANES) + at // size * LANES
-                entries = load(matrix, place) * spread(mean) + load(passage.change[block], at)
-                store(matrix, place, entries * spread(scale))
+            for field in range(FIELDS):
+                for at in range(0, length, LANES):
+                    place = 2 * (at % size * size + (first + field) * LANES) + at // size * LANES
+                    entries = load(matrix, place) * spread(mean) + load(passage.change[block, field], at)
+                    store(matrix, place, entries * spread(scale))
 
 
 @lean_helper

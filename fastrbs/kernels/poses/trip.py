@@ -9,10 +9,10 @@ import numpy as np
 import pyfftw
 
 from fastrbs.arrays import Array
-from fastrbs.kernels.poses.algebra import blend, dot, multiply_state, square, turn_state
+from fastrbs.kernels.poses.algebra import blend, dot, multiply, multiply_state, square, turn_state
 from fastrbs.kernels.poses.lanes import LANES
 from fastrbs.kernels.poses.splines import spline_weights
-from fastrbs.kernels.runtime.jit import lean_helper
+from fastrbs.kernels.runtime.jit import inlined_helper, lean_helper
 
 # The pose invariants: the vergence 1 / D, the sines of the beam's angles to the two ends' axes, and the relative
 # azimuth φ of those axes, as its cosine and sine.
@@ -138,33 +138,33 @@ def set_turns(turns: Array, orders: Array, azimuth: complex) -> None:
 def go_round(out: Array, states: Array, trip: Trip) -> None:
     """Carry states[ARRIVING] round the cavity into ``out``, and keep the states on the way."""
     reflect_at_transmitter(states, trip)
-    cross_and_return(out, states, trip)
+    cross_and_return(out, states, trip, trip.spare)
 
 
-@lean_helper
+@inlined_helper
 def reflect_at_transmitter(states: Array, trip: Trip) -> None:
-    """Fill states[LEAVING] from states[ARRIVING], with no gain."""
-    multiply_state(states[LEAVING], trip.matrices[NEAR], states[ARRIVING], trip.spans[NEAR], np.intp(LANES))
+    """Fill states[LEAVING] from states[ARRIVING], with no gain. Each stage holds one state, or a pair."""
+    multiply(states[LEAVING], trip.matrices[NEAR], states[ARRIVING], trip.spans[NEAR], np.intp(LANES))
 
 
-@lean_helper
-def cross_and_return(out: Array, states: Array, trip: Trip) -> None:
+@inlined_helper
+def cross_and_return(out: Array, states: Array, trip: Trip, spare: Array) -> None:
     """Carry states[LEAVING] to the receiver and back into ``out``, and keep the states on the way."""
-    matrices, spans, spare, apart = trip.matrices, trip.spans, trip.spare, np.intp(LANES)
+    matrices, spans, apart = trip.matrices, trip.spans, np.intp(LANES)
     if trip.edge_turns.size:
         # The crossing is given in the frame of an edge, about which it is symmetric in y.
         turn_state(states[RECEIVED], states[LEAVING], trip.edge_turns, 1.0)
-        multiply_state(spare, matrices[OUTBOUND], states[RECEIVED], spans[NEAR], apart)
+        multiply(spare, matrices[OUTBOUND], states[RECEIVED], spans[NEAR], apart)
     else:
-        multiply_state(spare, matrices[OUTBOUND], states[LEAVING], spans[OUTBOUND], np.intp(0))
+        multiply(spare, matrices[OUTBOUND], states[LEAVING], spans[OUTBOUND], np.intp(0))
     turn_state(states[RECEIVED], spare, trip.turns, 1.0)
-    multiply_state(states[RETURNED], matrices[FAR], states[RECEIVED], spans[FAR], apart)
+    multiply(states[RETURNED], matrices[FAR], states[RECEIVED], spans[FAR], apart)
     turn_state(spare, states[RETURNED], trip.turns, -1.0)
     if trip.edge_turns.size:
-        multiply_state(out, matrices[INBOUND], spare, spans[NEAR], apart)
+        multiply(out, matrices[INBOUND], spare, spans[NEAR], apart)
         turn_state(out, out, trip.edge_turns, -1.0)
     else:
-        multiply_state(out, matrices[INBOUND], spare, spans[INBOUND], np.intp(0))
+        multiply(out, matrices[INBOUND], spare, spans[INBOUND], np.intp(0))
 
 
 @lean_helper

@@ -260,6 +260,7 @@ def _starts(chosen: list[Ranking]) -> Array:
         [np.append(choice.singular_values, choice.singular_values * (choice.orders > 0)) for choice in chosen]
     )
     phases = np.random.default_rng(0).random((FIELDS, *sizes.shape))
-    starts = aligned(*phases.shape)
-    starts[:] = sizes**2 * np.exp(2j * np.pi * phases) / math.sqrt(FIELDS * (sizes**4).sum())
+    fields = sizes**2 * np.exp(2j * np.pi * phases) / math.sqrt(FIELDS * (sizes**4).sum())
+    starts = aligned(len(chosen), FIELDS, sizes.shape[1])
+    starts[:] = fields.swapaxes(0, 1)
     return starts

@@ -61,7 +61,8 @@ def steady_states_of(segments: list[Segment], poses: Array, lasers: Array, toler
 
         def work_arrays(all_needs: Array = all_needs) -> tuple[Any, ...]:
             beams = tuple(beam_for(segments, needs) for needs in all_needs)
-            beams += beams[:1] * (MOST_BEAMS - len(beams))  # so that one compiled kernel serves any number
+            if len(beams) > 1:  # one compiled kernel serves any such number, and a faster one serves a single beam
+                beams += beams[:1] * (MOST_BEAMS - len(beams))
             return beams, empty_history(beams), tolerance
 
         part = found[rows]
