@@ -15,7 +15,7 @@ from fastrbs.kernels.poses.shadows import COVERING, NON_CLIPPING, RIM_ALLOWANCE,
 from fastrbs.kernels.poses.vectors import Vector, in_frame, plus, vector
 from fastrbs.optics.channels.screens import draw
 from fastrbs.optics.geometry.chief_ray import chief_ray_of
-from fastrbs.optics.geometry.silhouettes import _STRAY, shape_rows
+from fastrbs.optics.geometry.silhouettes import shape_rows
 from fastrbs.scene.link import Link
 from fastrbs.scene.scenery import Ball, Obstacle, Reflector, half_axes
 from fastrbs.waves.grid import Lattice, Triple
@@ -68,7 +68,7 @@ class Track:
         self._shape, self._velocity, self._leg, self._ray, self._wavelength = shape, velocity, leg, ray, wavelength
         self.rim, self.speed = rim, math.hypot(*velocity)
         self.across = np.array(in_frame(velocity, leg.frame)[:2])  # its velocity across the beam
-        self._stray_radius = rim + _STRAY * math.sqrt(wavelength * ray.length)
+        self._stray_radius = shadows.stray_radius(rim / RIM_ALLOWANCE, ray.length, wavelength)
         self.planned: Silhouette | None = None
         self.clips, self.seconds_near, self.drift, self.fresnel = False, 0.0, 0.0, self._fresnel_at(ray.length / 2)
 

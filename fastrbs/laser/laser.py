@@ -17,7 +17,8 @@ from fastrbs.scene.parts import GainMedium
 
 DEFAULT_ACCURACY = 0.01
 SINGLE = np.dtype(np.complex64)
-_GAMMA_SHARE = 0.1  # the error allowed in gamma, per error in the output: the gain exceeds the loss by tenths
+GAMMA_SHARE = 0.1  # the error allowed in gamma, per error in the output: the gain exceeds the loss by tenths
+_FAINT_SHARE, _FAINT_WATTS = 0.01, 1.0  # of the stored power, and watts
 # The modes that lase beside the first lose more of their amplitude: so many times more, and between these shares.
 _LOSS_RATIO, _LEAST_MODE_LOSS, _MOST_MODE_LOSS = 5.0, 0.01, 0.1
 _POINTS_PER_PUMP_RADIUS = 2.4  # a Gaussian pump's spectrum is then down to 1e-3 at the grid's highest frequency
@@ -27,6 +28,11 @@ _NEARLY_WHOLE = 1.25  # times the cost; up to it, following all the light costs 
 _COST_OF_A_STATE = 4  # points of an end's grid that cost as much as one element of a state, with a screen or two
 # Arrays that are alive at once, counted from the code: those of a level and of the one before it.
 _TABLES_PER_END, _TABLES_IN_THE_ROOM = 22, 80
+
+
+def faint_output(stored_power: float | Array) -> Array:
+    """The watts below which an output's error is judged against this value, and not against the output itself."""
+    return np.asarray(np.minimum(_FAINT_SHARE * stored_power, _FAINT_WATTS))
 
 
 class Laser(NamedTuple):
@@ -102,7 +108,7 @@ class Laser(NamedTuple):
         return resolution
 
     def _sampling(self, level: int) -> Resolution:
-        allowed = _GAMMA_SHARE * self.accuracy
+        allowed = GAMMA_SHARE * self.accuracy
         one_step = model_error(self.layout, self.mean_gamma) < allowed
         demand = Demand(method="direct" if one_step else "nufft", accuracy=allowed, hops=None, dtype=SINGLE)
         return choose_resolution(self.layout, level, demand, least_band=self._band(level))

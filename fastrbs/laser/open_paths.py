@@ -74,7 +74,10 @@ def assign_steered_mirrors(paths: dict[int, list[OpenPath]], pump_power: float) 
             has_another = any(path.lases_alone(pump_power) for path in own if path.candidate.reflector != mirror)
             by_mirror = [path for path in own if path.candidate.reflector == mirror and path.lases_alone(pump_power)]
             claims += [(has_another, path.threshold.power, path.link.pose.position, index) for path in by_mirror]
-        for index in {claim[-1] for claim in claims} - {min(claims)[-1] if claims else None}:
+        if not claims:
+            continue
+        *_, winner = min(claims)
+        for index in {index for *_, index in claims if index != winner}:
             kept[index] = [path for path in kept[index] if path.candidate.reflector != mirror]
     return kept
 

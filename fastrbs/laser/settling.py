@@ -11,7 +11,7 @@ import numpy as np
 
 from fastrbs.arrays import Array
 from fastrbs.laser.competition import Forecast
-from fastrbs.laser.laser import DEFAULT_ACCURACY
+from fastrbs.laser.laser import DEFAULT_ACCURACY, faint_output
 from fastrbs.laser.marching import FEWEST_FIELDS, FIELDS, March, Stretch
 from fastrbs.laser.work import Work
 
@@ -46,7 +46,6 @@ _STEEP_STIFFNESS, _FRINGE_BIAS = 1.45, 0.4
 _LOSS_ERROR = 0.02  # of the accuracy: what the grids leave in a beam's loss, which is twice the usual error of gamma
 _STEADY_SHAPE, _MIXING_TRIPS = 1.0, 560  # times the accuracy that a jump may move, until so many trips are made; tuned
 _AVERAGING_SHARE = 0.5  # of the error allowed; the rest is the grid's
-_FAINT_SHARE, _FAINT_WATTS = 0.01, 1.0  # of the stored power, and watts: a fainter output is judged as the lesser
 
 
 class Reading(NamedTuple):
@@ -74,7 +73,7 @@ class Settler:
         self.march, self._work, self._accuracy = march, work, march.beams[0].laser.accuracy
         self._transmissions = np.array([1 - beam.laser.reflectivity for beam in march.beams])
         stored = march.medium.gain.excitation_efficiency * march.pump_power
-        self._faint = min(_FAINT_SHARE * stored, _FAINT_WATTS)
+        self._faint = float(faint_output(stored))
         self._damping: float = coarser._damping if coarser else 1.0  # the share of a full jump that is made
         # What the last jump did to the shape of the intensity, and the share of the light that it moved.
         self._last_reshaping, self._reshaped = np.zeros_like(march.intensity), 0.0

@@ -12,6 +12,7 @@ from fastrbs.arrays import Array
 from fastrbs.errors import LimitError
 from fastrbs.kernels.poses import march, thresholds
 from fastrbs.kernels.poses.trip import KEPT
+from fastrbs.laser.laser import faint_output
 from fastrbs.laser.steady_state import find_steady_state
 from fastrbs.planned.tables.lasing import steady_states_of, thresholds_of
 from fastrbs.planned.tables.lookup import Segment, look_up
@@ -19,15 +20,16 @@ from fastrbs.planned.tables.spans import checked_poses
 from fastrbs.power.power_budget import POWER_DEFAULTS
 from fastrbs.scene.parts import GainMedium
 
-# The relative errors of the model of the medium, tuned against ``lase`` on the survey's seeds up to 10,020.
+# The relative errors of the model of the medium, tuned against ``lase`` on the survey's seeds up to 10,040.
 MODEL_ERROR = 0.004  # of the output
 _FRINGE_ERROR = 0.25  # of the output that passes through the fringes of the transmitter's vignetting
 _GAMMA_ERROR = 0.4  # of the effect of gamma's stated error, which is on the safe side
 _STRAY_ERROR = 0.08  # of the output that arrives outside the receiver's disc
 _LOSS_ERROR = 0.03  # of the output, times (ln gamma)²: a high gain reshapes the beam beyond the passive modes' basis
 _THRESHOLD_ERROR = 0.002  # of a Gaussian pump's threshold
-_AVERAGING_SHARE = 0.4  # of the error allowed; the errors add in squares
-_FAINT_SHARE, _FAINT_WATTS = 0.01, 1.0  # as in ``lase``: of the stored power, and in watts
+_AVERAGING_SHARE, _FINER_SHARE = 0.4, 0.15  # of the error allowed, for the first march and for a second one
+_LONG_MARCH = 2000  # round trips, after which a second march would cost as much as ``lase``
+_LEAST_TRANSMITTED = 0.01  # the light behind a tighter output coupler is followed as exactly as behind this one
 _MOST_LOG_GAIN = 60.0  # the highest peak of g₀ at which the tables were compared with ``lase``
 _LIT_RADIUS = 0.6  # of the medium's radius: the usual size of the beam, for the first guess of its power
 # A span's check against ``lase``: so many poses in the inner part of the views, at this accuracy and times threshold.
@@ -74,7 +76,7 @@ class Lasers(NamedTuple):
     @property
     def faint(self) -> Array:
         """The output below which an error is judged against this value itself, in watts."""
-        return np.minimum(_FAINT_SHARE * self.excitation_efficiency * self.pump_power, _FAINT_WATTS)
+        return faint_output(self.excitation_efficiency * self.pump_power)
 
     def most_output(self, threshold: Array) -> Array:
         """An upper bound on the output of a beam with this threshold, in watts.
@@ -136,25 +138,19 @@ def find_outputs(
     columns[:, march.PEAK], columns[:, march.NARROWNESS] = peak, lasers.narrowness
     columns[:, march.REFLECTIVITY] = lasers.output_reflectivity
     columns[:, march.TRANSMISSION] = lasers.internal_transmission
-    columns[:, march.FAINT] = lasers.faint / np.maximum(transmitted, _FAINT_SHARE) / unit
+    columns[:, march.FAINT] = lasers.faint / np.maximum(transmitted, _LEAST_TRANSMITTED) / unit
     # Light of the intensity I in each direction saturates a low gain by 1 + 2 I, and half of a beam is fainter.
     columns[:, march.GUESS] = (lasers.pump_power / np.maximum(threshold, 1e-6 * lasers.pump_power) - 1) * area / 4
     found = steady_states_of(segments, beams, columns, _AVERAGING_SHARE * accuracy)
+    # Where the model's own errors leave less room than that, a longer march is still far quicker than ``lase``.
+    allowed = accuracy * np.maximum(found[:, march.ON_COUPLER :].sum(axis=1), columns[:, march.FAINT])
+    model = _model_error(found, beams, gammas)
+    fits = np.hypot(model, _FINER_SHARE * allowed) < allowed
+    again = fits & (np.hypot(model, found[:, march.AVERAGING]) > allowed) & (found[:, march.AGE] < _LONG_MARCH)
+    found[again] = steady_states_of(segments, beams[again], columns[again], _FINER_SHARE * accuracy)
 
     outputs = found[:, march.ON_COUPLER :][:, : beams.shape[1]]
-    # An error of gamma is one of the round trip's gain, which the power makes up for.
-    gamma, gamma_error = gammas
-    from_gamma = 2 * (outputs * gamma_error / gamma).sum(axis=1) / np.maximum(found[:, march.STIFFNESS], 1e-30)
-    log_loss = -np.log(gamma / beams[:, :, KEPT])
-    terms = [
-        found[:, march.AVERAGING],
-        _GAMMA_ERROR * from_gamma,
-        _FRINGE_ERROR * found[:, march.FRINGES],
-        MODEL_ERROR * outputs.sum(axis=1),
-        _STRAY_ERROR * found[:, march.STRAY],
-        _LOSS_ERROR * (outputs * log_loss**2).sum(axis=1),
-    ]
-    error = np.sqrt(np.sum(np.square(terms), axis=0))
+    error = np.hypot(found[:, march.AVERAGING], _model_error(found, beams, gammas))
     trusted = np.isfinite(error) & (peak <= _MOST_LOG_GAIN)
     return MountOutput(
         outputs=np.nan_to_num(outputs) * (unit * transmitted)[:, None],
@@ -163,6 +159,22 @@ def find_outputs(
         absorbed=found[:, march.ABSORBED] * unit,
         round_trips=found[:, march.AGE],
     )
+
+
+def _model_error(found: Array, beams: Array, gammas: Array) -> Array:
+    """The errors of the power on the output couplers that no longer march would lessen. They add in squares."""
+    outputs, (gamma, gamma_error) = found[:, march.ON_COUPLER :][:, : beams.shape[1]], gammas
+    # An error of gamma is one of the round trip's gain, which the power makes up for.
+    from_gamma = 2 * (outputs * gamma_error / gamma).sum(axis=1) / np.maximum(found[:, march.STIFFNESS], 1e-30)
+    log_loss = -np.log(gamma / beams[:, :, KEPT])
+    terms = [
+        _GAMMA_ERROR * from_gamma,
+        _FRINGE_ERROR * found[:, march.FRINGES],
+        MODEL_ERROR * outputs.sum(axis=1),
+        _STRAY_ERROR * found[:, march.STRAY],
+        _LOSS_ERROR * (outputs * log_loss**2).sum(axis=1),
+    ]
+    return np.asarray(np.linalg.norm(terms, axis=0))
 
 
 def checked_segments(segments: list[Segment]) -> list[Segment]:

@@ -9,6 +9,7 @@ from fastrbs.arrays import Array
 from fastrbs.cavity.options import Options
 from fastrbs.kernels.poses.march import MOST_BEAMS
 from fastrbs.kernels.poses.trip import EDGES, OTHER_EDGES
+from fastrbs.laser.laser import GAMMA_SHARE
 from fastrbs.planned.plan import PathGammas, PosePlan, PoseResults
 from fastrbs.planned.poses import Poses
 from fastrbs.planned.pumping import MODEL_ERROR, Lasers, checked_segments, find_outputs, find_thresholds
@@ -18,7 +19,6 @@ FINEST_ACCURACY = 1.5 * MODEL_ERROR  # of the output; the tables could answer fe
 
 _OUTPUT_PER_GAMMA = 30.0  # watts: the usual change of an output near its threshold, per change of gamma
 _GUIDED_ACCURACY = 3e-4  # a Gaussian gain guides the beam, which then needs the larger basis of these tables; tuned
-_GAMMA_SHARE = 0.1  # the error allowed in a grazing beam's gamma, per error in the output, as in ``lase``
 _EDGE_GAIN = 0.1  # the share by which an edge's fringes may raise the output of a clear path
 _EXTINGUISHED = 0.1  # of the error allowed: a beam with less output, were its edges not there, does not matter
 
@@ -73,7 +73,9 @@ def steady_states(plan: PosePlan, poses: Poses, lasers: Lasers, accuracy: float)
         gamma[index, path.rows], gamma_error[index, path.rows], lit[index, path.rows] = path.gamma, path.error, 1
     ranked = np.where(lit, np.nan_to_num(threshold, nan=1e300, posinf=1e300), math.inf)
     chosen = np.where(circulating > 0, strongest.astype(int), ranked.argmin(axis=0)), np.arange(count)
-    doubtful = (gamma_error > max(Options.accuracy, _GAMMA_SHARE * accuracy)) | np.isnan(threshold)
+    # A rougher gamma than that of ``lase`` serves too, if the threshold that follows from it is still exact enough.
+    rough = (gamma_error > max(Options.accuracy, GAMMA_SHARE * accuracy)) & (least < (1 - accuracy / 2) * threshold)
+    doubtful = rough | np.isnan(threshold) | np.isinf(gamma_error)
     rival = (circulating == 0) & (doubtful & (least < threshold[chosen])).any(axis=0)
     answered = valid & (error <= accuracy * np.maximum(output, lasers.faint)) & ~doubtful[chosen] & ~rival
     for path in paths:

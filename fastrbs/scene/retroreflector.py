@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -28,6 +27,15 @@ def _curvature_radius(name: str, value: Any) -> float:
     if (clean := checks.number(name, value, "m")) == 0:
         raise ValueError(f"{name} must not be zero; for a flat surface leave it out, or give float('inf')")
     return clean
+
+
+def _index(name: str, value: Any, least: float = 1.0) -> float:
+    if isinstance(value, str):
+        raise TypeError(
+            f"{name} must be a refractive index, not the name {value!r}; look it up in the maker's data for your "
+            "wavelength (for N-BK7 at 1064 nm it is 1.5066)"
+        )
+    return checks.within(name, value, least, _LARGEST_INDEX)
 
 
 def _thickness(name: str, value: Any) -> float:
@@ -68,7 +76,7 @@ class Surface:
             radius=checks.size,
             curvature_radius=_curvature_radius,
             thickness=_thickness,
-            index=partial(checks.within, low=1.0, high=_LARGEST_INDEX),
+            index=_index,
             conic=checks.number,
             aspheric=_coefficients,
             transmission=checks.fraction,
@@ -196,7 +204,7 @@ class Retroreflector:
 
         With a ``defocus``, the mirror is instead a concentric sphere in air, that many metres behind the focus.
         """
-        radius, index = checks.size("radius", radius), checks.within("index", index, 1.01, _LARGEST_INDEX)
+        radius, index = checks.size("radius", radius), _index("index", index, least=1.01)
         front, back = Surface(_BALL_CAP * radius, radius, 2 * radius, index), Surface(_BALL_CAP * radius, -radius)
         focal_length = index * radius / (2 * (index - 1))  # from the centre
         if defocus is None:

@@ -184,8 +184,7 @@ class SaturatedLaser(LaserModel):
     def table_range(self, link: Link, room: Room | None, poses: Poses) -> Pair | None:
         if self.accuracy < FINEST_ACCURACY:
             return None
-        needed = gamma_accuracy(self.accuracy, link.gain.pump_radius is not None)
-        return distances_worth_planning(link, room, poses, needed, _SOLVES_PER_STEADY_STATE)
+        return distances_worth_planning(link, room, poses, self.options.accuracy, _SOLVES_PER_STEADY_STATE)
 
     def look_up(self, link: Link, room: Room | None, poses: Poses, distances: Pair | None, values: Values) -> Answers:
         gaussian_pump = link.gain.pump_radius is not None or "pump_radius" in values

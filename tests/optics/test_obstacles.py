@@ -94,6 +94,24 @@ def test_square_stop_at_the_gain_medium_lies_between_two_round_ones():
     assert inner < gamma(link, reflector=replace(link.reflector, size=(1.2 * mm * 2**0.5, 1.2 * mm))) < outer
 
 
+@pytest.mark.parametrize("ends", [(0,), (1,), (0, 1)], ids=["transmitter", "receiver", "both"])
+def test_a_body_at_an_oblique_end_is_crossed_in_one_step(ends):
+    position = np.array([0.08, 0.05, 1.0])
+    along = position / np.linalg.norm(position)
+    aside = np.cross(along, (0.3, 1, 0)) / np.linalg.norm(np.cross(along, (0.3, 1, 0)))
+    # Each ball's centre is a little behind its end, so it comes nearest to the beam among the lenses.
+    balls = [
+        rbs.Ball(tuple(end * position + (2 * end - 1) * 6 * mm * along + 50.25 * mm * aside), 50 * mm) for end in ends
+    ]
+    eye = rbs.CatsEye(1 * mm, 5 * mm)
+    clear = rbs.Link(eye, eye, rbs.GainMedium(1 * mm), rbs.Pose(x=0.08, y=0.05, z=1.0, tilt_x=0.03, tilt_y=0.1))
+    link = replace(clear, obstacles=balls)
+    mode, exact = rbs.solve(link), rbs.solve(link, method="nufft", accuracy=3e-4)
+    assert mode.method == "direct"
+    assert mode.eigenvalue == pytest.approx(exact.eigenvalue, abs=1e-3)
+    assert mode.gamma < rbs.solve(clear).gamma - 0.01
+
+
 def test_finite_mirror_clips_at_its_oblique_projection():
     sine = 0.1 / np.hypot(0.1, 1)
     grazing = gamma(FOLDED, reflector=replace(WALL, size=(1.6 * mm / sine, 0.3)))

@@ -173,6 +173,7 @@ def test_json_and_pickles():
         (lambda: rbs.Surface(11.4, 25.8), UnitError, r"11.4 \* mm"),
         (lambda: rbs.Surface(11.4 * mm, thickness=5.3), UnitError, r"5.3 \* mm"),
         (lambda: rbs.Surface(11.4 * mm, index=0.5), ValueError, "index"),
+        (lambda: rbs.Surface(11.4 * mm, index="N-BK7"), TypeError, "index must be a refractive index.*maker's data"),
     ],
 )
 def test_a_prescription_that_cannot_work_is_refused(make, error, words):

@@ -16,6 +16,7 @@ from fastrbs.planned.poses import poses_of
 from fastrbs.sweeps import lasers
 from fastrbs.units import deg, mm
 from tests.planned.test_planned_link import DISTANCES, HARDWARE, LINK
+from tests.sweeps.sweeping import Stepped, finished
 
 ACCURACY = 0.03
 SETTINGS = {"pump_power": 80.0, "output_reflectivity": 0.7}
@@ -229,11 +230,43 @@ def test_many_modes_are_given_the_time_to_compete():
     assert abs(record["output_power"] - beam.output_power) <= 2 * record["output_error"] + beam.error
 
 
-@pytest.mark.parametrize("x", [0.0, -0.08])
-def test_a_body_that_stands_beside_the_receiver_is_held(x):
-    link = replace(
-        LINK, pose=rbs.Pose(x=x, z=1.0), obstacles=[rbs.Rod((x - 0.1012, 0, 0.9), (x - 0.1012, 0, 1.3), 0.1)]
-    )
-    found, mode = PosePlan(link, None, DISTANCES, 1e-3)(poses_of([link])), rbs.solve(link, accuracy=2e-4)
-    assert found.unsolved[0] or found.gamma[0] == pytest.approx(mode.gamma, abs=1e-3)
-    assert x == 0 or not found.unsolved[0]
+@pytest.mark.parametrize(("share", "clearance"), [(0.001, 0.9), (0.01, 0.4), (0.999, 0.5), (0.995, 0.9)])
+def test_a_body_that_stands_beside_an_end_is_held(share, clearance):
+    link = beside(replace(LINK, pose=rbs.Pose(x=0.04, y=0.05, z=1.0)), share, clearance * mm, 1, ball=True)
+    plan, mode = PosePlan(link, None, DISTANCES, 1e-3), rbs.solve(link, accuracy=5e-4)
+    (path,), _ = plan.survey(poses_of([link]))
+    assert plan.add_edges(path, np.arange(1))
+    assert abs(path.gamma[0] - mode.gamma) <= 2 * path.error[0] + mode.error
+    assert path.error[0] < (1e-3 if clearance > 0.8 else 0.02)
+
+
+def test_real_lenses():
+    eye = rbs.Retroreflector.from_lens([rbs.Surface(1 * mm, 5 * mm, 1 * mm, 1.5), rbs.Surface(1 * mm)], defocus=20e-6)
+    link = rbs.Link(eye, eye, rbs.GainMedium(0.8 * mm), LINK.pose)
+    poses = [rbs.Pose(x=x, z=1.0, tilt_x=tilt) for x, tilt in ((0, 0), (0.02, 0.03))]
+    check_against_lase([replace(link, pose=pose) for pose in poses], (0.99, 1.01), pump_power=40.0)
+
+
+def test_a_steered_mirror():
+    relay = rbs.Reflector((0.05, 0, 0.7), normal=(-1, 0, -1), radius=20 * mm, steering=15 * deg)
+    poses = [rbs.Pose(x=-0.25, z=z, facing=(1, 0, 0)) for z in (0.68, 0.71)]
+    check_against_lase([replace(LINK, pose=pose, reflector=relay) for pose in poses], **SETTINGS)
+
+
+def test_an_interrupted_saturated_sweep_resumes_on_a_dask_client(tmp_path, monkeypatch):
+    from distributed import Client, LocalCluster
+
+    def interrupt(count):
+        if count == 3:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(lasers.SaturatedLaser, "batch", 50)
+    call = {"x": np.linspace(0, 0.1, 300), "laser": "saturated", "accuracy": ACCURACY, "progress": False, **SETTINGS}
+    data, path = rbs.sweep(LINK, **call), tmp_path / "map.nc"
+    assert (data.found_by == "tables").all()
+    with pytest.raises(KeyboardInterrupt):
+        rbs.sweep(LINK, **call, store=path, executor=Stepped(interrupt))
+    assert 0 < finished(path) < 300
+    cluster = LocalCluster(n_workers=1, threads_per_worker=2, processes=False, dashboard_address=None)
+    with cluster, Client(cluster) as client:
+        xarray.testing.assert_equal(rbs.sweep(LINK, **call, store=path, executor=client), data)

@@ -146,3 +146,11 @@ def test_curve_draws_a_run_against_time():
     run = rbs.transient(paper_link(), 1e-3, pump_power=5, bins=20)
     (line,) = rbs.plot.curve(run, "output_power").lines
     assert np.array_equal(line.get_ydata(), run.data.output_power) and len(line.get_xdata()) == 20
+
+
+def test_a_brief_time_axis_has_ticks_in_microseconds(ax):
+    time = xarray.DataArray(np.linspace(0, 1e-4, 11), dims="time", attrs={"units": "s"})
+    rbs.plot.curve(xarray.Dataset({"output_power": ("time", np.arange(11.0))}, {"time": time}), "output_power", ax=ax)
+    assert ax.get_xlabel() == "time"
+    assert "20 µs" in [label.get_text() for label in ax.get_xticklabels()]
+    assert ax.lines[0].get_xdata()[-1] == 1e-4

@@ -3,7 +3,14 @@
 import math
 
 from fastrbs.arrays import Array
-from fastrbs.kernels.poses.shadows import CAPSULE, RECTANGLE, THE_REFLECTOR, Silhouette, closest_approach, widest_section
+from fastrbs.kernels.poses.shadows import (
+    CAPSULE,
+    RECTANGLE,
+    THE_REFLECTOR,
+    Silhouette,
+    closest_approach,
+    widest_section,
+)
 from fastrbs.kernels.poses.trip import EDGE_BEARING, EDGE_CLEARANCE, EDGE_CURVATURE, EDGE_DEPTH
 from fastrbs.kernels.runtime.jit import lean_helper
 

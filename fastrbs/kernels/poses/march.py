@@ -80,11 +80,13 @@ _LEAST_POWER = 1e-3  # of the first guess; while the start's lossy modes fade, t
 _UPDATE_PARTS = 8  # the gain is held for up to one part in so many of the trips so far, but under 1 / stiffness trips
 _SEED = 2e-4  # of the starts, which is added in 1 / stiffness trips
 _MEASURING_PERIOD = 3  # updates from one full measurement to the next; it shares no factor with FIELDS
-_FIRST_TEST, _TEST_GROWTH = 28, 1.25  # the age at the first convergence test, and its growth to the next
+_FIRST_TEST, _TEST_GROWTH = 28, 1.15  # the age at the first convergence test, and its growth to the next
 _DRIFT_FACTOR = 1.5  # what is left of a slow drift, over its change in the last doubling of the age
 _SPREAD_FACTOR = 1.67  # the same for a bias that falls as 1 / age, over its spread across three windows
 _HIDDEN_BIAS = 0.15  # of the power, over the age: a beat that is slower than the age biases every window alike
-_COMPETITION_TIMES = 5.0  # N modes compete over N / stiffness trips, and so many of those must have passed
+# N modes compete over N / stiffness trips. This over the root of the tolerance is how many of those must have passed,
+# which is 5 for a tolerance of 0.4%; and the least number.
+_COMPETITION, _LEAST_COMPETITION = 0.32, 2.5
 
 
 class History(NamedTuple):
@@ -286,6 +288,7 @@ def _march(
     """
     count, transmission = len(poses), laser[TRANSMISSION]
     power, stiffness, age, next_test = laser[GUESS], 1.0, 0, float(_FIRST_TEST)
+    competition = max(_COMPETITION / math.sqrt(tolerance), _LEAST_COMPETITION)
     for update in range(_MOST_UPDATES):
         rows, trips = history.log[update], max(int(min(age / _UPDATE_PARTS, 1 / stiffness)), 1)
         measured = update % FIELDS if update % _MEASURING_PERIOD == 0 and 4 * (age + 1) >= _FIRST_TEST else -1
@@ -317,7 +320,7 @@ def _march(
         if age >= next_test or update == _MOST_UPDATES - 1:
             on_couplers = _report(out, history, poses, update + 1, stiffness, laser[REFLECTIVITY])
             judged = max(on_couplers, laser[FAINT])
-            if age * stiffness < _COMPETITION_TIMES * _mode_count(beams, poses, out) * on_couplers / judged:
+            if age * stiffness < competition * _mode_count(beams, poses, out) * on_couplers / judged:
                 out[AVERAGING] = math.inf
             if not out[AVERAGING] > tolerance * judged or age >= _MOST_AGE:
                 return

@@ -30,7 +30,7 @@ _MOST_LOG_GAIN = math.log(1e8)  # of one pass, as in ``lase``; beyond it the thr
 
 @lean_helper
 def _set_gain(beam: LoadedBeam, pose: Array, peak: float, mean: float, scale: float) -> None:
-    """Make the transmitter's matrices ``scale`` times those with h. In one pass, each field finds a column of them all."""
+    """Make the transmitter's matrices ``scale`` times those with h. In one pass, each field finds one column."""
     gain, passage, states, near = beam.gain, beam.passage, beam.states, beam.tables.near
     maps, (blocks, _, _, length) = passage.maps, states.shape
     for spoke in range(maps.shape[2]):

@@ -53,7 +53,7 @@ def lean_helper(function: Kernel) -> Kernel:
 
 
 def inlined_helper(function: Kernel) -> Kernel:
-    """A lean helper that is copied into its callers. A call passes about ten numbers for each array in its arguments."""
+    """A lean helper that is copied into its callers. A call would pass about ten numbers for each array."""
     return numba.njit(fastmath=_EXACT, error_model="numpy", forceinline=True, **_LEAN_HELPER)(function)
 
 

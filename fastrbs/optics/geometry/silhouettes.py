@@ -1,6 +1,5 @@
 """The silhouettes beside one link's beam."""
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -8,15 +7,13 @@ import numpy as np
 
 from fastrbs.kernels.poses import shadows
 from fastrbs.kernels.poses.chief_ray import ChiefRay, PathGeometry
-from fastrbs.kernels.poses.shadows import RIM_ALLOWANCE, THE_REFLECTOR
+from fastrbs.kernels.poses.shadows import THE_REFLECTOR
 from fastrbs.kernels.poses.shadows import Silhouette as Silhouette
 from fastrbs.optics.geometry.chief_ray import seen_from
 from fastrbs.optics.geometry.darkness import Cause, Darkness
 from fastrbs.scene.link import Link
 from fastrbs.scene.pose import Mount
 from fastrbs.scene.scenery import Obstacle, Reflector, core, half_axes, unit
-
-_STRAY = 12.0  # Fresnel lengths of the whole path: about as far out as the ends' grids send any light
 
 
 class Shadows(NamedTuple):
@@ -53,7 +50,7 @@ def find_shadows(link: Link, path: PathGeometry, ray: ChiefRay, beam_radius: flo
     legs, count = shadows.legs_of(path, ray)
     shapes = map(shadows.shape_from, shape_rows(link.mount, link.reflector, link.obstacles))
     silhouettes = [shadows.silhouette_of(shape, leg, ray) for shape in shapes for leg in legs[:count]]
-    stray_radius = RIM_ALLOWANCE * beam_radius + _STRAY * math.sqrt(link.wavelength * ray.length)
+    stray_radius = shadows.stray_radius(beam_radius, ray.length, link.wavelength)
     clipping, non_clipping = [], []
     for silhouette in sorted(silhouettes, key=lambda silhouette: silhouette.depth):
         covers, clips = shadows.covers_and_clips(silhouette, beam_radius, ray.length, link.wavelength)

@@ -27,7 +27,7 @@ from fastrbs.planned.tables.lookup import Segment, for_poses, served_rows
 from fastrbs.planned.tables.packing import chosen_functions, rank_functions
 
 # The grid on the medium, for a Fresnel number N. These were tuned against grids twice as fine, on the planned survey.
-_RINGS, _RINGS_PER_FRESNEL_NUMBER = 9.0, 2.0
+_RINGS, _RINGS_PER_FRESNEL_NUMBER, _FEWEST_RINGS = 5.5, 4.0, 16
 _SPOKES, _SPOKES_PER_FRESNEL_NUMBER = 2.0, 1.5
 _POINTS_PER_PUMP_RADIUS = 1.8  # of a Gaussian pump, along a spoke and along a ring
 _MOST_RINGS, _MOST_SPOKES = 48, 24  # a pump that needs more goes to the full solver
@@ -83,7 +83,7 @@ def needs_of(segments: list[Segment], poses: Array, narrowness: Array) -> Array:
         density = _POINTS_PER_PUMP_RADIUS * math.pi / 2 * np.sqrt(narrowness[rows] / 2)
         offsets = np.abs(np.interp(sines, *flip_centers(segment.source)))
         radius = segment.source.hardware.gain.radius
-        rings = np.maximum(_RINGS + _RINGS_PER_FRESNEL_NUMBER * fresnel_number, density * radius)
+        rings = np.maximum(_RINGS + _RINGS_PER_FRESNEL_NUMBER * fresnel_number, density * radius).clip(_FEWEST_RINGS)
         spokes = np.maximum(_SPOKES + _SPOKES_PER_FRESNEL_NUMBER * fresnel_number, density * offsets) + 2 * grazing
         fits = (rings <= _MOST_RINGS) & (spokes <= _MOST_SPOKES)
         needs[rows, _SEGMENT], needs[rows, _GRAZING] = np.where(fits, segments.index(segment), -1), grazing

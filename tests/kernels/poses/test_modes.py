@@ -1,9 +1,11 @@
 """The kernels that work on tables, against plain NumPy and SciPy."""
 
+import numba
 import numpy as np
 import pytest
 from scipy.interpolate import BSpline, make_interp_spline
 
+from fastrbs.kernels.poses.algebra import multiply
 from fastrbs.kernels.poses.lanes import LANES
 from fastrbs.kernels.poses.modes import ERROR, GAMMA, TRIPS, empty_krylov, find_gammas
 from fastrbs.kernels.poses.radial import fold_halves, join_halves, polar_functions
@@ -115,3 +117,12 @@ def test_polar_functions_and_their_folding():
     assert joined[5:9, 2:9] == pytest.approx(halves[0, 1] + halves[1, 1], abs=1e-6)
     folded = (halves[0, 1] * even + halves[1, 1] * odd).sum(axis=(1, 2))
     assert (joined * other).sum() == pytest.approx(complex(*folded), abs=1e-4)
+
+
+def test_a_pair_of_states_is_multiplied_as_each_is_alone():
+    matrix, states = noise((2, SIZE, SIZE)), noise((2, 3, 2 * SIZE), np.complex64, seed=1)
+    out, whole = np.zeros_like(states), np.tile([0, SIZE], (SIZE // LANES, 1))
+    numba.njit(lambda *arguments: multiply(*arguments))(out[:, 2], panels(matrix), states[:, 1], whole, LANES)
+    expected = np.einsum("pij,fpj->fpi", matrix, states[:, 1].reshape(2, 2, SIZE))
+    assert out[:, 2] == pytest.approx(expected.reshape(2, -1), abs=1e-4)
+    assert not out[:, :2].any()
