@@ -95,7 +95,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--designs", type=int, default=20)
     parser.add_argument("--poses", type=int, default=100)
-    parser.add_argument("--first-seed", type=int, default=10_021, help="the tables were tuned on lower seeds")
+    parser.add_argument("--first-seed", type=int, default=10_041, help="the tables were tuned on lower seeds")
     parser.add_argument("--cache", type=Path, help="a folder that keeps the outputs of lase from run to run")
     parser.add_argument("--workers", type=int, default=rbs.limits.cores)
     given = parser.parse_args()

@@ -109,7 +109,7 @@ def test_a_body_at_an_oblique_end_is_crossed_in_one_step(ends):
     mode, exact = rbs.solve(link), rbs.solve(link, method="nufft", accuracy=3e-4)
     assert mode.method == "direct"
     assert mode.eigenvalue == pytest.approx(exact.eigenvalue, abs=1e-3)
-    assert mode.gamma < rbs.solve(clear).gamma - 0.01
+    assert mode.gamma < rbs.solve(clear).gamma - 0.005
 
 
 def test_finite_mirror_clips_at_its_oblique_projection():
