@@ -40,11 +40,11 @@ def random_laser(seed: int) -> tuple[rbs.Link, tuple[float, float], dict[str, fl
 
 
 def fine_outputs(links: list[rbs.Link], settings: dict[str, float], cache: Path | None) -> np.ndarray:
-    """The output and the circulating power from ``lase``. Those in the cache are not found again."""
+    """The output, its error and the circulating power from ``lase``. Those in the cache are not found again."""
     known = json.loads(cache.read_text()) if cache and cache.exists() else []
     for link in links[len(known) :]:
         beam = rbs.lase(link, accuracy=FINE_ACCURACY, progress=False, **settings)
-        known.append([beam.output_power, beam.circulating_power])
+        known.append([beam.output_power, beam.error, beam.circulating_power])
         if cache:
             cache.write_text(json.dumps(known))
     return np.array(known[: len(links)])
@@ -55,7 +55,8 @@ def examine(count: int, cache: Path | None, seed: int) -> dict[float, dict[str, 
     warnings.simplefilter("ignore")
     link, distances, settings = random_laser(seed)
     links = random_poses(link, distances, count, seed)
-    fine, circulating = fine_outputs(links, settings, cache and cache / f"{seed}.json").T
+    fine, fine_error, circulating = fine_outputs(links, settings, cache and cache / f"{seed}.json").T
+    unsettled = fine_error > 2 * FINE_ACCURACY * np.maximum(fine, FAINT)
     for accuracy in ACCURACIES:
         started = time.process_time()
         found = SaturatedLaser(accuracy).look_up(link, None, poses_of(links), distances, settings).records
@@ -65,6 +66,7 @@ def examine(count: int, cache: Path | None, seed: int) -> dict[float, dict[str, 
             "off": (abs(found["output_power"] - fine) / np.maximum(fine, FAINT))[done],
             "error": (found["output_error"] / np.maximum(fine, FAINT))[done],
             "lasing": fine[done] > 0,
+            "unsettled": unsettled[done],
             "circulating": abs(found["circulating_power"][lit] / circulating[lit] - 1),
             "in_full": ~done,
             "planning": np.array([planning]),
@@ -84,6 +86,7 @@ def summary(rows: list[dict[str, np.ndarray]], accuracy: float) -> tuple[list[st
         f"{within_twice:.2%}",
         f"{covered.mean():.1%}, {covered[lasing].mean():.1%}",
         f"{np.median(off[lasing]):.2%}, {off.max():.1%}",
+        f"{column['unsettled'].sum()}, {off[~column['unsettled']].max():.1%}",
         f"{np.median(column['circulating']):.2%}, {column['circulating'].max(initial=0):.1%}",
         f"{column['in_full'].mean():.1%}, {max(row['in_full'].mean() for row in rows):.0%}",
         f"{np.median(column['planning']):.1f}, {column['planning'].max():.1f}",
@@ -95,7 +98,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--designs", type=int, default=20)
     parser.add_argument("--poses", type=int, default=100)
-    parser.add_argument("--first-seed", type=int, default=10_041, help="the tables were tuned on lower seeds")
+    parser.add_argument("--first-seed", type=int, default=10_061, help="the tables were tuned on lower seeds")
     parser.add_argument("--cache", type=Path, help="a folder that keeps the outputs of lase from run to run")
     parser.add_argument("--workers", type=int, default=rbs.limits.cores)
     given = parser.parse_args()
@@ -112,6 +115,7 @@ def main() -> None:
         "within 2 × `accuracy`": "≥ 99.5%",
         "within 2 × their own error: all, and those that lase": "≥ 95%",
         "difference: median of those that lase, largest": "",
+        "references that did not settle, and the largest difference without them": "",
         "difference in the circulating power: median, largest": "",
         "left to `lase`: of all poses, of the worst design's": "",
         "seconds of planning: median, largest": "",

@@ -20,7 +20,7 @@ from fastrbs.planned.tables.spans import checked_poses
 from fastrbs.power.power_budget import POWER_DEFAULTS
 from fastrbs.scene.parts import GainMedium
 
-# The relative errors of the model of the medium, tuned against ``lase`` on the survey's seeds up to 10,040.
+# The relative errors of the model of the medium, tuned against ``lase`` on the survey's seeds up to 10,060.
 MODEL_ERROR = 0.004  # of the output
 _FRINGE_ERROR = 0.25  # of the output that passes through the fringes of the transmitter's vignetting
 _GAMMA_ERROR = 0.4  # of the effect of gamma's stated error, which is on the safe side
@@ -144,13 +144,13 @@ def find_outputs(
     found = steady_states_of(segments, beams, columns, _AVERAGING_SHARE * accuracy)
     # Where the model's own errors leave less room than that, a longer march is still far quicker than ``lase``.
     allowed = accuracy * np.maximum(found[:, march.ON_COUPLER :].sum(axis=1), columns[:, march.FAINT])
-    model = _model_error(found, beams, gammas)
+    model = _model_error(found, beams, gammas, columns[:, march.FAINT])
     fits = np.hypot(model, _FINER_SHARE * allowed) < allowed
     again = fits & (np.hypot(model, found[:, march.AVERAGING]) > allowed) & (found[:, march.AGE] < _LONG_MARCH)
     found[again] = steady_states_of(segments, beams[again], columns[again], _FINER_SHARE * accuracy)
 
     outputs = found[:, march.ON_COUPLER :][:, : beams.shape[1]]
-    error = np.hypot(found[:, march.AVERAGING], _model_error(found, beams, gammas))
+    error = np.hypot(found[:, march.AVERAGING], _model_error(found, beams, gammas, columns[:, march.FAINT]))
     trusted = np.isfinite(error) & (peak <= _MOST_LOG_GAIN)
     return MountOutput(
         outputs=np.nan_to_num(outputs) * (unit * transmitted)[:, None],
@@ -161,18 +161,20 @@ def find_outputs(
     )
 
 
-def _model_error(found: Array, beams: Array, gammas: Array) -> Array:
+def _model_error(found: Array, beams: Array, gammas: Array, faint: Array) -> Array:
     """The errors of the power on the output couplers that no longer march would lessen. They add in squares."""
     outputs, (gamma, gamma_error) = found[:, march.ON_COUPLER :][:, : beams.shape[1]], gammas
     # An error of gamma is one of the round trip's gain, which the power makes up for.
     from_gamma = 2 * (outputs * gamma_error / gamma).sum(axis=1) / np.maximum(found[:, march.STIFFNESS], 1e-30)
     log_loss = -np.log(gamma / beams[:, :, KEPT])
+    # A very lossy beam may lase outside the basis, so finding no light does not make its error zero.
+    lossy = np.maximum((outputs * log_loss**2).sum(axis=1), faint * log_loss.min(axis=1) ** 2)
     terms = [
         _GAMMA_ERROR * from_gamma,
         _FRINGE_ERROR * found[:, march.FRINGES],
         MODEL_ERROR * outputs.sum(axis=1),
         _STRAY_ERROR * found[:, march.STRAY],
-        _LOSS_ERROR * (outputs * log_loss**2).sum(axis=1),
+        _LOSS_ERROR * lossy,
     ]
     return np.asarray(np.linalg.norm(terms, axis=0))
 

@@ -10,6 +10,7 @@ from scipy.optimize import brentq
 
 import fastrbs as rbs
 from benchmarks.accuracy.planned_survey import random_poses
+from benchmarks.accuracy.saturated_survey import random_laser
 from fastrbs.planned import planned_link, pumping
 from fastrbs.planned.plan import PosePlan
 from fastrbs.planned.poses import poses_of
@@ -270,3 +271,15 @@ def test_an_interrupted_saturated_sweep_resumes_on_a_dask_client(tmp_path, monke
     cluster = LocalCluster(n_workers=1, threads_per_worker=2, processes=False, dashboard_address=None)
     with cluster, Client(cluster) as client:
         xarray.testing.assert_equal(rbs.sweep(LINK, **call, store=path, executor=client), data)
+
+
+@pytest.mark.filterwarnings("ignore:the wavelength is")
+def test_a_very_lossy_beam_that_lases_is_not_given_as_dark():
+    """At the edge of the view only a sliver of the medium returns light, and a gain of several hundred lights it."""
+    link, distances, settings = random_laser(10_047)
+    link = random_poses(link, distances, 100, 10_047)[44]
+    length = float(np.linalg.norm(link.pose.position))
+    near = (0.99 * length, 1.01 * length)
+    (record,), _ = lasers.SaturatedLaser(ACCURACY).look_up(link, None, poses_of([link]), near, settings)
+    assert record["gamma"] < 0.01 and record["threshold"] < settings["pump_power"]
+    assert not record["done"]
