@@ -32,8 +32,9 @@ validation survey lasing-survey planned-survey saturated-survey: .venv/has-core
 	$(BIN)/python -m benchmarks.accuracy.$(subst -,_,$@) $(ARGS)
 
 docs: .venv/has-docs
-	NO_MKDOCS_2_WARNING=1 $(BIN)/python -m mkdocs build
-	@echo Open build/site/index.html
+	NO_MKDOCS_2_WARNING=1 JUPYTER_CONFIG_PATH=benchmarks/manual $(BIN)/python -m mkdocs build
+	@echo 'Open build/site/index.html. To search it with no internet connection, serve it first:'
+	@echo '    $(BIN)/python -m http.server --bind 127.0.0.1 --directory build/site'
 
 paper: .venv/has-core
 	$(BIN)/python -m benchmarks.paper.figures $(ARGS)

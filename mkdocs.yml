@@ -9,6 +9,8 @@ theme:
   font: false
   features: [content.code.copy, navigation.sections]
 
+extra_css: [wide.css]
+
 nav:
   - Overview: index.md
   - Using fastrbs:

@@ -6,6 +6,7 @@ import re
 import fastrbs as rbs
 
 _ARGUMENT = re.compile(r"^([a-z_][\w, ]*): (?=\S)")  # as in "x, y: metres"
+_NEXT_ARGUMENT = re.compile(r"(?<=\.) (?=[a-z_]\w*(?:, [a-z_]\w*)*: )")  # a second one on the same line
 _INTRODUCTION = """# All public names
 
 This page is made from the docstrings, which `help` shows too. [Rules, formats and limits](api.md) has what applies to
@@ -44,7 +45,7 @@ def reference_page() -> str:
 def as_markdown(docstring: str) -> str:
     """Turn each line that starts with a name and a colon into an item of a list. Indented lines continue the item."""
     lines, in_list = [], False
-    for line in docstring.replace("``", "`").splitlines():
+    for line in _NEXT_ARGUMENT.sub("\n", docstring.replace("``", "`")).splitlines():
         match = _ARGUMENT.match(line)
         if match and (in_list or not lines or not lines[-1] or lines[-1].endswith((".", ":"))):
             names = ", ".join(f"`{name}`" for name in match[1].split(", "))

@@ -11,17 +11,25 @@ import fastrbs as rbs
 from benchmarks.machine import ROOT
 from benchmarks.manual.reference import as_markdown, reference_page
 
+# Snippets have lines of up to 120 characters, and the theme's column holds only 80.
+_STYLE = ".md-grid { max-width: 82rem; }\n.md-typeset pre > code { white-space: pre-wrap; }\n"
+
 
 def on_files(files, config):
     """The README's links start at the top of the repository, and the site's start in docs."""
     readme = re.sub(r"\]\(docs/", "](", (ROOT / "README.md").read_text("utf-8"))
     files.append(File.generated(config, "index.md", content=readme))
     files.append(File.generated(config, "reference.md", content=reference_page()))
+    files.append(File.generated(config, "wide.css", content=_STYLE))
     return files
 
 
 class ArgumentLists(griffe.Extension):
     """Shows the docstrings as ``help`` does, with their lines about arguments as lists."""
+
+    def on_function(self, *, func, **_):
+        """A result's private fields are left out of its signature."""
+        func.parameters = griffe.Parameters(*(one for one in func.parameters if not one.name.startswith("_")))
 
     def on_instance(self, *, obj, **_):
         if obj.docstring is None or not obj.path.startswith(rbs.__name__) or obj.is_module:
