@@ -28,8 +28,16 @@ class ArgumentLists(griffe.Extension):
     """Shows the docstrings as ``help`` does, with their lines about arguments as lists."""
 
     def on_function(self, *, func, **_):
-        """A result's private fields are left out of its signature."""
+        """Leave a result's private fields out of its signature, and show plain defaults by value, not by name."""
         func.parameters = griffe.Parameters(*(one for one in func.parameters if not one.name.startswith("_")))
+        public = func.parent.name if func.parent.is_class else func.name
+        if public not in rbs.__all__ or (func.name.startswith("_") and func.name != "__init__"):
+            return
+        found = getattr(rbs, public)
+        found = getattr(found, func.name) if func.parent.is_class else found
+        for name, known in inspect.signature(found).parameters.items() if callable(found) else ():
+            if name in func.parameters and isinstance(known.default, float | int | str):
+                func.parameters[name].default = repr(known.default)
 
     def on_instance(self, *, obj, **_):
         if obj.docstring is None or not obj.path.startswith(rbs.__name__) or obj.is_module:

@@ -29,7 +29,7 @@ def warn_if_out_of_reach(cavity: object) -> None:
     if isinstance(cavity, Link) and is_out_of_reach(cavity):
         warn(
             f"the receiver is {path_length(cavity):.4g} m from the transmitter, too far for these apertures to return "
-            "a beam. Positions are in metres: multiply millimetres by mm, or to insist wrap the values in exactly(). "
-            "Both are in fastrbs.units",
+            "a beam. Positions are in metres: multiply millimetres by mm, or if you mean them, wrap the values in "
+            "exactly(). Both are in fastrbs.units",
             FastrbsWarning,
         )

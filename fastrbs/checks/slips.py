@@ -23,7 +23,9 @@ def unless_meant(name: str, given: Any, clean: float, complaint: str) -> float:
     """Refuse a likely slip, unless the user has insisted. The value then keeps the mark."""
     if is_meant(given):
         return Meant(clean)
-    raise UnitError(f"{name}={clean:g} {complaint}; to insist, write exactly({clean:g}). Both are in fastrbs.units")
+    raise UnitError(
+        f"{name}={clean:g} {complaint}; if you mean it, write exactly({clean:g}). Both are in fastrbs.units"
+    )
 
 
 def size(name: str, value: Any, largest: float = _LARGEST_PART) -> float:
@@ -78,7 +80,7 @@ def angles(name: str, values: Any, allow_nan: bool = False) -> NDArray[np.float6
     if all_round or round_axis or many_turns:
         raise UnitError(
             f"{name} reaches {largest:g} radians ({math.degrees(largest):.0f} degrees), so it is likely a unit slip; "
-            "multiply degrees by deg, or to insist wrap the values in exactly(). Both are in fastrbs.units"
+            "multiply degrees by deg, or if you mean them, wrap the values in exactly(). Both are in fastrbs.units"
         )
     return clean
 

@@ -7,6 +7,7 @@ import numpy as np
 import xarray
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.colors import Colormap, ListedColormap
 
 from fastrbs import checks
 from fastrbs.arrays import Array
@@ -15,6 +16,7 @@ from fastrbs.plot.series import choose, series
 
 _NOTHING = ("none", "")  # the names that are drawn grey
 _HUES = [colour for colour in colormaps["tab10"](range(10)) if np.ptp(colour[:3]) > 0]  # all but its grey
+_SHORT_LIST = 20  # colours; matplotlib's maps for categories have no more
 _INK, _SMALLEST_DOT, _LARGEST_DOT = 30_000, 1, 60  # square points: of all the dots of a map, and of one
 
 
@@ -48,7 +50,8 @@ def coverage(
     if shown.is_text:
         names, codes = np.unique(shown.values.astype(str), return_inverse=True)
         style = {name: value for name, value in style.items() if name not in ("vmin", "vmax", "norm")}
-        image = draw(codes.reshape(array.shape), one_colour_each(_colours(names)) | style)
+        colours = _colours(names, style.pop("cmap", None))
+        image = draw(codes.reshape(array.shape), one_colour_each(colours) | style)
         add_key(ax, image, label, names.tolist())
     else:
         add_scale(ax, draw(shown.values, _range_if_flat(shown.values, style) | style), label)
@@ -95,10 +98,13 @@ def _draw_dots(ax: Axes, x: Array, y: Array, values: Array, style: dict[str, Any
     return ax.scatter(x, y, c=values, **usual | style)
 
 
-def _colours(names: Array) -> list[Any]:
-    """A different colour for each name."""
+def _colours(names: Array, cmap: Colormap | str | None) -> list[Any]:
+    """A different colour for each name: the first ones of a short list of colours, or else evenly spread ones."""
     count = sum(name not in _NOTHING for name in names)
-    hues = iter(_HUES if count <= len(_HUES) else colormaps["turbo"](np.linspace(0, 1, count)))
+    if cmap is None:
+        cmap = ListedColormap(_HUES) if count <= len(_HUES) else "turbo"
+    palette = colormaps.get_cmap(cmap)
+    hues = iter(palette(np.arange(count) if count <= palette.N <= _SHORT_LIST else np.linspace(0, 1, count)))
     return ["0.85" if name in _NOTHING else next(hues) for name in names]
 
 

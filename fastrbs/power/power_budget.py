@@ -3,7 +3,7 @@
 import difflib
 import inspect
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -108,14 +108,20 @@ POWER_DEFAULTS: dict[str, float] = {
 }
 
 
+def _remedy(name: str) -> str:
+    if name in {field.name for field in fields(GainMedium)}:
+        return f"it belongs to the gain medium, so write GainMedium(..., {name}=...)"
+    if name == "laser":
+        return "only sweeps and searches have a choice of laser model, so leave it out"
+    nearest = difflib.get_close_matches(name, POWER_UNITS, n=3, cutoff=0.5)
+    return f"did you mean {' or '.join(nearest)}?" if nearest else f"use one of {', '.join(POWER_UNITS)}"
+
+
 def check_settings(given: Mapping[str, Any]) -> dict[str, Any]:
     """All of ``power_budget``'s keywords, checked, with defaults for those not ``given``."""
     for name in given:
         if name not in POWER_UNITS:
-            nearest = difflib.get_close_matches(name, POWER_UNITS, n=3, cutoff=0.5) or POWER_UNITS
-            raise TypeError(
-                f"{name!r} is not a keyword of the laser, the panel or the photodiode; use one of {', '.join(nearest)}"
-            )
+            raise TypeError(f"{name!r} is not a keyword of the laser, the panel or the photodiode; {_remedy(name)}")
     clean = {name: check_setting(name, given.get(name, usual)) for name, usual in POWER_DEFAULTS.items()}
     _check_shapes(clean)
     return clean

@@ -57,7 +57,7 @@ def _steering(name: str, value: float) -> float:
     clean = checks.number(name, value, "rad")
     if not 0 <= clean <= math.pi / 2:
         error = UnitError if clean > 0 else ValueError
-        raise error(f"{name} must be from 0 to π/2 radians, not {clean:g}; for 30 degrees write 30 * deg")
+        raise error(f"{name} must be from 0 to π/2 radians, not {clean:g}; for degrees write {abs(clean):g} * deg")
     return clean
 
 

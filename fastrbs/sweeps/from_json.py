@@ -31,15 +31,22 @@ class _Whole(float):
 def from_json(source: str | bytes | os.PathLike[str] | IO[Any]) -> Any:
     """The value that ``to_json`` saved, or that the ``link`` or ``room`` attribute of a sweep describes.
 
-    A set-up comes back as a dict, as in ``lase(**from_json(Path(path)))``.
+    A set-up comes back as a dict, as in ``lase(**from_json(path))``.
 
-    source: the JSON text, a ``pathlib.Path``, or an open file. Loading runs no code from it.
+    source: the JSON text, a file's name or ``pathlib.Path``, or an open file. Loading runs no code from it.
     """
+    if isinstance(source, str) and _names_a_file(source):
+        source = Path(source)
     try:
         return _load(_text_of(source))
     except ValueError as error:
         origin = os.fspath(source) if isinstance(source, os.PathLike) else getattr(source, "name", "the JSON")
         raise ValueError(f"cannot load {origin}: {error}") from None
+
+
+def _names_a_file(text: str) -> bool:
+    """JSON text is never taken for a name, whatever files exist."""
+    return not text.lstrip("\ufeff \t\r\n").startswith("{") and text.strip() != "null" and os.path.isfile(text)
 
 
 def _text_of(source: Any) -> str:
@@ -78,7 +85,7 @@ def _syntax_complaint(text: str, error: json.JSONDecodeError) -> str:
     if not text.strip():
         return "it is empty; save it again"
     if "{" not in text:
-        return f"{text[:60]!r} is not JSON; to read a file, give its name as a pathlib.Path"
+        return f"{text[:60]!r} is neither JSON nor the name of an existing file; check the name, or give a pathlib.Path"
     place = f"line {error.lineno}, column {error.colno}"
     return f"{place} is not valid JSON ({error.msg}); mend it there, or if the text was cut short, save it again"
 

@@ -284,7 +284,8 @@ def check_name(link: Link, name: Any) -> None:
     except KeyError:
         known = [*PARAMETERS, "obstacle_x", "obstacle_y", "obstacle_z", "obstacle_radius", *_train_names(link)]
         nearest = difflib.get_close_matches(str(name).strip().lower(), known, n=3, cutoff=0.5)
-        remedy = f"use one of {', '.join(nearest)}" if nearest else "help(fastrbs.sweep) lists them"
+        remedy = f"did you mean {' or '.join(nearest)}?" if nearest else "help(fastrbs.sweep) lists them"
+        remedy = "for saturated watts, write laser='saturated'" if name == "saturated" else remedy
         raise ValueError(f"{name!r} is not a parameter of a link or its power budget; {remedy}") from None
     for place in places:
         if place[0] in SIDES:

@@ -69,7 +69,7 @@ def _warn_of_degrees(study: Study, names: list[str]) -> None:
         warn(
             f"{' and '.join(names)} may be in degrees: as radians, about {seen / _SAMPLE:.0%} of the points are inside "
             f"the field of view, and as degrees {would_be / _SAMPLE:.0%} would be. They are taken as radians. Multiply "
-            "degrees by deg, or to insist wrap the values in exactly(). Both are in fastrbs.units",
+            "degrees by deg, or if you mean them, wrap the values in exactly(). Both are in fastrbs.units",
             FastrbsWarning,
         )
 

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray
+from matplotlib import colormaps
 from matplotlib.colors import LogNorm
 
 import fastrbs as rbs
@@ -154,3 +155,12 @@ def test_a_brief_time_axis_has_ticks_in_microseconds(ax):
     assert ax.get_xlabel() == "time"
     assert "20 µs" in [label.get_text() for label in ax.get_xticklabels()]
     assert ax.lines[0].get_xdata()[-1] == 1e-4
+
+
+@pytest.mark.parametrize("cmap", ["Set2", "viridis"])
+def test_a_map_of_names_takes_one_colour_for_each_from_a_colour_map(cmap, ax):
+    names = xarray.DataArray([["a", "b"], ["none", "b"]], {"x": [0, 1], "y": [0, 1]}, name="path")
+    palette = rbs.plot.coverage(names, ax=ax, cmap=cmap).collections[0].cmap
+    assert palette.N == 3
+    assert palette(0) == pytest.approx(colormaps[cmap](0))
+    assert palette(2) == pytest.approx((0.85, 0.85, 0.85, 1))

@@ -6,7 +6,7 @@ from scipy import constants
 from scipy.optimize import brentq
 
 import fastrbs as rbs
-from benchmarks.reference import rows
+from benchmarks.reference import paper_link, rows
 from fastrbs.power.power_budget import POWER_DEFAULTS, check_settings, deliver
 from fastrbs.power.settings import POWER_UNITS
 from fastrbs.units import exactly
@@ -139,5 +139,10 @@ def test_an_unknown_output_delivers_unknown_power(load):
 
 
 def test_a_misspelt_keyword_gets_its_nearest_name():
-    with pytest.raises(TypeError, match="use one of bandwidth"):
+    with pytest.raises(TypeError, match="did you mean bandwidth"):
         check_settings({"bandwith": 1e9})
+
+
+def test_a_setting_of_the_medium_is_sent_to_the_medium():
+    with pytest.raises(TypeError, match=r"GainMedium\(..., saturation_intensity="):
+        rbs.lase(paper_link(), saturation_intensity=1e7)

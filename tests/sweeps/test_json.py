@@ -183,3 +183,12 @@ def test_a_files_mode_is_respected(tmp_path):
     with pytest.raises(PermissionError, match="read-only"):
         to_json(LINK, path)
     assert (from_json(path), list(tmp_path.iterdir())) == (EYE, [path])
+
+
+def test_a_file_is_read_by_the_name_under_which_it_was_written(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    pose = rbs.Pose(z=2.0)
+    for name in ("set-up.json", "null"):
+        rbs.to_json({"pose": pose, "pump_power": 30}, name)
+    assert rbs.from_json("set-up.json") == {"pose": pose, "pump_power": 30}
+    assert rbs.from_json("null") is None

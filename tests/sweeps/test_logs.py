@@ -118,7 +118,7 @@ def test_insisted_values_reach_each_point(solves):
 @pytest.mark.parametrize(
     ("points", "kind", "message"),
     [
-        (pd.DataFrame({"tilt_xx": [0.0]}), ValueError, "'tilt_xx' is not a parameter.*use one of tilt_x"),
+        (pd.DataFrame({"tilt_xx": [0.0]}), ValueError, "'tilt_xx' is not a parameter.*did you mean tilt_x"),
         (pd.DataFrame({"x": [0.0], "Time": [1]}), ValueError, "rename the column to 'time'"),
         (pd.DataFrame({"time": [1]}), ValueError, "one or more columns"),
         (pd.DataFrame([[0, 1]], columns=["x", "x"]), ValueError, "'x' twice"),
