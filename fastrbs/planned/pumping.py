@@ -142,15 +142,14 @@ def find_outputs(
     # Light of the intensity I in each direction saturates a low gain by 1 + 2 I, and half of a beam is fainter.
     columns[:, march.GUESS] = (lasers.pump_power / np.maximum(threshold, 1e-6 * lasers.pump_power) - 1) * area / 4
     found = steady_states_of(segments, beams, columns, _AVERAGING_SHARE * accuracy)
-    # Where the model's own errors leave less room than that, a longer march is still far quicker than ``lase``.
-    allowed = accuracy * np.maximum(found[:, march.ON_COUPLER :].sum(axis=1), columns[:, march.FAINT])
-    model = _model_error(found, beams, gammas, columns[:, march.FAINT])
-    fits = np.hypot(model, _FINER_SHARE * allowed) < allowed
-    again = fits & (np.hypot(model, found[:, march.AVERAGING]) > allowed) & (found[:, march.AGE] < _LONG_MARCH)
+    faint = columns[:, march.FAINT]
+    again = _worth_a_finer_march(found, _model_error(found, beams, gammas, faint), faint, accuracy)
+    first_trips = found[again, march.AGE]
     found[again] = steady_states_of(segments, beams[again], columns[again], _FINER_SHARE * accuracy)
+    found[again, march.AGE] += first_trips
 
     outputs = found[:, march.ON_COUPLER :][:, : beams.shape[1]]
-    error = np.hypot(found[:, march.AVERAGING], _model_error(found, beams, gammas, columns[:, march.FAINT]))
+    error = np.hypot(found[:, march.AVERAGING], _model_error(found, beams, gammas, faint))
     trusted = np.isfinite(error) & (peak <= _MOST_LOG_GAIN)
     return MountOutput(
         outputs=np.nan_to_num(outputs) * (unit * transmitted)[:, None],
@@ -159,6 +158,14 @@ def find_outputs(
         absorbed=found[:, march.ABSORBED] * unit,
         round_trips=found[:, march.AGE],
     )
+
+
+def _worth_a_finer_march(found: Array, model_error: Array, faint: Array, accuracy: float) -> Array:
+    """Which poses have too large an error, but would not with a longer march. That is far quicker than ``lase``."""
+    allowed = accuracy * np.maximum(found[:, march.ON_COUPLER :].sum(axis=1), faint)
+    too_large = np.hypot(model_error, found[:, march.AVERAGING]) > allowed
+    would_fit = np.hypot(model_error, _FINER_SHARE * allowed) < allowed
+    return np.asarray(too_large & would_fit & (found[:, march.AGE] < _LONG_MARCH))
 
 
 def _model_error(found: Array, beams: Array, gammas: Array, faint: Array) -> Array:

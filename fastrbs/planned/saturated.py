@@ -74,8 +74,9 @@ def steady_states(plan: PosePlan, poses: Poses, lasers: Lasers, accuracy: float)
     ranked = np.where(lit, np.nan_to_num(threshold, nan=1e300, posinf=1e300), math.inf)
     chosen = np.where(circulating > 0, strongest.astype(int), ranked.argmin(axis=0)), np.arange(count)
     # A rougher gamma than that of ``lase`` serves too, if the threshold that follows from it is still exact enough.
-    rough = (gamma_error > max(Options.accuracy, GAMMA_SHARE * accuracy)) & (least < (1 - accuracy / 2) * threshold)
-    doubtful = rough | np.isnan(threshold) | np.isinf(gamma_error)
+    exact_threshold = np.isfinite(threshold) & (least >= (1 - accuracy / 2) * threshold)
+    rough = gamma_error > max(Options.accuracy, GAMMA_SHARE * accuracy)
+    doubtful = (rough & ~exact_threshold) | np.isnan(threshold) | np.isinf(gamma_error)
     rival = (circulating == 0) & (doubtful & (least < threshold[chosen])).any(axis=0)
     answered = valid & (error <= accuracy * np.maximum(output, lasers.faint)) & ~doubtful[chosen] & ~rival
     for path in paths:

@@ -9,7 +9,7 @@ import pandas
 import xarray
 from matplotlib.axis import Axis, XAxis
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
-from matplotlib.ticker import EngFormatter, MaxNLocator
+from matplotlib.ticker import EngFormatter, MaxNLocator, ScalarFormatter
 
 from fastrbs import checks
 from fastrbs.arrays import Array
@@ -19,6 +19,7 @@ from fastrbs.sweeps.lasers import LASERS
 _TINY, _SMALL = 5e-4, 0.05  # m; lengths that all lie under these are shown in micrometres, and in millimetres
 _CLOSE = 0.01  # m; so are, in millimetres, larger ones that all lie within this of each other
 _BRIEF = 0.1  # s; the ticks of a shorter time axis are written in ms or µs
+_DISTINCT = 1e-3  # of the latest time
 _MOST_NAMES = 8  # along an axis
 _MODEL = "\nby "  # between a label and the name of the laser model
 _CONVERSIONS = {"rad": {"degrees": 180 / np.pi, "mrad": 1e3}, "m": {"cm": 1e2, "mm": 1e3, "µm": 1e6, "nm": 1e9}}
@@ -70,10 +71,18 @@ class Series(NamedTuple):
                 axis.label.set(x=0, horizontalalignment="left")
         elif self.is_text:
             axis.set_major_locator(MaxNLocator(_MOST_NAMES, integer=True))
-        elif self.units == "s" and np.abs(self.values).max(initial=0.0) < _BRIEF:
-            axis.set_label_text(plain(self.name))
+        elif self.units == "s" and isinstance(axis.get_major_formatter(), ScalarFormatter) and self._is_brief:
             axis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10]))
             axis.set_major_formatter(EngFormatter(unit="s"))
+        if self.units == "s" and isinstance(axis.get_major_formatter(), EngFormatter):  # each tick has the unit
+            axis.set_label_text(plain(self.name))
+
+    @property
+    def _is_brief(self) -> bool:
+        """Whether these times are short, and far enough apart to be told from each other in a few digits."""
+        times = self.values[np.isfinite(self.values)]
+        largest = np.abs(times).max(initial=0.0)
+        return bool(0 < largest < _BRIEF and np.ptp(times) > _DISTINCT * largest)
 
 
 def series(array: xarray.DataArray) -> Series:

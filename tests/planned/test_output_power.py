@@ -241,6 +241,25 @@ def test_a_body_that_stands_beside_an_end_is_held(share, clearance):
     assert path.error[0] < (1e-3 if clearance > 0.8 else 0.02)
 
 
+@pytest.mark.parametrize(
+    "body",
+    [
+        rbs.Ball((6 * mm, 0, -0.0998647), 0.1),
+        rbs.Rod((6 * mm, -0.1, -0.0998647), (6 * mm, 0.1, -0.0998647), 0.1),
+        rbs.Ball((5.8 * mm, 0, 1 * mm), 5.2 * mm),
+        rbs.Rod((0.0714, 0.01, 0.32), (0.0714, 0.0, 0.58), 0.0707),
+    ],
+    ids=["ball behind", "rod behind", "small ball", "rod along the beam"],
+)
+def test_the_tables_see_only_the_part_of_a_body_that_is_in_front_of_an_end(body):
+    eye = rbs.CatsEye(1 * mm, 10 * mm)
+    link = rbs.Link(eye, eye, rbs.GainMedium(1 * mm), rbs.Pose(z=0.4), obstacles=[body])
+    plan, mode = PosePlan(link, None, (0.38, 0.42), 1e-3), rbs.solve(link, accuracy=5e-4)
+    (path,), _ = plan.survey(poses_of([link]))
+    plan.add_edges(path, np.arange(1))
+    assert abs(path.gamma[0] - mode.gamma) <= 2 * path.error[0] + mode.error
+
+
 def test_real_lenses():
     eye = rbs.Retroreflector.from_lens([rbs.Surface(1 * mm, 5 * mm, 1 * mm, 1.5), rbs.Surface(1 * mm)], defocus=20e-6)
     link = rbs.Link(eye, eye, rbs.GainMedium(0.8 * mm), LINK.pose)

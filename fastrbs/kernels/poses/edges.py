@@ -9,13 +9,14 @@ from fastrbs.kernels.poses.shadows import (
     THE_REFLECTOR,
     Silhouette,
     closest_approach,
-    widest_section,
 )
 from fastrbs.kernels.poses.trip import EDGE_BEARING, EDGE_CLEARANCE, EDGE_CURVATURE, EDGE_DEPTH
+from fastrbs.kernels.poses.vectors import TINY, length_of
 from fastrbs.kernels.runtime.jit import lean_helper
 
 BESIDE_AN_END = 0.02  # of the path; an edge nearer to an end scatters light too steeply for the basis to hold it all
 _THICK = 5.0  # in radii of the beam: the least radius of a body that is held there
+_NEWTON_STEPS, _MISFIT = 8, 0.002  # to find its outline, and the radii of the beam by which a circle may miss that
 _END_ON = 1e-6  # m; a rod whose projection is shorter than this casts the shadow of a ball
 _ENDLESS = 1e3  # m, the width of a mirror as far as stray light is concerned
 _NO_EDGE = (0j, math.nan, 0.0)
@@ -40,14 +41,36 @@ def _capsule_edge(silhouette: Silhouette, origin: complex, reach: float) -> tupl
 
 
 @lean_helper
-def _edge_beside_an_end(silhouette: Silhouette, origin: complex, beam_radius: float) -> tuple[complex, float, float]:
-    """A thick body that stands by an end and leaves the beam's axis open is taken as its tangent plane."""
+def _tangent(silhouette: Silhouette, point: complex) -> tuple[complex, float]:
+    """From a point across the beam, the direction towards a capsule's outline and the distance to its tangent there.
+
+    The derivation is in ``shadows._locate_capsule``. The distance is exact for a point on the outline.
+    """
     body = silhouette.shape
-    if silhouette.clearance <= 0 or widest_section(body, silhouette.first, silhouette.last) < _THICK * beam_radius:
-        return _NO_EDGE
-    offset, _ = closest_approach(body.point, body.axis, silhouette.first, silhouette.last)
-    towards = complex(offset[0], offset[1]) / math.hypot(offset[0], offset[1])
-    return towards, silhouette.clearance - (origin * towards.conjugate()).real, 0.0
+    start = (body.point[0] - point.real, body.point[1] - point.imag, body.point[2])
+    offset, _ = closest_approach(start, body.axis, silhouette.first, silhouette.last)
+    distance, across = length_of(offset), math.hypot(offset[0], offset[1]) + TINY
+    return complex(offset[0] / across, offset[1] / across), (distance - body.radius) * distance / across
+
+
+@lean_helper
+def _edge_beside_an_end(silhouette: Silhouette, origin: complex, beam_radius: float) -> tuple[complex, float, float]:
+    """The circle that fits the outline of a thick body which stands by an end and leaves the beam's axis open.
+
+    Only the part in front of the end casts a shadow, so the outline may be any section of the capsule. Its nearest
+    point is found by Newton's method. A circle of curvature κ falls behind its tangent by κ w² / 2 at w to either side.
+    """
+    nearest, towards, clearance, step = origin, 0j, 0.0, math.inf
+    for _ in range(_NEWTON_STEPS):
+        towards, step = _tangent(silhouette, nearest)
+        clearance = ((nearest - origin) * towards.conjugate()).real + step
+        nearest = origin + clearance * towards
+    _, left = _tangent(silhouette, nearest + 1j * towards * beam_radius)
+    _, right = _tangent(silhouette, nearest - 1j * towards * beam_radius)
+    curvature = max(left + right, 0.0) / beam_radius**2
+    fits = abs(step) + abs(left - right) < _MISFIT * beam_radius
+    is_thick = curvature * _THICK * beam_radius < 1 and silhouette.shape.radius > _THICK * beam_radius
+    return (towards, clearance, curvature) if fits and is_thick and clearance > 0 else _NO_EDGE
 
 
 @lean_helper

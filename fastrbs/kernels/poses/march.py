@@ -84,9 +84,10 @@ _FIRST_TEST, _TEST_GROWTH = 28, 1.15  # the age at the first convergence test, a
 _DRIFT_FACTOR = 1.5  # what is left of a slow drift, over its change in the last doubling of the age
 _SPREAD_FACTOR = 1.67  # the same for a bias that falls as 1 / age, over its spread across three windows
 _HIDDEN_BIAS = 0.15  # of the power, over the age: a beat that is slower than the age biases every window alike
-# N modes compete over N / stiffness trips. This over the root of the tolerance is how many of those must have passed,
-# which is 5 for a tolerance of 0.4%; and the least number.
-_COMPETITION, _LEAST_COMPETITION = 0.32, 2.5
+# N modes compete over N / stiffness trips. The march lasts for at least _COMPETITION / √tolerance such times, which is
+# 5 for a tolerance of 0.4%.
+_COMPETITION = 0.32
+_LEAST_COMPETITION = 2.5  # such times, at any tolerance
 
 
 class History(NamedTuple):
