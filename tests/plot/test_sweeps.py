@@ -104,7 +104,8 @@ def test_a_path_map_names_only_paths_that_give_power_and_names_them_plainly(data
 
 def test_a_probability_is_not_labelled_in_watts(ax):
     data = rbs.sweep(paper_link(), z=[1.5, 2], pump_power=[100, 200], cells=[10, 40])
-    outage = (data.charging_power < 1).mean("cells")
+    with xarray.set_options(keep_attrs=True):  # the default of recent versions
+        outage = (data.charging_power < 1).mean("cells")
     rbs.plot.coverage(outage.rename("outage"), ax=ax)
     assert ax.child_axes[0].get_ylabel() == "outage" + FORMULA
     assert np.array_equal(ax.collections[0].get_array(), outage.T)
