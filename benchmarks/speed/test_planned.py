@@ -65,7 +65,7 @@ def test_a_million_poses(raced):
         "sweep of 1,000,000": partial(sweep, points=poses),
         "sweep of 1,000,000 dark": partial(sweep, points=dark),
     }
-    records = raced("random poses", calls, rounds=3)
+    records = raced("random poses", calls, rounds=2)
     tracemalloc.start()
     assert (sweep(points=poses) > 0).mean() > 0.999
     peak = tracemalloc.get_traced_memory()[1]

@@ -32,6 +32,11 @@ def sweep(count):
     from benchmarks.speed import test_planned
     return test_planned.sweep(points=test_planned.random_poses(count)).mean().item()
 
+def saturated_sweep(count):
+    from benchmarks.speed import test_planned
+    poses = test_planned.random_poses(count)
+    return rbs.sweep(paper_link(), points=poses, laser="saturated", progress=False).output_power.mean().item()
+
 for line in sys.stdin:
     print(json.dumps(eval(line)), flush=True)
 """
@@ -91,7 +96,7 @@ def test_steady_states(raced, sides):
 def test_first_gamma(raced, folders):
     calls = {name: partial(python, FIRST_GAMMA, folder) for name, folder in folders.items()}
     assert float(calls["today"]()) == pytest.approx(float(calls["the last release"]()), abs=1e-4)
-    raced("last release: a new process's first gamma", calls, rounds=9)
+    raced("last release: a new process's first gamma", calls, rounds=5)
 
 
 @pytest.mark.full
@@ -99,3 +104,10 @@ def test_a_million_poses(raced, sides):
     then, now = (call() for call in asking(sides, "sweep(2000)").values())
     assert now == pytest.approx(then, abs=1e-4)
     raced("last release: a million poses", asking(sides, "sweep(1_000_000)"), rounds=3)
+
+
+@pytest.mark.full
+def test_a_saturated_sweep_that_is_too_small_for_tables(raced, sides):
+    calls = asking(sides, "saturated_sweep(96)")
+    assert calls["today"]() == pytest.approx(calls["the last release"](), rel=0.02)
+    raced("last release: a saturated sweep, point by point", calls, rounds=9)

@@ -66,6 +66,12 @@ def compiled():
     assert found == pytest.approx(loop(LINK, first(10, poses)), rel=2 * ROUGH, abs=2 * ROUGH)
 
 
+@pytest.fixture(scope="module")
+def compiled_for_rooms():
+    """Two beams in one medium, and a beam that grazes the person, each need a kernel of their own."""
+    sweep(WIDE, room=ROOM, x=np.linspace(0.05, 1.2, 40), y=np.linspace(1.2, 2.4, 40), **LASERS["saturated"])
+
+
 @pytest.mark.parametrize("accuracy", [ROUGH, pytest.param(0.01, marks=pytest.mark.full)])
 def test_many_poses(raced, accuracy):
     poses = random_poses(MILLION // 5)
@@ -95,7 +101,7 @@ def test_a_million_poses(raced):
 @pytest.mark.full
 @pytest.mark.parametrize("laser", LASERS)
 @pytest.mark.parametrize("study", ["desk map", "outage study"])
-def test_the_rooms_guide(raced, study, laser):
+def test_the_rooms_guide(raced, compiled_for_rooms, study, laser):
     if study == "desk map":
         axes = {"x": np.linspace(0.01, 4.99, 200), "y": np.linspace(0.01, 4.99, 200 // SHRINK)}
     else:
@@ -107,7 +113,7 @@ def test_the_rooms_guide(raced, study, laser):
 
 
 @pytest.mark.full
-def test_hand_held_poses(raced):
+def test_hand_held_poses(raced, compiled_for_rooms):
     poses = hand_held(MILLION // 10)
     calls = {
         f"loop over {LOOPED}": partial(loop, WIDE, first(LOOPED, poses), room=ROOM, accuracy=ROUGH),
