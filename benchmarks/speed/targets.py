@@ -85,7 +85,7 @@ TARGETS = [
     ),
     *(
         Target(f"today / last release: {job}", over(f"last release: {job}", "today", "the last"), "≤", 1)
-        for job in ("solves", "lase", "a new process", "a million poses")
+        for job in ("solves", "lase", "a new process", "a million poses", "a saturated sweep")
     ),
     Target("solve, ideal lenses: r = 11.4 mm / 3 mm", over(LARGE, "ideal, r = 11.4", "ideal, r = 3"), "≤", 2),
     Target("solve: a resonator of 12.7 mm / the paper's link", over(LARGE, "resonator", "the paper's"), "≤", 50),

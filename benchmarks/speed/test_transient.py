@@ -20,12 +20,13 @@ def peak_memory(call):
         tracemalloc.stop()
 
 
-def test_an_edge_at_one_metre_a_second(raced):
+def test_an_edge_at_one_metre_a_second(raced, request):
     arguments = moving_edge(3 * mm, 0, 1) | {"progress": False}
     calls = {"solve": partial(rbs.solve, STABLE_LINK), "transient": partial(rbs.transient, **arguments)}
-    memories = [peak_memory(partial(calls["transient"], duration=duration)) for duration in (3e-3, 3e-2)]
     records = raced("an edge that enters the beam at 1 m/s", calls, 1, seconds=1.0)
-    records["transient"].notes.update(memory_ratio=memories[1] / memories[0])
+    if request.config.getoption("--full"):  # tracing the memory makes a run several times slower
+        memories = [peak_memory(partial(calls["transient"], duration=duration)) for duration in (3e-3, 3e-2)]
+        records["transient"].notes.update(memory_ratio=memories[1] / memories[0])
 
 
 @pytest.mark.full
