@@ -23,21 +23,20 @@ compiled = numba.njit(fastmath={"contract"}, _nrt=False)
 
 
 @compiled
-def _multiply_adds(numbers, repeats):
-    """Six independent sums, which keep two pipelines of four stages full; 12 × 2 × LANES operations a repeat."""
-    a, b, c = load(numbers, 0), load(numbers, LANES), load(numbers, 2 * LANES)
-    d, e, f = load(numbers, 3 * LANES), load(numbers, 4 * LANES), load(numbers, 5 * LANES)
+def _multiply_adds(numbers, repeats, spare):
+    """Six independent sums of 2 × LANES numbers, or eight if ``spare`` is not None.
+
+    Two pipelines of four stages need eight registers. With AVX2 each sum takes two, and eight sums would not fit.
+    """
+    a, b, c, d = load(numbers, 0), load(numbers, LANES), load(numbers, 2 * LANES), load(numbers, 3 * LANES)
+    e, f, g, h = load(numbers, 4 * LANES), load(numbers, 5 * LANES), load(numbers, 6 * LANES), load(numbers, 7 * LANES)
     half = spread(0.5)
     for _ in range(repeats):
-        a, b, c, d, e, f = (
-            a * half + half,
-            b * half + half,
-            c * half + half,
-            d * half + half,
-            e * half + half,
-            f * half + half,
-        )
-    store(numbers, 0, a + b + c + d + e + f)
+        a, b, c = a * half + half, b * half + half, c * half + half
+        d, e, f = d * half + half, e * half + half, f * half + half
+        if spare is not None:
+            g, h = g * half + half, h * half + half
+    store(numbers, 0, a + b + c + d + e + f + g + h)
 
 
 @compiled
@@ -59,7 +58,10 @@ def least_seconds(call) -> float:
 def peak_flops() -> float:
     """Operations a second in single precision, with nothing but multiply-adds on registers."""
     repeats = 500 * REPEATS
-    return 12 * 2 * LANES * repeats / least_seconds(partial(_multiply_adds, aligned(6 * LANES), repeats))
+    return max(
+        sums * 4 * LANES * repeats / least_seconds(partial(_multiply_adds, aligned(8 * LANES), repeats, spare))
+        for sums, spare in ((6, None), (8, True))
+    )
 
 
 def vector_widths(kernel) -> str:
