@@ -22,8 +22,9 @@ from fastrbs.waves.grid import Lattice
 
 _PLANCK = 6.626_070_15e-34  # J s
 # Masks drawn while an edge moves by its Fresnel length. In the cavity, the interpolation then makes the loss ripple by
-# about 1e-4. The masks that only measure the light on an obstacle do not act on the laser.
-_MASKS_IN_THE_CAVITY, _MEASURING_MASKS = 32, 6
+# about 1e-4. The light on an obstacle grows e-fold in about L = 1/3 of that length, so masks that are h apart measure
+# (h / L)² / 12 too much of it, which is 0.3% here.
+_MASKS_IN_THE_CAVITY, _MEASURING_MASKS = 32, 16
 _STRAY_POINTS = 128  # across the window for the light on obstacles, on level 0
 _NOISE_POOL = 2**16  # random numbers, of which each trip adds a stretch that starts at a random place
 _LOSS_MEMORY, _BEAT_MEMORY = 8, 64  # steps over which the loss and the strength of the beats are averaged
