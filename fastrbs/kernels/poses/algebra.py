@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from fastrbs.arrays import Array
-from fastrbs.kernels.poses.lanes import LANES, element, load, no_lanes, spread, store, times_i, total
+from fastrbs.kernels.poses.lanes import LANES, MANY_REGISTERS, element, load, no_lanes, spread, store, times_i, total
 from fastrbs.kernels.runtime.jit import inlined_helper, lean_helper
 
 Sums = tuple[Any, Any]  # of columns times the real parts of their factors, and times the imaginary parts
@@ -40,11 +40,11 @@ def multiply_state(out: Array, matrix: Array, state: Array, spans: Array, sine_o
 
 
 @lean_helper
-def multiply_pair(out: Array, matrix: Array, pair: Array, spans: Array, sine_offset: int) -> None:
+def multiply_together(out: Array, matrix: Array, pair: Array, spans: Array, sine_offset: int) -> None:
     """``multiply_state`` for two states at once.
 
-    That takes little longer than for one. The matrix is read only once, and eight independent sums keep the core's
-    multipliers busy, where four would have to wait for each other.
+    With AVX-512 that takes little longer than for one. The matrix is read only once, and eight independent sums keep
+    the core's multipliers busy, where four would have to wait for each other.
     """
     rows, columns, at = out.size // 4, pair.size // 4, 0
     other_out, other = out.strides[0] // out.itemsize, pair.strides[0] // pair.itemsize
@@ -62,6 +62,16 @@ def multiply_pair(out: Array, matrix: Array, pair: Array, spans: Array, sine_off
         store(out, rows + panel * LANES, _joined(sine))
         store(out, other_out + panel * LANES, _joined(other_cosine))
         store(out, other_out + rows + panel * LANES, _joined(other_sine))
+
+
+@inlined_helper
+def multiply_in_turn(out: Array, matrix: Array, pair: Array, spans: Array, sine_offset: int) -> None:
+    """The same, one state after the other. With AVX2 this is a quarter faster, as eight sums overflow its registers."""
+    multiply_state(out[0], matrix, pair[0], spans, sine_offset)
+    multiply_state(out[1], matrix, pair[1], spans, sine_offset)
+
+
+multiply_pair = multiply_together if MANY_REGISTERS else multiply_in_turn
 
 
 @lean_helper

@@ -10,9 +10,11 @@ from typing import Any
 from llvmlite import ir  # type: ignore[import-untyped]
 from numba import types
 from numba.core import cgutils
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, models, overload, register_model
 
 LANES = 8
+MANY_REGISTERS = "+avx512f" in get_host_cpu_features()  # AVX-512 holds 32 such vectors, but AVX2 and NEON only 8
 
 _FLOATS = 2 * LANES  # real and imaginary parts alternate, as in memory
 _VECTOR = ir.VectorType(ir.FloatType(), _FLOATS)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.interpolate import BSpline, make_interp_spline
 
-from fastrbs.kernels.poses.algebra import multiply
+from fastrbs.kernels.poses.algebra import multiply_in_turn, multiply_together
 from fastrbs.kernels.poses.lanes import LANES
 from fastrbs.kernels.poses.modes import ERROR, GAMMA, TRIPS, empty_krylov, find_gammas
 from fastrbs.kernels.poses.radial import fold_halves, join_halves, polar_functions
@@ -119,7 +119,8 @@ def test_polar_functions_and_their_folding():
     assert (joined * other).sum() == pytest.approx(complex(*folded), abs=1e-4)
 
 
-def test_a_pair_of_states_is_multiplied_as_each_is_alone():
+@pytest.mark.parametrize("multiply", [multiply_together, multiply_in_turn])
+def test_a_pair_of_states_is_multiplied_as_each_is_alone(multiply):
     matrix, states = noise((2, SIZE, SIZE)), noise((2, 3, 2 * SIZE), np.complex64, seed=1)
     out, whole = np.zeros_like(states), np.tile([0, SIZE], (SIZE // LANES, 1))
     numba.njit(lambda *arguments: multiply(*arguments))(out[:, 2], panels(matrix), states[:, 1], whole, LANES)
