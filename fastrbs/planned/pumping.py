@@ -22,12 +22,16 @@ from fastrbs.scene.parts import GainMedium
 
 # The relative errors of the model of the medium, tuned against ``lase`` on the survey's seeds up to 10,060.
 MODEL_ERROR = 0.004  # of the output
-_FRINGE_ERROR = 0.25  # of the output that passes through the fringes of the transmitter's vignetting
+_FRINGE_ERROR = 0.3  # of the output that passes through the fringes of the transmitter's vignetting
 _GAMMA_ERROR = 0.4  # of the effect of gamma's stated error, which is on the safe side
 _STRAY_ERROR = 0.08  # of the output that arrives outside the receiver's disc
 _LOSS_ERROR = 0.03  # of the output, times (ln gamma)²: a high gain reshapes the beam beyond the passive modes' basis
+_HIGH_GAIN = 2.0  # a peak of g₀ below this makes the errors of the fringes and of the loss smaller in proportion
 _THRESHOLD_ERROR = 0.002  # of a Gaussian pump's threshold
-_AVERAGING_SHARE, _FINER_SHARE = 0.4, 0.15  # of the error allowed, for the first march and for a second one
+_AVERAGING_SHARE, _FINER_SHARE = 0.7, 0.25  # of the error allowed, for the first march and for a second one
+# In about one lasing pose of 70, two modes beat so slowly that a short march is wrong by 1 to 3% and looks steady. This
+# is taken from the first march's tolerance, so that it runs long enough to see the beat where that error matters.
+_SLOW_BEAT_MARGIN = 0.004
 _LONG_MARCH = 2000  # round trips, after which a second march would cost as much as ``lase``
 _LEAST_TRANSMITTED = 0.01  # the light behind a tighter output coupler is followed as exactly as behind this one
 _MOST_LOG_GAIN = 60.0  # the highest peak of g₀ at which the tables were compared with ``lase``
@@ -141,15 +145,16 @@ def find_outputs(
     columns[:, march.FAINT] = lasers.faint / np.maximum(transmitted, _LEAST_TRANSMITTED) / unit
     # Light of the intensity I in each direction saturates a low gain by 1 + 2 I, and half of a beam is fainter.
     columns[:, march.GUESS] = (lasers.pump_power / np.maximum(threshold, 1e-6 * lasers.pump_power) - 1) * area / 4
-    found = steady_states_of(segments, beams, columns, _AVERAGING_SHARE * accuracy)
+    tolerance = max(_AVERAGING_SHARE * accuracy - _SLOW_BEAT_MARGIN, _FINER_SHARE * accuracy)
+    found = steady_states_of(segments, beams, columns, tolerance)
     faint = columns[:, march.FAINT]
-    again = _worth_a_finer_march(found, _model_error(found, beams, gammas, faint), faint, accuracy)
+    again = _worth_a_finer_march(found, _model_error(found, beams, gammas, columns), faint, accuracy)
     first_trips = found[again, march.AGE]
     found[again] = steady_states_of(segments, beams[again], columns[again], _FINER_SHARE * accuracy)
     found[again, march.AGE] += first_trips
 
     outputs = found[:, march.ON_COUPLER :][:, : beams.shape[1]]
-    error = np.hypot(found[:, march.AVERAGING], _model_error(found, beams, gammas, faint))
+    error = np.hypot(found[:, march.AVERAGING], _model_error(found, beams, gammas, columns))
     trusted = np.isfinite(error) & (peak <= _MOST_LOG_GAIN)
     return MountOutput(
         outputs=np.nan_to_num(outputs) * (unit * transmitted)[:, None],
@@ -168,20 +173,21 @@ def _worth_a_finer_march(found: Array, model_error: Array, faint: Array, accurac
     return np.asarray(too_large & would_fit & (found[:, march.AGE] < _LONG_MARCH))
 
 
-def _model_error(found: Array, beams: Array, gammas: Array, faint: Array) -> Array:
+def _model_error(found: Array, beams: Array, gammas: Array, lasers: Array) -> Array:
     """The errors of the power on the output couplers that no longer march would lessen. They add in squares."""
     outputs, (gamma, gamma_error) = found[:, march.ON_COUPLER :][:, : beams.shape[1]], gammas
     # An error of gamma is one of the round trip's gain, which the power makes up for.
     from_gamma = 2 * (outputs * gamma_error / gamma).sum(axis=1) / np.maximum(found[:, march.STIFFNESS], 1e-30)
     log_loss = -np.log(gamma / beams[:, :, KEPT])
     # A very lossy beam may lase outside the basis, so finding no light does not make its error zero.
-    lossy = np.maximum((outputs * log_loss**2).sum(axis=1), faint * log_loss.min(axis=1) ** 2)
+    lossy = np.maximum((outputs * log_loss**2).sum(axis=1), lasers[:, march.FAINT] * log_loss.min(axis=1) ** 2)
+    gain_strength = np.minimum(lasers[:, march.PEAK] / _HIGH_GAIN, 1)
     terms = [
         _GAMMA_ERROR * from_gamma,
-        _FRINGE_ERROR * found[:, march.FRINGES],
+        _FRINGE_ERROR * gain_strength * found[:, march.FRINGES],
         MODEL_ERROR * outputs.sum(axis=1),
         _STRAY_ERROR * found[:, march.STRAY],
-        _LOSS_ERROR * lossy,
+        _LOSS_ERROR * gain_strength * lossy,
     ]
     return np.asarray(np.linalg.norm(terms, axis=0))
 

@@ -302,3 +302,12 @@ def test_a_very_lossy_beam_that_lases_is_not_given_as_dark():
     (record,), _ = lasers.SaturatedLaser(ACCURACY).look_up(link, None, poses_of([link]), near, settings)
     assert record["gamma"] < 0.01 and record["threshold"] < settings["pump_power"]
     assert not record["done"]
+
+
+def test_the_fringes_of_vignetting_leave_no_bias_at_the_default_accuracy():
+    """At 7° and 8° only a sliver of the medium returns light, and much of it meets the fringes of the lens's rim."""
+    links = [replace(PAPER, pose=rbs.Pose(x=x, z=np.sqrt(4 - x**2), tilt_y=np.arcsin(x / 2))) for x in (0.24, 0.28)]
+    records, _ = lasers.SaturatedLaser().look_up(PAPER, None, poses_of(links), (1.99, 2.02), {})
+    assert records["done"].all()
+    expected = [rbs.lase(link, accuracy=0.003).output_power for link in links]
+    assert records["output_power"] == pytest.approx(expected, rel=0.005)

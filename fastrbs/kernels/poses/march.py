@@ -70,8 +70,8 @@ _MOST_UPDATES = 2048  # of the medium
 _MOST_AGE = 50_000  # round trips; the full solver is then no slower
 _FIRST_NEWTON_STEPS = 6  # of the gain, which starts at 1; later one for each update keeps up
 
-# The constants below were tuned for the least error at a given number of trips, against marches of 1,500 trips on the
-# survey's seeds under 1000.
+# The constants below were tuned for the least error at a given number of trips, against marches of 900 trips on the
+# survey's seeds under 10,060.
 _MEMORY_PARTS = 6.0  # the running mean spans one part in so many of the trips so far
 _PULL = 2.0  # times the mean's weight: the share of their log power that the fields lose in each update
 _NEWTON_SHARE = 0.5  # times that pull: the share of Newton's step in the power that is taken; 0.25 is critical damping
@@ -80,14 +80,11 @@ _LEAST_POWER = 1e-3  # of the first guess; while the start's lossy modes fade, t
 _UPDATE_PARTS = 8  # the gain is held for up to one part in so many of the trips so far, but under 1 / stiffness trips
 _SEED = 2e-4  # of the starts, which is added in 1 / stiffness trips
 _MEASURING_PERIOD = 3  # updates from one full measurement to the next; it shares no factor with FIELDS
-_FIRST_TEST, _TEST_GROWTH = 28, 1.15  # the age at the first convergence test, and its growth to the next
-_DRIFT_FACTOR = 1.5  # what is left of a slow drift, over its change in the last doubling of the age
-_SPREAD_FACTOR = 1.67  # the same for a bias that falls as 1 / age, over its spread across three windows
+_FIRST_TEST, _TEST_GROWTH = 16, 1.15  # the age at the first convergence test, and its growth to the next
+_DRIFT_FACTOR = 0.5  # what is left of a drift, over its change in the last doubling of the age
+_SPREAD_FACTOR = 1.67  # what is left of a bias that falls as 1 / age, over its spread across three windows
 _HIDDEN_BIAS = 0.15  # of the power, over the age: a beat that is slower than the age biases every window alike
-# N modes compete over N / stiffness trips. The march lasts for at least _COMPETITION / √tolerance such times, which is
-# 5 for a tolerance of 0.4%.
-_COMPETITION = 0.32
-_LEAST_COMPETITION = 2.5  # such times, at any tolerance
+_STAKE_PER_MODE, _MOST_AT_STAKE = 0.007, 0.05  # the share of the output that the competition of the modes may change
 
 
 class History(NamedTuple):
@@ -265,17 +262,21 @@ def _report(out: Array, history: History, poses: Array, updates: int, stiffness:
 
 
 @lean_helper
-def _mode_count(beams: tuple[LoadedBeam, ...], poses: Array, out: Array) -> float:
-    """About how many modes lase in the strongest beam: its area over that of one mode.
+def _competition_error(beams: tuple[LoadedBeam, ...], poses: Array, out: Array) -> float:
+    """The share of the output by which the competition of the strongest beam's modes may still change it.
 
-    Each of N modes differs from the others by about 1 / N of the saturation, so they compete N times more slowly. The
-    output of such a beam can pass through a minimum on the way, which would look like a steady state.
+    The number of modes N is about the beam's area over that of one mode. Each differs from the others by about 1 / N
+    of the saturation, so they compete over N / stiffness trips. The output can pass through a minimum on the way,
+    which would look like a steady state. So what is at stake is taken to fall only as that time over the age.
     """
     own = 0
     for other in range(len(poses)):
         own = other if out[ON_COUPLER + other] > out[ON_COUPLER + own] else own
     gain = beams[own].gain
-    return max(effective_area(beams[own].passage.maps, gain.grid.areas) * poses[own, VERGENCE] / gain.mode_area, 1.0)
+    area = effective_area(beams[own].passage.maps, gain.grid.areas)
+    modes = max(area * poses[own, VERGENCE] / gain.mode_area, 1.0)
+    at_stake = min(_STAKE_PER_MODE * modes, _MOST_AT_STAKE)
+    return at_stake * modes / (out[STIFFNESS] * out[AGE])
 
 
 @lean_helper
@@ -289,7 +290,6 @@ def _march(
     """
     count, transmission = len(poses), laser[TRANSMISSION]
     power, stiffness, age, next_test = laser[GUESS], 1.0, 0, float(_FIRST_TEST)
-    competition = max(_COMPETITION / math.sqrt(tolerance), _LEAST_COMPETITION)
     for update in range(_MOST_UPDATES):
         rows, trips = history.log[update], max(int(min(age / _UPDATE_PARTS, 1 / stiffness)), 1)
         measured = update % FIELDS if update % _MEASURING_PERIOD == 0 and 4 * (age + 1) >= _FIRST_TEST else -1
@@ -320,10 +320,8 @@ def _march(
 
         if age >= next_test or update == _MOST_UPDATES - 1:
             on_couplers = _report(out, history, poses, update + 1, stiffness, laser[REFLECTIVITY])
-            judged = max(on_couplers, laser[FAINT])
-            if age * stiffness < competition * _mode_count(beams, poses, out) * on_couplers / judged:
-                out[AVERAGING] = math.inf
-            if not out[AVERAGING] > tolerance * judged or age >= _MOST_AGE:
+            out[AVERAGING] = max(out[AVERAGING], on_couplers * _competition_error(beams, poses, out))
+            if not out[AVERAGING] > tolerance * max(on_couplers, laser[FAINT]) or age >= _MOST_AGE:
                 return
             next_test = _TEST_GROWTH * age
 

@@ -1,8 +1,6 @@
 """The tables that the saturated laser needs beside those of the passive cavity. See ``kernels.poses.medium``."""
 
 import math
-from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,115 +9,19 @@ from fastrbs.kernels.poses.loaded import FIELDS, GainTables, Radial, Spline
 from fastrbs.kernels.poses.medium import Grid
 from fastrbs.kernels.poses.radial import join_halves, polar_functions
 from fastrbs.kernels.poses.trip import CrossingTable, aligned
-from fastrbs.optics.layout import Layout, lay_out
-from fastrbs.planned.hardware import beam_axes, gates_of, layout_at, posed
+from fastrbs.planned.hardware import gates_of
 from fastrbs.planned.tables.basis import harmonics, profiles_at
 from fastrbs.planned.tables.ends import PlannedSpan
 from fastrbs.planned.tables.packing import Ranking, crossing_table
-from fastrbs.planned.tables.polar import mask_weights, polar_grid, rings_between, sampled
-from fastrbs.planned.tables.reflections import EndJob, PlannedEnd, plan_end
+from fastrbs.planned.tables.polar import mask_weights, polar_grid, rings_between
 from fastrbs.planned.tables.splines import FEWEST_NODES, applied, cubic_fit, interpolation
+from fastrbs.planned.tables.vignetting import Mask, Vignetting, end_of, flip_centers, seen_by_returning_light
 
-Mask = Callable[[Array, Array], Array]
-
-_MASK_NODES = 17  # sines at which an end's vignetting is drawn
-_CENTER_NODES = 129  # sines between which the centre of flipping is interpolated linearly
-_FRINGE_LEVEL = 1  # of the transmitter's grid; a coarser one blurs the medium's rim as if it had fringes too
-_OPEN = 0.02  # the transmission above which a mask counts as open
-_THINNEST_STRAY = 1.05  # times the radius of the receiver's disc: the least outer radius of the rings beyond it
 _PORT_OVERHANG = 1.2  # of the transmitter's disc, to which functions are sent through its lenses
 _PORT_STEP = 0.8  # rad of the fastest function, between the radii at which it is given on the port
 _STRAY_NODE_PHASE = 1.5  # rad between nodes in 1 / D, on the path from rim to opposite rim; stray light is a small part
 _FIT_FLOOR = 0.1  # added to each function's singular value, to give its weight in the fit of W
 _FIT_DAMPING = 1e-4  # of the largest eigenvalue of the fit; what the functions cannot detect of t is left out
-# The Gaussian over which |t|² is averaged: its width in mean steps between rings, tuned against ``lase`` on the
-# survey's seeds under 1000; how many widths it reaches; and its samples across.
-_CELL, _CELL_REACH, _CELL_SAMPLES = 1.5, 2.5, 13
-_SHADOW = 0.01  # a weight that brings the mean to 1 where no light returns
-_DARK_MEDIUM = 1e-3  # of the brightest point; where less light arrives head-on, all of it is taken to return
-
-
-class Vignetting(NamedTuple):
-    """Both ends' masks across the beam, each at the ``_MASK_NODES`` rising ``sines`` of its end.
-
-    returning: the share of the intensity on the medium that comes back to it. radius: of the medium's useful part.
-    entering: the share of the intensity at the receiver that reaches the output coupler. reach: its largest radius.
-    """
-
-    sines: list[Array]
-    returning: list[Mask]
-    entering: list[Mask]
-    radius: float
-    reach: float
-
-
-def find_vignetting(source: PlannedSpan) -> Vignetting:
-    """Light each end evenly, and see where the light goes."""
-    sines = [np.linspace(0, end.sine[-1], _MASK_NODES) for end in source.ends]
-    head_on = _planned(source, 0, 0.0)
-    bare = bool(gates_of(source.hardware)[0].bare_focal_length)
-    entering = [_entering(_planned(source, 1, sine)) for sine in sines[1].tolist()]
-    return Vignetting(
-        sines=sines,
-        returning=[_returning(_planned(source, 0, sine), head_on) for sine in sines[0].tolist()],
-        entering=[mask for mask, _ in entering],
-        radius=source.span.radii[0] if bare else head_on.terminal.end.clear_radius,
-        reach=max(_THINNEST_STRAY * source.span.radii[1], *(reach for _, reach in entering)),
-    )
-
-
-def flip_centers(source: PlannedSpan) -> tuple[Array, Array]:
-    """Sines over the transmitter's view, and at each how far from the medium's centre it flips the light, in metres."""
-    sines = np.linspace(0, source.ends[0].sine[-1], _CENTER_NODES)
-    return source.extra(
-        "centers", lambda: (sines, np.array([beam_axes(source.hardware, 0, sine)[0] for sine in sines]))
-    )
-
-
-def _planned(source: PlannedSpan, side: int, sine: float) -> PlannedEnd:
-    """The receiver holds all the light that enters it, and the transmitter only that which can return."""
-    hardware, length = source.hardware, source.span.shortest
-    layout = (
-        lay_out(posed(hardware, length, (0.0, sine)), whole=True) if side else layout_at(hardware, length, (sine, 0.0))
-    )
-    assert isinstance(layout, Layout)
-    job = EndJob(source.hardware, side, source.span, source.basis.functions[side], source.accuracy)
-    return plan_end(job, layout, sine, level=0 if side else _FRINGE_LEVEL)
-
-
-def _across_the_beam(end: PlannedEnd, values: Array, inside: bool) -> Mask:
-    """Values on an end's port, or ``inside`` its lenses, as a function of the position across the beam."""
-    lattice, center, cosine = (end.terminal if inside else end.terminal.port).lattice, end.center, end.cosine
-    return lambda x, y: sampled(values, lattice, center + x / cosine, y)
-
-
-def _lit_evenly(end: PlannedEnd) -> Array:
-    terminal = end.terminal
-    terminal.outer[:] = terminal.port.lattice.pitch / terminal.lattice.pitch  # so that inside it is an amplitude
-    terminal.enter()
-    return terminal.buffer
-
-
-def _returning(end: PlannedEnd, head_on: PlannedEnd) -> Mask:
-    intensity = np.abs(_lit_evenly(head_on)) ** 2
-    arriving, floor = _across_the_beam(head_on, intensity, inside=True), _DARK_MEDIUM * intensity.max()
-    _lit_evenly(end)
-    end.terminal.reflect()
-    returned = _across_the_beam(end, np.abs(end.terminal.buffer) ** 2, inside=True)
-    return lambda x, y: returned(x, y) / np.maximum(arriving(x, y), floor)
-
-
-def _entering(end: PlannedEnd) -> tuple[Mask, float]:
-    """The mask and its radius. With E the way in and L the lens, it is Eᴴ L E applied to an even field."""
-    terminal = end.terminal
-    inside = _lit_evenly(end)
-    inside[:] = inside.conj() * terminal.end.coupler_weights(terminal.lattice)
-    terminal.leave()
-    values = terminal.outer.real * (terminal.lattice.pitch / terminal.port.lattice.pitch)
-    x = terminal.port.lattice.coordinates
-    return _across_the_beam(end, values, inside=False), np.hypot(x * end.cosine, x[:, None])[values > _OPEN].max(
-        initial=0
-    )
 
 
 def plan_gain(
@@ -144,8 +46,8 @@ def plan_gain(
         return [mask_weights(each, inner, outer, rings, spokes) for inner, outer in bounds for each in both]
 
     returning = [
-        (mask_weights(mask, 0.0, vignetting.radius, rings, spokes), _seen_by_returning_light(mask, grid))
-        for mask in vignetting.returning
+        (mask_weights(each.intensity, 0.0, vignetting.radius, rings, spokes), seen_by_returning_light(each, grid))
+        for each in vignetting.returning
     ]
     return GainTables(
         grid=grid,
@@ -163,23 +65,12 @@ def plan_gain(
     )
 
 
-def _seen_by_returning_light(mask: Mask, grid: Grid) -> Array:
-    """The mean of |t|² round each point of the grid, weighted by |t|, with which the gain there acts on the beam."""
-    width = _CELL * grid.radii[-1] / len(grid.radii)
-    steps = np.linspace(-_CELL_REACH, _CELL_REACH, _CELL_SAMPLES)
-    offsets = (steps + 1j * steps[:, None]).ravel()
-    points = np.outer(grid.waves[1], grid.radii)[..., None] + width * offsets
-    shares = (mask(points.real, points.imag) + mask(-points.real, points.imag)) / 2
-    weights = np.exp(-(abs(offsets) ** 2) / 2) * np.sqrt(shares)
-    return ((weights * shares).sum(axis=2) + _SHADOW) / (weights.sum(axis=2) + _SHADOW) * (1 + 1j)
-
-
 def _port_to_medium(source: PlannedSpan, on_port: Array, grid: Grid) -> Array:
     """[order, ring, radius]: from a radial function on the transmitter's port to the one on the medium, head-on."""
     orders = len(grid.waves)
     if gates_of(source.hardware)[0].bare_focal_length:
         return np.array([interpolation(on_port, grid.radii)] * orders)
-    end, fine = _planned(source, 0, 0.0), np.linspace(0, on_port[-1], 16 * len(on_port))
+    end, fine = end_of(source, 0, 0.0), np.linspace(0, on_port[-1], 16 * len(on_port))
     terminal, splines = end.terminal, interpolation(on_port, fine)
     fields = np.empty((2, len(on_port), len(end.y), len(end.x)), np.float32)
     lattice, found = terminal.lattice, np.empty((orders, len(grid.radii), len(on_port)), complex)

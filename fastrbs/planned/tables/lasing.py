@@ -21,10 +21,11 @@ from fastrbs.kernels.poses.march import (
 from fastrbs.kernels.poses.modes import empty_krylov
 from fastrbs.kernels.poses.screen import EdgeTables, no_edges
 from fastrbs.kernels.poses.trip import EDGES, NEAR_SINE, ONE_EDGE, Tables
-from fastrbs.planned.tables.gain import find_vignetting, flip_centers, plan_gain
+from fastrbs.planned.tables.gain import plan_gain
 from fastrbs.planned.tables.grazing import grazing_tables
 from fastrbs.planned.tables.lookup import Segment, for_poses, served_rows
 from fastrbs.planned.tables.packing import chosen_functions, rank_functions
+from fastrbs.planned.tables.vignetting import find_vignetting, flip_centers
 
 # The grid on the medium, for a Fresnel number N. These were tuned against grids twice as fine, on the planned survey.
 _RINGS, _RINGS_PER_FRESNEL_NUMBER, _FEWEST_RINGS = 5.5, 4.0, 16
