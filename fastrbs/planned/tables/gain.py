@@ -1,6 +1,8 @@
 """The tables that the saturated laser needs beside those of the passive cavity. See ``kernels.poses.medium``."""
 
 import math
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +17,14 @@ from fastrbs.planned.tables.ends import PlannedSpan
 from fastrbs.planned.tables.packing import Ranking, crossing_table
 from fastrbs.planned.tables.polar import mask_weights, polar_grid, rings_between
 from fastrbs.planned.tables.splines import FEWEST_NODES, applied, cubic_fit, interpolation
-from fastrbs.planned.tables.vignetting import Mask, Vignetting, end_of, flip_centers, seen_by_returning_light
+from fastrbs.planned.tables.vignetting import (
+    Mask,
+    Vignetting,
+    end_of,
+    find_vignetting,
+    flip_centers,
+    seen_by_returning_light,
+)
 
 _PORT_OVERHANG = 1.2  # of the transmitter's disc, to which functions are sent through its lenses
 _PORT_STEP = 0.8  # rad of the fastest function, between the radii at which it is given on the port
@@ -24,21 +33,56 @@ _FIT_FLOOR = 0.1  # added to each function's singular value, to give its weight 
 _FIT_DAMPING = 1e-4  # of the largest eigenvalue of the fit; what the functions cannot detect of t is left out
 
 
+class _OnTheGrid(NamedTuple):
+    """What all the segments of a span share, for one grid on the medium.
+
+    on_port: radii on the transmitter's port. to_medium: as ``_port_to_medium`` gives it.
+    on_medium: [ring, function], the span's functions there. The splines are as in ``GainTables``.
+    """
+
+    grid: Grid
+    on_port: Array
+    to_medium: Array
+    on_medium: Array
+    reflection: Spline
+    returning: Spline
+    masks: Spline
+
+
 def plan_gain(
-    source: PlannedSpan, vignetting: Vignetting, vergences: Array, chosen: list[list[Ranking]], rings: int, spokes: int
+    source: PlannedSpan, vergences: Array, chosen: list[list[Ranking]], rings: int, spokes: int
 ) -> GainTables:
     """The tables between the first and the last of these vergences, for each end's and block's ``chosen`` functions."""
-    span, (near, far) = source.span, source.basis.functions
-    grid, blocks = polar_grid(vignetting.radius, rings, spokes), len(chosen[0])
-    orders = np.arange(2 * spokes).reshape(-1, blocks).T
+    span, (_, far) = source.span, source.basis.functions
+    vignetting = source.extra("vignetting", partial(find_vignetting, source))
+    shared = source.extra(("grid", rings, spokes), partial(_on_the_grid, source, vignetting, rings, spokes))
+    orders = np.arange(2 * spokes).reshape(-1, len(chosen[0])).T
+    onto_medium = _by_harmonics(shared.on_medium, chosen[0], orders)
+    onto_lens = _by_harmonics(profiles_at(far, rings_between(0, span.radii[1], rings)[0]), chosen[1], orders)
+    return GainTables(
+        grid=shared.grid,
+        onto_medium=_radial(onto_medium),
+        from_medium=_radial(onto_medium.swapaxes(1, 2)),
+        reflection=shared.reflection,
+        returning=shared.returning,
+        onto_lens=_radial(onto_lens),
+        stray=_stray_table(source, vergences, shared.on_port, shared.to_medium, vignetting.reach, orders),
+        masks=shared.masks,
+        orders=np.repeat(orders, rings, axis=1),
+        starts=_starts(chosen[0]),
+        centers=flip_centers(source)[1],
+        mode_area=float(span.wavelength / 2 * (vignetting.radius / span.radii[0]) ** 2),
+    )
 
+
+def _on_the_grid(source: PlannedSpan, vignetting: Vignetting, rings: int, spokes: int) -> _OnTheGrid:
+    span, (near, _) = source.span, source.basis.functions
+    grid = polar_grid(vignetting.radius, rings, spokes)
     swing = span._replace(radii=(span.radii[0], vignetting.reach)).phase_range + 2 * math.pi
     on_port = np.linspace(0, _PORT_OVERHANG * span.radii[0], math.ceil(_PORT_OVERHANG * swing / _PORT_STEP))
     to_medium = _port_to_medium(source, on_port, grid)
     resolved = np.minimum(near.orders, 2 * spokes - 1)
     on_medium = np.einsum("krp,pk->rk", to_medium[resolved], profiles_at(near, on_port)) * (near.orders == resolved)
-    onto_medium = _by_harmonics(on_medium, chosen[0], orders)
-    onto_lens = _by_harmonics(profiles_at(far, rings_between(0, span.radii[1], rings)[0]), chosen[1], orders)
 
     def masks(mask: Mask) -> list[Array]:
         both = (mask, lambda x, y: mask(x, y) * mask(-x, y))
@@ -49,19 +93,14 @@ def plan_gain(
         (mask_weights(each.intensity, 0.0, vignetting.radius, rings, spokes), seen_by_returning_light(each, grid))
         for each in vignetting.returning
     ]
-    return GainTables(
-        grid=grid,
-        onto_medium=_radial(onto_medium),
-        from_medium=_radial(onto_medium.swapaxes(1, 2)),
+    return _OnTheGrid(
+        grid,
+        on_port,
+        to_medium,
+        on_medium,
         reflection=_spline(source.ends[0].sine, _fit_reflection(source, on_medium, grid)),
         returning=_spline(vignetting.sines[0], np.array(returning)),
-        onto_lens=_radial(onto_lens),
-        stray=_stray_table(source, vergences, on_port, to_medium, vignetting.reach, orders),
         masks=_spline(vignetting.sines[1], np.array([masks(mask) for mask in vignetting.entering])),
-        orders=np.repeat(orders, rings, axis=1),
-        starts=_starts(chosen[0]),
-        centers=flip_centers(source)[1],
-        mode_area=float(span.wavelength / 2 * (vignetting.radius / span.radii[0]) ** 2),
     )
 
 

@@ -25,7 +25,7 @@ from fastrbs.planned.tables.gain import plan_gain
 from fastrbs.planned.tables.grazing import grazing_tables
 from fastrbs.planned.tables.lookup import Segment, for_poses, served_rows
 from fastrbs.planned.tables.packing import chosen_functions, rank_functions
-from fastrbs.planned.tables.vignetting import find_vignetting, flip_centers
+from fastrbs.planned.tables.vignetting import flip_centers
 
 # The grid on the medium, for a Fresnel number N. These were tuned against grids twice as fine, on the planned survey.
 _RINGS, _RINGS_PER_FRESNEL_NUMBER, _FEWEST_RINGS = 5.5, 4.0, 16
@@ -119,5 +119,4 @@ def _plan_beam(segment: Segment, grazing: bool, rings: int, spokes: int) -> tupl
         tables, edges, nodes = segment.tables, no_edges(), segment.nodes
         blocks, size = tables.far_orders.shape
         chosen = chosen_functions(rank_functions(source.basis, nodes), blocks, size)
-    vignetting = source.extra("vignetting", partial(find_vignetting, source))
-    return tables, plan_gain(source, vignetting, source.basis.vergences[nodes], chosen, rings, spokes), edges
+    return tables, plan_gain(source, source.basis.vergences[nodes], chosen, rings, spokes), edges
