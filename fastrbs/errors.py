@@ -5,6 +5,8 @@ import sys
 import warnings
 from types import FrameType
 
+__all__ = ["ConvergenceWarning", "FastrbsWarning", "LimitError", "SamplingWarning", "StoreError", "UnitError"]
+
 _PACKAGE_FOLDER = os.path.dirname(__file__) + os.sep
 
 
@@ -39,3 +41,8 @@ def warn(message: str, category: type[FastrbsWarning]) -> None:
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE_FOLDER):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+def __dir__() -> list[str]:
+    """The public names, which are all that tab completion should offer."""
+    return list(__all__)

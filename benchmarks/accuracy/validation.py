@@ -8,6 +8,7 @@ import numpy as np
 
 import fastrbs as rbs
 from benchmarks.accuracy.lasing_links import intruded_link, low_gain_link, pumped_link
+from benchmarks.accuracy.row_of_irises import surviving_power
 from benchmarks.machine import ROOT, markdown_table
 from benchmarks.reference import XIA_BY_DISTANCE, edge_rod, link_of, paper_link, resonator, rows, trains, xia_link
 from fastrbs.units import deg, mm, nm
@@ -141,6 +142,11 @@ def xia() -> str:
     return markdown_table(["link", "their γ²", "ours", "difference"], table)
 
 
+def irises() -> str:
+    link = xia_link(10 * mm, x=0.08, z=2)
+    return f"{surviving_power(link, irises=True):.3f} with the irises, and {surviving_power(link, irises=False):.3f}"
+
+
 PAGE = """# Validation
 
 This page compares fastrbs with closed forms and with other computations. **No measured link has been reproduced.**
@@ -160,10 +166,12 @@ On the axis, the two simulations agree within 0.001 up to 2.5 m, and within 0.01
 two rows. We have read their scripts, but have not run them, and found a step in each case that our model does not have.
 
 - **The offset receiver.** `oneRoundtripWithPB_V4_multipleV.m` passes the transmitter's aperture to every hop of the
-  sliding window. The empty room then acts as a row of irises, which guides the beam.
+  sliding window. The empty room then acts as a row of irises, which guides the beam. Our own small model of that
+  scheme, `benchmarks/accuracy/row_of_irises.py`, gives γ² = {irises} without them.
+  So the irises explain most of the difference. We have not traced the rest.
 - **The tilted receiver.** `Cast_TiltPlane.m` rotates the spectrum, and then shifts its peak back to zero frequency.
   That removes the tilt of the beam, and with it the limit on the field of view. For this cat's eye, the ray through
-  the pupil meets the rim of the lens at 3.4°.
+  the pupil meets the rim of the lens at 3.4°. We have not modelled this step.
 
 ## Confocal square mirrors: Slepian
 
@@ -243,6 +251,7 @@ if __name__ == "__main__":
     warnings.filterwarnings("ignore", "the (wavelength is|gain medium's pump_radius)")  # the tables keep the defaults
     makers = (
         xia,
+        irises,
         slepian,
         vainshtein,
         gaussian,

@@ -108,8 +108,8 @@ def draw_nlos(rows) -> Figure:
                 for ax, name in ((top, "charging_power_w"), (bottom, "rate_bit_per_s_hz")):
                     label = f"h = {offset} mm, about {axis}"
                     line(ax, rows, "tilt_deg", name, f"C{colour}{style}", label, z_m=z, h_mm=offset, axis=axis)
-        top.set(title=f"r = 2 mm, {z} m", ylabel="charging power (W)")
-        bottom.set(xlabel="tilt (degrees)", ylabel="rate (bit/s/Hz)")
+        top.set(title=f"r = 2 mm, {z} m", ylabel="charging power (W)\nby the paper's formula")
+        bottom.set(xlabel="tilt (degrees)", ylabel="rate (bit/s/Hz)\nby the paper's formula")
         bottom.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=2, fontsize="small")
     return figure
 

@@ -83,7 +83,9 @@ class Beam:
         """An estimate of the error in ``absorbed_power``, in watts."""
         return self._error_of(self.absorbed_power, self._earlier[0].obstacles)
 
-    def irradiance(self, where: str | int | float = "gain", face: str = "both") -> "xarray.DataArray":
+    def irradiance(
+        self, where: str | int | float = "gain", face: str = "both", *, distance: float | None = None
+    ) -> "xarray.DataArray":
         """The time-averaged irradiance in W/m², over y and x in metres.
 
         where: "gain" for the light that leaves the medium for the room, or "l1", "m1", "l2" or "m2" for that which
@@ -91,9 +93,14 @@ class Beam:
             axis; an obstacle that is lit at several places is shown where it takes the most. A float is a distance in
             metres along the strongest path, for the light on its way to the receiver, as in ``Mode.field``.
         face: of an obstacle: that towards the "transmitter", that towards the "receiver", or the sum of "both".
+        distance: in metres, in place of ``where``. Here an int is a distance too.
         """
         import xarray
 
+        if distance is not None:
+            if not isinstance(where, str) or where != "gain":
+                raise ValueError(f"where={where!r} and distance both choose the plane; give only one of them")
+            where = checks.within("distance", distance, 0, path_length(self.cavity) * (1 + 1e-12), "m")
         checks.choice("face", face, _SIDES)
         if isinstance(where, int | np.integer):
             found, place = self._on_obstacle(where, face), f"obstacle {where}"
@@ -168,8 +175,8 @@ class Beam:
         count = len(self.absorbed_power)
         if checks.count("where", index, least=0) >= count:
             raise ValueError(
-                f"where={index} is no obstacle's index: there are {count}, the link's and then the room's; "
-                f"for a distance in metres, write {index}.0"
+                f"where={index} is taken as an obstacle's index, but there are {count} in the link and its room; "
+                f"for a distance in metres, write {index}.0 or distance={index}"
             )
         faces = [lit for lit in self._faces if lit.exposure.silhouette.obstacle == index]
         if not faces:

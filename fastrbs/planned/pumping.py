@@ -22,6 +22,7 @@ from fastrbs.scene.parts import GainMedium
 
 # The relative errors of the model of the medium, tuned against ``lase`` on the survey's seeds up to 10,060.
 MODEL_ERROR = 0.004  # of the output
+_USUAL_PUMP = 4.0  # times the threshold; beyond it that error grows with the logarithm, and is 1% at 30 times
 _FRINGE_ERROR = 0.3  # of the output that passes through the fringes of the transmitter's vignetting
 _GAMMA_ERROR = 0.4  # of the effect of gamma's stated error, which is on the safe side
 _STRAY_ERROR = 0.08  # of the output that arrives outside the receiver's disc
@@ -32,6 +33,7 @@ _AVERAGING_SHARE, _FINER_SHARE = 0.7, 0.25  # of the error allowed, for the firs
 # In about one lasing pose of 70, two modes beat so slowly that a short march is wrong by 1 to 3% and looks steady. This
 # is taken from the first march's tolerance, so that it runs long enough to see the beat where that error matters.
 _SLOW_BEAT_MARGIN = 0.004
+_WEAK_SATURATION = 0.05  # the log gain of a round trip up to which its saturation is taken to be linear in the power
 _LONG_MARCH = 2000  # round trips, after which a second march would cost as much as ``lase``
 _LEAST_TRANSMITTED = 0.01  # the light behind a tighter output coupler is followed as exactly as behind this one
 _MOST_LOG_GAIN = 60.0  # the highest peak of g₀ at which the tables were compared with ``lase``
@@ -78,6 +80,11 @@ class Lasers(NamedTuple):
         return self.excitation_efficiency / (self.saturation_intensity * area)
 
     @property
+    def log_loss(self) -> Array:
+        """The log of the factor by which the output coupler and the medium weaken the amplitude in a round trip."""
+        return -np.log(np.sqrt(self.output_reflectivity) * self.internal_transmission)
+
+    @property
     def faint(self) -> Array:
         """The output below which an error is judged against this value itself, in watts."""
         return faint_output(self.excitation_efficiency * self.pump_power)
@@ -104,7 +111,7 @@ def lasers_from(gain: GainMedium, values: Mapping[str, ArrayLike], count: int) -
 def find_thresholds(segments: list[Segment], beams: Array, gamma: Array, error: Array, lasers: Lasers) -> Array:
     """Two rows in watts: the threshold, and the least that it may be if ``gamma`` is too low by ``error``."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        log_loss = -np.log(np.sqrt(lasers.output_reflectivity) * lasers.internal_transmission)
+        log_loss = lasers.log_loss
         peak, least = log_loss - np.log(gamma), log_loss - np.log(np.minimum(gamma + error, 1))
         spread = np.nan_to_num(peak - least, nan=0.0, posinf=math.inf)
         rows = np.flatnonzero(np.isfinite(lasers.pump_radius) & np.isfinite(peak + error) & (gamma > _LEAST_GAMMA))
@@ -143,18 +150,22 @@ def find_outputs(
     columns[:, march.REFLECTIVITY] = lasers.output_reflectivity
     columns[:, march.TRANSMISSION] = lasers.internal_transmission
     columns[:, march.FAINT] = lasers.faint / np.maximum(transmitted, _LEAST_TRANSMITTED) / unit
+    times_threshold = lasers.pump_power / np.maximum(threshold, 1e-6 * lasers.pump_power)
     # Light of the intensity I in each direction saturates a low gain by 1 + 2 I, and half of a beam is fainter.
-    columns[:, march.GUESS] = (lasers.pump_power / np.maximum(threshold, 1e-6 * lasers.pump_power) - 1) * area / 4
+    columns[:, march.GUESS] = (times_threshold - 1) * area / 4
+    # The gain of a round trip equals its loss at the threshold, and saturation takes the share 1 - 1 / r of it away.
+    excess_gain = 2 * (lasers.log_loss - np.log(gammas[0].max(axis=1))) * (1 - 1 / times_threshold)
+    columns[:, march.EXCESS_GAIN] = np.minimum(excess_gain, _WEAK_SATURATION)
     tolerance = max(_AVERAGING_SHARE * accuracy - _SLOW_BEAT_MARGIN, _FINER_SHARE * accuracy)
     found = steady_states_of(segments, beams, columns, tolerance)
-    faint = columns[:, march.FAINT]
-    again = _worth_a_finer_march(found, _model_error(found, beams, gammas, columns), faint, accuracy)
+    model_error = partial(_model_error, beams=beams, gammas=gammas, lasers=columns, times_threshold=times_threshold)
+    again = _worth_a_finer_march(found, model_error(found), columns[:, march.FAINT], accuracy)
     first_trips = found[again, march.AGE]
     found[again] = steady_states_of(segments, beams[again], columns[again], _FINER_SHARE * accuracy)
     found[again, march.AGE] += first_trips
 
     outputs = found[:, march.ON_COUPLER :][:, : beams.shape[1]]
-    error = np.hypot(found[:, march.AVERAGING], _model_error(found, beams, gammas, columns))
+    error = np.hypot(found[:, march.AVERAGING], model_error(found))
     trusted = np.isfinite(error) & (peak <= _MOST_LOG_GAIN)
     return MountOutput(
         outputs=np.nan_to_num(outputs) * (unit * transmitted)[:, None],
@@ -173,7 +184,7 @@ def _worth_a_finer_march(found: Array, model_error: Array, faint: Array, accurac
     return np.asarray(too_large & would_fit & (found[:, march.AGE] < _LONG_MARCH))
 
 
-def _model_error(found: Array, beams: Array, gammas: Array, lasers: Array) -> Array:
+def _model_error(found: Array, beams: Array, gammas: Array, lasers: Array, times_threshold: Array) -> Array:
     """The errors of the power on the output couplers that no longer march would lessen. They add in squares."""
     outputs, (gamma, gamma_error) = found[:, march.ON_COUPLER :][:, : beams.shape[1]], gammas
     # An error of gamma is one of the round trip's gain, which the power makes up for.
@@ -185,7 +196,7 @@ def _model_error(found: Array, beams: Array, gammas: Array, lasers: Array) -> Ar
     terms = [
         _GAMMA_ERROR * from_gamma,
         _FRINGE_ERROR * gain_strength * found[:, march.FRINGES],
-        MODEL_ERROR * outputs.sum(axis=1),
+        MODEL_ERROR * np.maximum(np.log(times_threshold) / math.log(_USUAL_PUMP), 1) * outputs.sum(axis=1),
         _STRAY_ERROR * found[:, march.STRAY],
         _LOSS_ERROR * gain_strength * lossy,
     ]

@@ -9,3 +9,8 @@ from fastrbs.plot.layout import scene
 from fastrbs.plot.side_view import beam
 
 __all__ = ["beam", "convergence", "coverage", "curve", "intensity", "phase", "retroreflector", "scene"]
+
+
+def __dir__() -> list[str]:
+    """The public names, which are all that tab completion should offer."""
+    return list(__all__)

@@ -1,12 +1,14 @@
 """A sweep, or a run in time, as curves."""
 
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import xarray
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
+from matplotlib.lines import Line2D
 
 from fastrbs import checks
 from fastrbs.dynamics.run import Run
@@ -14,6 +16,7 @@ from fastrbs.plot.axes import add_key, given_or_new, one_colour_each, plain
 from fastrbs.plot.series import Series, choose, series, with_laser
 
 _MOST_IN_LEGEND = 6  # more curves than this get a colour bar, which covers none of them
+_MODELS: WeakKeyDictionary[Line2D, str] = WeakKeyDictionary()  # the laser model of each curve that has been drawn
 
 
 def curve(
@@ -50,16 +53,31 @@ def curve(
     array = array.isel(order).transpose(*family, along)
     abscissa = abscissa.isel(order, missing_dims="ignore").transpose(*family, along, missing_dims="ignore")
     x, y, ax = series(abscissa), series(array), given_or_new(ax)
+    earlier = len(ax.lines)
     if family:
         _draw_family(ax, x, y, series(array[family[0]]), style)
     else:
         ax.plot(x.positions, y.positions, **style)
         if "label" in style:
             ax.legend()
+    _MODELS.update(dict.fromkeys(ax.lines[earlier:], y.model))
+    _tell_models_apart(ax)
     x.label_axis(ax.xaxis)
     y.label_axis(ax.yaxis)
     ax.grid(alpha=0.3)
     return ax
+
+
+def _tell_models_apart(ax: Axes) -> None:
+    """If curves of both laser models share the Axes, name each one's model in the legend."""
+    models = {line: model for line in ax.lines if (model := _MODELS.get(line))}
+    if len(set(models.values())) < 2:
+        return
+    for line, model in models.items():
+        label = str(line.get_label())
+        if not label.endswith(model):
+            line.set_label(model if label.startswith("_") else f"{label}, {model}")
+    ax.legend()
 
 
 def _order(array: xarray.DataArray, dimension: str, against: str) -> Any:

@@ -39,10 +39,11 @@ def intensity(
 ) -> Axes:
     """The intensity of a Field, or of a result on ``plane`` (by default the gain medium, or a resonator's M1).
 
-    A result of ``lase`` is drawn in true watts, and its ``plane`` may be an obstacle's index, with the ``face`` that is
-    lit: "transmitter", "receiver" or "both". A Mode has no power of its own, so it is drawn per watt that circulates;
-    its ``plane`` may be a distance along the path, in metres.
+    A result of ``lase`` is drawn in watts. A Mode has no power of its own, so it is drawn per watt that circulates.
 
+    plane: a name such as "gain" or "m2", or a distance along the path in metres, such as 1.0. For a result of ``lase``,
+        an int is an obstacle's index.
+    face: the side of that obstacle: "transmitter", "receiver" or "both".
     style: passed to ``Axes.imshow``, such as ``cmap``, ``norm`` or ``vmax``. The image's values are in W/mm².
     """
     checks.instance("source", source, Beam, Mode, Field)
@@ -60,7 +61,7 @@ def _irradiance(beam: Beam, plane: Any, face: str, ax: Axes | None, style: dict[
     found = beam.irradiance(plane, face=face)
     x, y = found["x"].values, found["y"].values
     light = _IntensityMap(x, y, (x[1] - x[0], y[1] - y[0]), found.values)
-    where = _PLANES[plane] if isinstance(plane, str) else f"obstacle {plane}"
+    where = _PLANES[plane] if isinstance(plane, str) else found.attrs["long_name"].removeprefix("irradiance on ")
     side = "" if face == "both" else f", from the {face}"
     return _show_light(ax, light, f"Irradiance on {where}{side}", "irradiance (W/mm²)", style)
 

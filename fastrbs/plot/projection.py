@@ -15,6 +15,7 @@ from fastrbs.scene.scenery import Ball, Reflector, Rod, circle, core, rim_of, un
 
 _SIDES = 64  # of a drawn circle
 _MAP_LABEL = re.compile(r"([xyz]) \((m|mm|µm)\)")
+_POLAR_LABEL = re.compile(r"(distance|field angle|azimuth) \(")
 
 
 class Page(NamedTuple):
@@ -45,6 +46,11 @@ def choose_page(ax: Axes, view: str | None, across: str, mounted: bool) -> Page:
     first, second = _MAP_LABEL.fullmatch(ax.get_xlabel()), _MAP_LABEL.fullmatch(ax.get_ylabel())
     if ax.collections and first and second:
         return Page(first[1] + second[1], (first[2], second[2]))
+    if ax.collections and any(map(_POLAR_LABEL.match, (ax.get_xlabel(), ax.get_ylabel()))):
+        raise ValueError(
+            "ax holds a map over an angle or a distance, on which a room cannot be drawn; "
+            "give a map over two of x, y and z, or other Axes"
+        )
     return Page(across + "z" if mounted else "z" + across)
 
 

@@ -37,8 +37,9 @@ def beam(source: Mode | Beam, across: str = "x", ax: Axes | None = None, *, sect
     """A side view of the light on its way to the receiver, with the apertures, any mirror and the obstacles.
 
     The path is drawn straight, and heights are measured from the beam's axis. The light is summed along the line of
-    sight, as scattered light would show it. An obstacle is drawn where it crosses the page; a dotted line marks its
-    plane even if it lies only before or behind the page.
+    sight, as scattered light would show it. An oblique beam does not meet a lens at its centre, so that aperture is
+    drawn off the axis. An obstacle is drawn where it crosses the page; a dotted line marks its plane even if it lies
+    only before or behind the page.
 
     source: a result of ``solve``, drawn per watt that circulates; or of ``lase``, in watts along its strongest path.
     across: "x" or "y", the transmitter's axis that runs up the page.
@@ -62,7 +63,8 @@ def beam(source: Mode | Beam, across: str = "x", ax: Axes | None = None, *, sect
     for aperture in apertures:
         _draw_bar(ax, aperture.distance, heights, np.abs(heights - aperture.offset) > aperture.radius, "aperture")
     _draw_the_room(ax, cavity, layout, axis, heights)
-    ax.set(xlabel="distance along the path (m)", ylabel=f"{across} from the beam's axis (mm)", title="The beam")
+    title = "The passive mode from the side" if isinstance(source, Mode) else "The lasing beam from the side"
+    ax.set(xlabel="distance along the path (m)", ylabel=f"{across} from the beam's axis (mm)", title=title)
     ax.use_sticky_edges = False
     ax.margins(0.015, 0)
     legend_below(ax)

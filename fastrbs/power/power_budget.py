@@ -19,14 +19,14 @@ from fastrbs.power.photovoltaic import SolarPanel, load_current, matched_load
 from fastrbs.power.settings import POWER_UNITS, check_setting
 from fastrbs.scene.parts import GainMedium
 
-FORMULA_CAVEAT = "The formula's watts assume that the beam fills the gain medium; lase() gives the true ones."
+FORMULA_CAVEAT = "The formula's watts assume that the beam fills the gain medium; lase() includes gain saturation."
 
 
 @dataclass(frozen=True, eq=False)
 class PowerBudget:
     """What a link delivers by the paper's formula. Each value is a number, or an array if an argument was one.
 
-    The formula assumes that the beam fills the gain medium; ``lase`` gives the true watts.
+    The formula assumes that the beam fills the gain medium; ``lase`` includes gain saturation, and is more accurate.
 
     output_power: the beam that leaves the output coupler (M2), in watts; 0 below threshold.
     charging_power: in the panel's load, in watts.
@@ -38,6 +38,10 @@ class PowerBudget:
     charging_power: Any
     rate: Any
     threshold: Any
+
+    def __repr__(self) -> str:
+        values = ", ".join(f"{name}={value!r}" for name, value in vars(self).items())
+        return f"<PowerBudget by the paper's formula: {values}>"
 
     def __str__(self) -> str:
         units = {"output_power": "W", "charging_power": "W", "rate": "bit/s/Hz", "threshold": "W of pump"}
@@ -77,7 +81,7 @@ def power_budget(
     """Output power, charging power and data rate for a round trip's ``gamma``. Arrays broadcast together.
 
     This is the paper's formula, which assumes that the beam fills the gain medium uniformly. It can overstate the
-    output several times; ``lase`` gives the true watts. The first two defaults are assumptions, and the rest are the
+    output several times; ``lase`` is more accurate. The first two defaults are assumptions, and the rest are the
     paper's.
 
     pump_power: P_in, in watts.
@@ -111,6 +115,8 @@ POWER_DEFAULTS: dict[str, float] = {
 def _remedy(name: str) -> str:
     if name in {field.name for field in fields(GainMedium)}:
         return f"it belongs to the gain medium, so write GainMedium(..., {name}=...)"
+    if name in ("x", "y", "z", "tilt_x", "tilt_y", "distance", "field_angle", "azimuth"):
+        return f"it places the receiver, so change the link's pose, or use sweep(link, {name}=...)"
     if name == "laser":
         return "only sweeps and searches have a choice of laser model, so leave it out"
     nearest = difflib.get_close_matches(name, POWER_UNITS, n=3, cutoff=0.5)

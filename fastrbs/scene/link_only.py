@@ -19,4 +19,6 @@ def require_link(link: Any, name: str = "link") -> Link:
         raise TypeError(
             f"{name} must be a Link, not a list; for several receivers of one transmitter, use lase_together"
         )
+    if isinstance(link, dict):
+        raise TypeError(f"{name} must be a Link, not a dict; for a set-up from from_json, write lase(**set_up)")
     return checks.instance(name, link, Link)

@@ -33,7 +33,7 @@ def required_pump(
 
     poses: in place of the link's own. A keyword such as ``z=4`` is applied to each of them.
     room, settings: as in ``sweep``, with one number for each parameter. The default formula assumes that the beam
-        fills the gain medium, and so can ask for too little; ``laser="saturated"`` uses the true watts of ``lase``.
+        fills the gain medium, and so can ask for too little; ``laser="saturated"`` uses the watts of ``lase``.
     """
     search = Search(link, ["pump_power"], poses, room, settings)
     targets = clean_targets(charging_power, rate)

@@ -34,7 +34,7 @@ def trade_off(
 
     poses: in place of the link's own. A keyword such as ``z=4`` is applied to each of them.
     room, settings: as in ``sweep``. The default formula assumes that the beam fills the gain medium;
-        ``laser="saturated"`` uses the true watts of ``lase``.
+        ``laser="saturated"`` uses the watts of ``lase``.
     """
     if splitting_factor is None:
         steep = np.geomspace(1e-7, 0.1, 60, endpoint=False)

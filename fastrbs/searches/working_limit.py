@@ -41,7 +41,7 @@ def working_limit(
     stop: how far to look, and so which way; ``-math.inf`` looks downwards. It is returned if the link never fails.
     poses: the link must work at all of these, in place of its own. A keyword such as ``z=4`` is applied to each.
     room, settings: as in ``sweep``, with one number for each parameter. The default formula assumes that the beam
-        fills the gain medium; ``laser="saturated"`` uses the true watts of ``lase``.
+        fills the gain medium; ``laser="saturated"`` uses the watts of ``lase``.
     """
     search, targets = Search(link, [parameter], poses, room, settings), clean_targets(charging_power, rate)
     start, stop = _first_value(search, parameter), _clean_stop(stop, parameter)

@@ -10,7 +10,7 @@ import numpy as np
 
 from fastrbs import checks
 from fastrbs.cavity.options import Options
-from fastrbs.cavity.room import Room, best_path, check_link
+from fastrbs.cavity.room import Room, best_path, check_link, mounts_of
 from fastrbs.cavity.solver import Notice, find_modes
 from fastrbs.errors import FastrbsWarning, warn
 from fastrbs.laser.laser import DEFAULT_ACCURACY
@@ -30,7 +30,7 @@ from fastrbs.sweeps.findings import (
     answers_of,
     record_type,
 )
-from fastrbs.sweeps.parameters import LASER, OPTICS, check_together, mirror_left_behind, parameter
+from fastrbs.sweeps.parameters import LASER, OPTICS, POLAR, check_together, mirror_left_behind, parameter
 from fastrbs.sweeps.workers.runner import parallel_map
 from fastrbs.waves.grid import Pair
 
@@ -243,8 +243,18 @@ class Problem(NamedTuple):
             why = "the room's mounts take the place of the link's; give it none"
             ignored |= dict.fromkeys(("mount_x", "mount_y", "mount_z"), why)
         cautions = [f"{name} has no effect: {why}" for name, why in ignored.items() if name in names]
-        for caution in filter(None, [*cautions, mirror_left_behind(self.link, names)]):
+        for caution in filter(None, [*cautions, mirror_left_behind(self.link, names), self._unused_origin(names)]):
             warn(caution, FastrbsWarning)
+
+    def _unused_origin(self, names: Collection[str]) -> str:
+        """A warning if polar coordinates are measured from a place where the room has no transmitter."""
+        mounts, polar = mounts_of(self.room) if self.room else {}, [name for name in POLAR if name in names]
+        if not (polar and mounts) or self.link.mount in mounts.values():
+            return ""
+        return (
+            f"{polar[0]} is measured from the link's own mount, which is not one of the room's mounts; "
+            "give the link the mount to measure from, as in replace(link, mount=...)"
+        )
 
 
 def pose_problem(link: Link, room: Room | None, settings: Values) -> tuple[Problem, dict[str, Any]]:

@@ -46,7 +46,7 @@ def sweep(
         below. A list becomes a dimension and a number is held fixed. The arguments of ``solve`` may be given too.
         Many poses are looked up in planned tables, unless method, solver, tol, samples or hops is given.
     laser: "formula", the paper's, whose watts assume that the beam fills the gain medium; or "saturated", for the
-        true watts of ``lase``. Then ``accuracy`` is that of ``lase``, and the best path is the one of most output.
+        watts of ``lase``. Then ``accuracy`` is that of ``lase``, and the best path is the one of most output.
     points: scattered points or a log, as a list of Poses or dicts, a dict of columns, a pandas DataFrame or an xarray
         Dataset. They become the dimension "point", with the index and a column "time" as its coordinates.
     room: take the best mount and path through this room at each point.

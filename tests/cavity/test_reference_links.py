@@ -1,6 +1,7 @@
 import pytest
 
 import fastrbs as rbs
+from benchmarks.accuracy.row_of_irises import surviving_power
 from benchmarks.paper.round_trip import PaperRoundTrip
 from benchmarks.reference import XIA_BY_DISTANCE, link_of, paper_link, rows, xia_link
 from fastrbs.errors import ConvergenceWarning
@@ -26,6 +27,11 @@ def test_gamma(row, method, tolerance):
 def test_against_another_groups_simulation(z, theirs):
     ours = rbs.solve(xia_link(20 * mm, z=z), accuracy=1e-4).gamma ** 2
     assert ours == pytest.approx(theirs, abs=1e-3 if z <= 2.5 else 0.015)
+
+
+def test_the_other_groups_offset_link_agrees_with_a_plain_sliding_window_that_has_no_irises():
+    link = xia_link(10 * mm, x=0.08, z=2)
+    assert rbs.solve(link, accuracy=1e-4).gamma ** 2 == pytest.approx(surviving_power(link, irises=False), abs=1e-3)
 
 
 @each_row

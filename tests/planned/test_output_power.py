@@ -81,6 +81,15 @@ def test_two_open_paths_share_the_medium(x, tilt_y, mirror_x, direct, by_mirror)
     assert words["path"][record["path"]] == ("direct" if direct > by_mirror else "wall")
 
 
+@pytest.mark.parametrize(("accuracy", "times_threshold"), [(0.03, 1.01), (0.1, 1.05)])
+def test_the_power_does_not_collapse_just_above_the_threshold(accuracy, times_threshold):
+    pump = times_threshold * rbs.lase(PAPER, 0).threshold
+    watts, error = rbs.PlannedLink(PAPER, (1.99, 2.02)).output_power(pump, accuracy=accuracy)
+    beam = rbs.lase(PAPER, pump, accuracy=0.005)
+    assert beam.output_power > 0.05
+    assert abs(watts - beam.output_power) <= 2 * error + beam.error
+
+
 def test_a_low_gain_gives_the_output_of_one_saturating_mode():
     """With 0.2% of gain a pass, the mode keeps its Gaussian shape, and its power follows from an overlap integral."""
     eye = rbs.CatsEye(1.5 * mm, 20 * mm, lens="ideal", defocus=200e-6)
@@ -192,7 +201,7 @@ def test_gain_tables_that_disagree_with_lase_are_dropped(monkeypatch):
 )
 def test_bad_input_is_named(settings, words):
     with pytest.raises(ValueError, match=words):
-        rbs.PlannedLink(LINK, DISTANCES).output_power(**settings)
+        rbs.PlannedLink(LINK, DISTANCES).output_power(**{"accuracy": ACCURACY} | settings)
 
 
 def test_a_sweep_uses_the_tables_with_every_variable_and_its_store(tmp_path):

@@ -56,3 +56,13 @@ def test_keywords_reach_matplotlib():
     assert rbs.plot.intensity(mode, norm=LogNorm(1e-3, 1)).images[0].get_clim() == (1e-3, 1)
     assert "krylov, direct" in rbs.plot.convergence(mode).lines[0].get_label()
     assert rbs.plot.convergence(mode, label="mine").lines[0].get_label() == "mine"
+
+
+def test_a_distance_is_not_taken_for_an_obstacle(ax):
+    beam = rbs.lase(paper_link(x=0.2), accuracy=0.1)
+    assert beam.irradiance(distance=1).equals(beam.irradiance(1.0))
+    assert rbs.plot.intensity(beam, 1.0, ax=ax).get_title() == "Irradiance on the plane at 1 m"
+    with pytest.raises(ValueError, match="distance=1"):
+        beam.irradiance(1)
+    with pytest.raises(ValueError, match="only one"):
+        beam.irradiance("m2", distance=1)

@@ -165,3 +165,18 @@ def test_a_map_of_names_takes_one_colour_for_each_from_a_colour_map(cmap, ax):
     assert palette.N == 3
     assert palette(0) == pytest.approx(colormaps[cmap](0))
     assert palette(2) == pytest.approx((0.85, 0.85, 0.85, 1))
+
+
+def test_curves_of_both_laser_models_are_told_apart():
+    link, ax = paper_link(), None
+    for laser in ("formula", "saturated"):
+        ax = rbs.plot.curve(rbs.sweep(link, pump_power=[10, 20], laser=laser), "output_power", ax=ax)
+        assert (ax.get_legend() is None) == (laser == "formula")
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == ["the paper's formula", "saturated gain"]
+
+
+def test_a_room_is_not_drawn_over_a_map_of_angles():
+    link = paper_link()
+    ax = rbs.plot.coverage(rbs.sweep(link, field_angle=[0.5, 0.6], distance=[1, 2]))
+    with pytest.raises(ValueError, match="two of x, y and z"):
+        rbs.plot.scene(link, ax=ax)

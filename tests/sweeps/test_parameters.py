@@ -120,3 +120,11 @@ def test_a_resonator_is_told_how_to_become_a_link():
     eyes = [rbs.CatsEye(1.4 * mm, 5 * mm, lens="ideal", defocus=(5 * mm) ** 2 / radius) for radius in (3.0, 2.0)]
     link = rbs.Link(*eyes, rbs.GainMedium(0.7 * mm), rbs.Pose(z=1.0), receiver_optics=[rbs.Aperture(0.7 * mm)])
     assert rbs.solve(link).gamma == pytest.approx(rbs.solve(resonator).gamma, abs=2e-3)
+
+
+def test_polar_coordinates_warn_if_the_room_has_no_transmitter_at_their_origin():
+    mount = rbs.Mount((1, 1, 3), aim=(0, 0, -1))
+    room, link = rbs.Room(mounts={"A": mount}), replace(paper_link(), pose=rbs.Pose(x=1, y=1, z=2, facing=(0, 0, 1)))
+    with pytest.warns(rbs.errors.FastrbsWarning, match="field_angle is measured from the link's own mount"):
+        rbs.sweep(link, room=room, field_angle=[0.0])
+    assert rbs.sweep(replace(link, mount=mount), room=room, field_angle=[0.0]).gamma > 0.5

@@ -56,7 +56,8 @@ from fastrbs.kernels.runtime.jit import inlined_helper, lean_helper, lean_kernel
 MOST_BEAMS = 3  # that one transmitter's medium can share; more go to the full solver
 # The laser of a pose. g₀ = PEAK exp(-NARROWNESS |x|²). FAINT is the power on the output coupler below which the error
 # is judged against FAINT itself, and GUESS is the first guess of the power that arrives at the medium.
-PEAK, NARROWNESS, REFLECTIVITY, TRANSMISSION, FAINT, GUESS, LASER_COLUMNS = range(7)
+# EXCESS_GAIN is the round trip's log gain that the light must take away, as far as the threshold tells it.
+PEAK, NARROWNESS, REFLECTIVITY, TRANSMISSION, FAINT, GUESS, EXCESS_GAIN, LASER_COLUMNS = range(8)
 # The result. ON_COUPLER is the first of MOST_BEAMS columns, and AVERAGING the error of their sum. STRAY is the part of
 # that sum from outside the receivers' discs, and FRINGES is the sum weighted by each beam's ``fringe_share``.
 AVERAGING, CIRCULATING, ABSORBED, STRAY, FRINGES, STIFFNESS, AGE, ON_COUPLER = range(8)
@@ -85,6 +86,7 @@ _DRIFT_FACTOR = 0.5  # what is left of a drift, over its change in the last doub
 _SPREAD_FACTOR = 1.67  # what is left of a bias that falls as 1 / age, over its spread across three windows
 _HIDDEN_BIAS = 0.15  # of the power, over the age: a beat that is slower than the age biases every window alike
 _STAKE_PER_MODE, _MOST_AT_STAKE = 0.007, 0.05  # the share of the output that the competition of the modes may change
+_COLLAPSED = 0.5  # of the excess gain; the stiffness of a steady state is 0.8 to 1 times that near the threshold
 
 
 class History(NamedTuple):
@@ -280,6 +282,17 @@ def _competition_error(beams: tuple[LoadedBeam, ...], poses: Array, out: Array) 
 
 
 @lean_helper
+def _collapse_error(stiffness: float, excess_gain: float) -> float:
+    """The power that is still missing, as a multiple of the present power.
+
+    Just above the threshold, the fading of the start's lossy modes drives the power far too low. It then looks steady,
+    beside the error that is allowed. But a weak saturation is linear in the power, so the stiffness is proportional to
+    the power, and in the steady state it equals the excess gain.
+    """
+    return excess_gain / stiffness - 1 if stiffness < _COLLAPSED * excess_gain else 0.0
+
+
+@lean_helper
 def _march(
     out: Array, beams: tuple[LoadedBeam, ...], poses: Array, laser: Array, history: History, tolerance: float
 ) -> None:
@@ -320,7 +333,8 @@ def _march(
 
         if age >= next_test or update == _MOST_UPDATES - 1:
             on_couplers = _report(out, history, poses, update + 1, stiffness, laser[REFLECTIVITY])
-            out[AVERAGING] = max(out[AVERAGING], on_couplers * _competition_error(beams, poses, out))
+            unseen = max(_competition_error(beams, poses, out), _collapse_error(stiffness, laser[EXCESS_GAIN]))
+            out[AVERAGING] = max(out[AVERAGING], unseen * on_couplers)
             if not out[AVERAGING] > tolerance * max(on_couplers, laser[FAINT]) or age >= _MOST_AGE:
                 return
             next_test = _TEST_GROWTH * age

@@ -29,7 +29,8 @@ _OTHER_LOAD = 1.25
 _SEEN_RANGE = (0.1, 1.5)  # of v; the brightest fringe of an edge has |t|² = 1.37
 _SMOOTHING = 0.1  # of the medium's radius: about the finest detail of the light that returns
 _SHADOW = 0.05  # a mean amplitude below which no light is taken to return
-_DARK_MEDIUM = 1e-3  # of the brightest point; where less light arrives head-on, all of it is taken to return
+_LEAST_GAIN = 0.5  # of g(1), which keeps that relation solvable; the range of v is narrower
+_DARK_MEDIUM = 1e-3  # of the brightest point; the least arriving intensity by which the returning one is divided
 
 
 class Returning(NamedTuple):
@@ -60,13 +61,14 @@ def find_vignetting(source: PlannedSpan) -> Vignetting:
     """Light each end evenly, and see where the light goes."""
     sines = [np.linspace(0, end.sine[-1], _MASK_NODES) for end in source.ends]
     head_on = end_of(source, 0, 0.0)
+    arriving, clear_radius = _arriving(head_on), head_on.terminal.end.clear_radius
     bare = bool(gates_of(source.hardware)[0].bare_focal_length)
     entering = [_entering(end_of(source, 1, sine)) for sine in sines[1].tolist()]
     return Vignetting(
         sines=sines,
-        returning=[_returning(end_of(source, 0, sine), head_on) for sine in sines[0].tolist()],
+        returning=[_returning(end_of(source, 0, sine), arriving, clear_radius) for sine in sines[0].tolist()],
         entering=[mask for mask, _ in entering],
-        radius=source.span.radii[0] if bare else head_on.terminal.end.clear_radius,
+        radius=source.span.radii[0] if bare else clear_radius,
         reach=max(_THINNEST_STRAY * source.span.radii[1], *(reach for _, reach in entering)),
     )
 
@@ -108,7 +110,7 @@ def seen_by_returning_light(returning: Returning, grid: Grid) -> Array:
     extra_gain = (_OTHER_LOAD + 1) / (_OTHER_LOAD + intensity) - 1  # as a share of g(1)
     mean = amplitude @ weights
     mean_extra_gain = (amplitude * extra_gain) @ weights * mean / (mean**2 + _SHADOW**2)
-    seen = (_OTHER_LOAD + 1) / np.maximum(1 + mean_extra_gain, _SHADOW) - _OTHER_LOAD
+    seen = (_OTHER_LOAD + 1) / np.maximum(1 + mean_extra_gain, _LEAST_GAIN) - _OTHER_LOAD
     return np.asarray(seen.clip(*_SEEN_RANGE) * (1 + 1j))
 
 
@@ -125,20 +127,24 @@ def _lit_evenly(end: PlannedEnd) -> Array:
     return terminal.buffer
 
 
-def _returning(end: PlannedEnd, head_on: PlannedEnd) -> Returning:
+def _arriving(head_on: PlannedEnd) -> Mask:
+    """The intensity on the medium, when the transmitter is lit evenly along its axis."""
+    intensity = np.abs(_lit_evenly(head_on)) ** 2
+    mask, floor = _across_the_beam(head_on, intensity, inside=True), _DARK_MEDIUM * intensity.max()
+    return lambda x, y: np.maximum(mask(x, y), floor)
+
+
+def _returning(end: PlannedEnd, arriving: Mask, radius: float) -> Returning:
     from scipy.ndimage import gaussian_filter
 
-    intensity = np.abs(_lit_evenly(head_on)) ** 2
-    arriving, floor = _across_the_beam(head_on, intensity, inside=True), _DARK_MEDIUM * intensity.max()
     field = _lit_evenly(end)
     end.terminal.reflect()
-    width = _SMOOTHING * head_on.terminal.end.clear_radius / end.terminal.lattice.pitch
-    smooth_phase = np.angle(gaussian_filter(field, width))
+    smooth_phase = np.angle(gaussian_filter(field, _SMOOTHING * radius / end.terminal.lattice.pitch))
     returned = _across_the_beam(end, np.abs(field) ** 2, inside=True)
     in_phase = _across_the_beam(end, (field * np.exp(-1j * smooth_phase)).real, inside=True)
     return Returning(
-        intensity=lambda x, y: returned(x, y) / np.maximum(arriving(x, y), floor),
-        in_phase=lambda x, y: in_phase(x, y) / np.sqrt(np.maximum(arriving(x, y), floor)),
+        intensity=lambda x, y: returned(x, y) / arriving(x, y),
+        in_phase=lambda x, y: in_phase(x, y) / np.sqrt(arriving(x, y)),
     )
 
 
