@@ -25,6 +25,12 @@ def pytest_collection_modifyitems(config, items):
 
 
 @pytest.fixture
+def long_rounds(request):
+    """The rounds of a contest that takes many seconds. One keeps the usual run within ten minutes."""
+    return 3 if request.config.getoption("--full") else 1
+
+
+@pytest.fixture
 def timed(benchmark):
     """timed(contest, contestant, call, ...) records the median time; a contest's first contestant is its yardstick."""
 

@@ -45,7 +45,9 @@ def test_hops(timed, hops):
     )
 
 
-@pytest.mark.parametrize("window", ["carrier-free grid", "sliding window", "one large window"])
+@pytest.mark.parametrize(
+    "window", ["carrier-free grid", "sliding window", pytest.param("one large window", marks=pytest.mark.full)]
+)
 def test_sampling_reduction(timed, window):
     eye = rbs.CatsEye(0.25 * mm, 2.5 * mm)
     link, hops = (
@@ -121,6 +123,7 @@ def test_published_grid_on_our_kernels(timed):
     record.notes["extrapolated:"] = f"one round trip × {trips}"
 
 
+@pytest.mark.full
 def test_published_baseline(timed):
     """A second trip would double the wait, so the timed one starts from the known mode and is also the check."""
     trip, trips = NumpyRoundTrip(LINK, 4096), resolved_trips()

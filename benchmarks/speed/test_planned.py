@@ -56,7 +56,7 @@ def compiled():
     assert abs(sweep(points=poses)[:100] - loop(first(100, poses))).max() < 2e-3
 
 
-def test_a_million_poses(raced):
+def test_a_million_poses(raced, long_rounds):
     poses = random_poses(MILLION)
     dark = poses | {"x": poses["x"] + 2}
     calls = {
@@ -65,7 +65,7 @@ def test_a_million_poses(raced):
         "sweep of 1,000,000": partial(sweep, points=poses),
         "sweep of 1,000,000 dark": partial(sweep, points=dark),
     }
-    records = raced("random poses", calls, rounds=2)
+    records = raced("random poses", calls, long_rounds)
     tracemalloc.start()
     assert (sweep(points=poses) > 0).mean() > 0.999
     peak = tracemalloc.get_traced_memory()[1]
@@ -75,12 +75,14 @@ def test_a_million_poses(raced):
     million.notes.update(times_the_loop=round(gain), added_MB=round(peak / 1e6))
 
 
-def test_map(raced):
+def test_map(raced, long_rounds):
     axis = np.linspace(-0.25, 0.25, 41)
     poses = {"x": np.repeat(axis, 41)[::SHRINK], "y": np.tile(axis, 41)[::SHRINK]}
     poses["z"] = np.full(len(poses["x"]), 2.0)
     assert sweep(x=axis, y=axis)[20, 20] == pytest.approx(0.8777, abs=1e-3)
-    raced("41 × 41 map", {"loop over solve": partial(loop, poses), "sweep": partial(sweep, x=axis, y=axis)}, rounds=2)
+    raced(
+        "41 × 41 map", {"loop over solve": partial(loop, poses), "sweep": partial(sweep, x=axis, y=axis)}, long_rounds
+    )
 
 
 def test_second_core(raced):

@@ -20,7 +20,7 @@ def sweep(xs=AXIS):
     return rbs.sweep(paper_link(), x=xs, y=AXIS, method="auto", progress=False).gamma.values
 
 
-def test_map_in_full(raced):
+def test_map_in_full(raced, long_rounds):
     gammas = {}
 
     def loop():
@@ -39,7 +39,7 @@ def test_map_in_full(raced):
         "FFTs on two threads": together,
         "sweep, workers running": sweep,
     }
-    records = raced("41 × 41 map, in full", calls, rounds=2)
+    records = raced("41 × 41 map, in full", calls, long_rounds)
     assert gammas["sweep"][SIDE // 2, SIDE // 2] == pytest.approx(0.8777, abs=1.5e-3)
     assert abs(gammas["sweep"] - gammas["loop"]).max() < 1e-6
     yardstick = records["FFTs on one thread"].seconds / records["FFTs on two threads"].seconds
