@@ -1,12 +1,23 @@
 import dataclasses
 
 import matplotlib
+import numpy as np
 import pytest
 
 import fastrbs as rbs
+from fastrbs.kernels import fft
 from fastrbs.sweeps.lasers import FormulaLaser
 
 matplotlib.use("Agg")
+
+
+def pytest_sessionstart():
+    """Measure FFTW's plans before any worker starts. Some tests compare two processes' results bit for bit.
+
+    On a new machine, two processes that measure at the same time may choose plans that round differently.
+    """
+    for size in sorted({fft.ladder_size(least) for least in range(1, 513)}):
+        fft.shared_transform(size, np.dtype(np.complex64))
 
 
 @pytest.fixture(autouse=True)

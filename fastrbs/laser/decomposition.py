@@ -33,6 +33,10 @@ class Component(NamedTuple):
     growth: float
     impurity: float = 0.0
 
+    def in_each_state(self) -> Array:
+        """Its part of each of the later states. The parts of all the components add up to those states."""
+        return self.fields if self.amplitudes is None else self.amplitudes[:, None] * self.fields
+
     def last(self, count: int) -> Array:
         """Fields that add up to its intensity in so many of the last states."""
         if self.amplitudes is None:

@@ -54,13 +54,11 @@ def _plan(laser: Laser, resolution: Resolution, excess: Array, lattice: Lattice)
 def light_of(march: March, index: int, stretch: Stretch, forecast: Forecast) -> Light:
     """One beam's light, as forecast from the last stretch."""
     marched, mine = march.beams[index], stretch.owners == index
-    components = stretch.components[index]
-    snapshots = len(components[0].fields)
-    parts = [
-        part.last(snapshots) * math.sqrt(factor)
-        for part, factor in zip(components, forecast.factors[mine], strict=True)
-    ]
-    states = _coherent_modes(np.concatenate(parts)).reshape(-1, *marched.trip.shape)
+    # The components keep their phases. Two nearly degenerate modes are far from orthogonal and interfere steadily, so
+    # the sum of their intensities can be wrong by a third at the beam's edge.
+    parts = zip(stretch.components[index], forecast.factors[mine], strict=True)
+    snapshots = np.sum([math.sqrt(factor) * part.in_each_state() for part, factor in parts], axis=0)
+    states = _coherent_modes(snapshots).reshape(-1, *marched.trip.shape)
     powers = stretch.powers[index].times(float(stretch.beam_factors(forecast)[index]))
     laser, resolution, medium = marched.laser, marched.trip.resolution, march.medium
     if laser.layout is laser.whole:

@@ -11,6 +11,7 @@ from scipy.special import jv
 
 import fastrbs as rbs
 from benchmarks.accuracy.planned_survey import random_poses
+from benchmarks.reference import paper_link
 from fastrbs.errors import SamplingWarning
 from fastrbs.planned.plan import PosePlan, distances_worth_planning
 from fastrbs.planned.poses import poses_from
@@ -40,6 +41,14 @@ HARDWARE = {
 @pytest.fixture(scope="module")
 def planned():
     return rbs.PlannedLink(LINK, DISTANCES)
+
+
+@pytest.mark.parametrize("distance", [1.7, 2.3])
+def test_poses_on_the_axis_are_within_their_error(distance):
+    """There each rim lies on its own image, so the errors of a coarse grid add in phase."""
+    link = paper_link(z=distance)
+    gamma, error = rbs.PlannedLink(link, (distance - 0.1, distance + 0.1))()
+    assert abs(gamma - rbs.solve(link, accuracy=2e-5).gamma) < error < 1e-3
 
 
 def check_against_solve(link, distances, count):

@@ -14,7 +14,7 @@ from fastrbs.optics.layout import Layout
 from fastrbs.optics.ports import Extent, Port
 from fastrbs.optics.resolution import Demand, choose_resolution, envelope_extent
 from fastrbs.optics.round_trip import Terminal
-from fastrbs.planned.hardware import beam_axes, layout_at
+from fastrbs.planned.hardware import beam_axes, gates_of, layout_at
 from fastrbs.planned.tables.basis import Functions, Span
 from fastrbs.resources import limits, require_memory
 from fastrbs.scene.link import Link
@@ -25,6 +25,9 @@ _TESTED_ORDERS = (0, 1, 3)  # the strongest function of each shows what a grid d
 _LEVELS_AHEAD = 2  # of the grid that the test functions are compared with; the very next one may agree by chance
 _FIRST_LEVEL = -2  # the solver's level 0 draws a short cat's eye's fringes, which may hardly affect a wide beam
 _SMALL_GRID, _LARGE_GRID = 56, 320  # points across; a smaller grid saves nothing, and a larger costs more than it helps
+# Near normal incidence, a lens's rim lies on its own flipped image, so a grid's error adds in phase all round the rim.
+# The test functions are faint there and do not show it. Within this share of the view, the grid has at least this level.
+_HEAD_ON_VIEW, _HEAD_ON_LEVEL = 0.1, 1
 _DARK = 0.1  # of the error allowed to the grid: an end that returns less returns nothing
 _ALLOWED_GRID_ERROR = 0.3  # of the accuracy
 _POWER_STEPS = 3  # that find a norm to a few tenths
@@ -80,6 +83,9 @@ def reflection_at(job: EndJob, sine: float) -> Reflection:
     level = next((level for level in range(_FIRST_LEVEL, 0) if end_extent(job, layout, level).size >= _SMALL_GRID), 0)
     if (returned := largest_effect(tested(level), test.functions.singular_values)) < _DARK * allowed:
         return Reflection(np.array(sine), np.zeros((2, len(orders), len(orders)), _SINGLE), returned, model)
+    head_on = sine < _HEAD_ON_VIEW * gates_of(job.hardware)[job.side].largest_sine
+    if head_on and end_extent(job, layout, _HEAD_ON_LEVEL).size <= _LARGE_GRID:
+        level = _HEAD_ON_LEVEL
     while True:
         grid_error = largest_effect(tested(level) - tested(level + _LEVELS_AHEAD), test.functions.singular_values)
         if grid_error <= allowed or (level >= 0 and end_extent(job, layout, level + 1).size > _LARGE_GRID):
