@@ -3,7 +3,7 @@
 import numpy as np
 
 from fastrbs.arrays import Array
-from fastrbs.kernels.runtime.jit import helper, summing_kernel
+from fastrbs.kernels.runtime.jit import helper, kernel, summing_kernel
 
 _ONE = np.float32(1)
 MOST_GAIN = np.float32(1e8)  # per pass; only unlit points of a fiercely pumped medium reach it, and would overflow
@@ -23,6 +23,36 @@ def _log_of_one_plus(excess: np.float32) -> np.float32:
     for coefficient in _ATANH:
         series = series * small * small + coefficient
     return np.float32(16) * small * series
+
+
+@kernel
+def add_log_gain(total: Array, excess: Array, weight: float) -> None:
+    """total += weight * ln G, where ``excess`` holds G - 1."""
+    factor = np.float32(weight)
+    for row in range(excess.shape[0]):
+        for column in range(excess.shape[1]):
+            total[row, column] += factor * _log_of_one_plus(excess[row, column])
+
+
+@kernel
+def set_amplitude_gain(out: Array, excess: Array, half_pass: float) -> None:
+    """out = half_pass * √G, where ``excess`` holds G - 1."""
+    factor = np.float32(half_pass)
+    for row in range(excess.shape[0]):
+        for column in range(excess.shape[1]):
+            out[row, column] = factor * np.sqrt(_ONE + excess[row, column])
+
+
+@summing_kernel
+def weighted_power(field: Array, weights: Array) -> float:
+    """The sum of weights * |field|²."""
+    total = 0.0
+    for row in range(field.shape[0]):
+        parts, row_total = field[row].view(np.float32), np.float32(0)
+        for column in range(field.shape[1]):
+            row_total += weights[row, column] * (parts[2 * column] ** 2 + parts[2 * column + 1] ** 2)
+        total += float(row_total)
+    return total
 
 
 @summing_kernel

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastrbs.arrays import Array
-from fastrbs.kernels.gain import saturate
+from fastrbs.kernels.gain import add_log_gain, saturate
 from fastrbs.laser.medium import Medium
 
 _MOST_STEPS, _SETTLED = 40, 1e-4  # of Newton's method; and the share of the power that its last step may move
@@ -56,13 +56,16 @@ class Competition(NamedTuple):
         # The patterns are single moments. Each is scaled to its part of the mean, which has far less speckle.
         parts = patterns * (self.intensity.ravel() / np.maximum(patterns.sum(axis=0), np.finfo(np.float32).tiny))
         small_signal, excess = self.pump_power * medium.gain_per_watt, self.excess.copy()
-        log_factors, measured_gain = np.zeros(count), np.log1p(self.excess)
+        log_factors, measured_gain = np.zeros(count), np.zeros_like(excess)
+        add_log_gain(measured_gain, excess, 1.0)
         for _ in range(_MOST_STEPS):
             factors = np.exp(log_factors).astype(np.float32)
             intensity = (factors @ parts).reshape(excess.shape)
             for _ in range(_RIGROD_STEPS):
                 saturate(excess, small_signal, intensity, medium.watts, medium.half_pass)
-            growths = self.growths + extra_growths + weights @ (np.log1p(excess) - measured_gain).ravel()
+            gain_change = -measured_gain
+            add_log_gain(gain_change, excess, 1.0)
+            growths = self.growths + extra_growths + weights @ gain_change.ravel()
             saturation = (weights * self._falling(intensity, excess).ravel()) @ parts.T * factors
             step = np.linalg.solve(saturation + np.eye(count) / trips, growths - log_factors / trips)
             # A faint mode that dies changes nothing for the others, so it does not shorten their step.

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastrbs.arrays import Array
+from fastrbs.kernels.gain import weighted_power
 from fastrbs.laser.laser import Laser
 from fastrbs.laser.medium import BeamInMedium
 from fastrbs.optics.round_trip import Observers, RoundTrip, Stage
@@ -44,8 +45,7 @@ class LoadedTrip:
         self.laser, self.trip, self.medium = laser, trip, medium
         self._kept = laser.crossing_share * math.sqrt(laser.reflectivity)  # of the amplitude
         self._measured = [0.0] * len(Powers._fields)
-        # One weight for the real part of each point, and one for the imaginary part.
-        self._coupler_weights = np.repeat(trip.receiver.end.coupler_weights(trip.receiver.lattice), 2, axis=1)
+        self._coupler_weights = np.ascontiguousarray(trip.receiver.end.coupler_weights(trip.receiver.lattice))
         self._observers: Observers = {
             Stage.AT_MEDIUM: [self._pass_inward],
             Stage.BACK_AT_MEDIUM: [self._pass_outward],
@@ -83,8 +83,7 @@ class LoadedTrip:
         self._measured[4] = power_of(self.trip.transmitter.outer)
 
     def _measure_on_coupler(self) -> None:
-        parts = self.trip.receiver.buffer.view(np.float32)
-        self._measured[5] = self.laser.crossing_share * float(np.vdot(self._coupler_weights * parts, parts))
+        self._measured[5] = self.laser.crossing_share * weighted_power(self.trip.receiver.buffer, self._coupler_weights)
 
     def _measure_sent_back(self) -> None:
         self._measured[6] = self.laser.crossing_share * self.laser.reflectivity * power_of(self.trip.receiver.outer)

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastrbs.arrays import Array
+from fastrbs.kernels.gain import add_log_gain
 from fastrbs.laser.competition import Competition, Forecast
 from fastrbs.laser.decomposition import Component, decompose
 from fastrbs.laser.laser import SINGLE, Laser, carried_over
@@ -184,13 +185,14 @@ class March:
         count = min(half, max(_SNAPSHOTS // max(map(len, self.states)), _LEAST_SNAPSHOTS))
         times = half - (half // count) * np.arange(count)[::-1]
         # Each trip counts in the means as often as it lies between two states that are compared: nearly a triangle.
-        shares = [np.mean((times <= trip) & (trip < times + half)) / half for trip in range(2 * half)]
+        trips = np.arange(2 * half)[:, None]
+        shares = np.mean((times <= trips) & (trips < times + half), axis=1) / half
         kept = {*times.tolist(), *(times + half).tolist()}
         powers = np.zeros((len(self.beams), len(Powers._fields)))
         mean_intensity, mean_log_gain = np.zeros((2, *self.intensity.shape), np.float32)
         snapshots = []
-        for trip, weight in enumerate(map(float, shares), start=1):
-            mean_log_gain += weight * np.log1p(self.medium.excess)
+        for trip, weight in enumerate(shares.tolist(), start=1):
+            add_log_gain(mean_log_gain, self.medium.excess, weight)
             measured, intensity = self.step(work)
             powers += weight * np.array(measured)
             mean_intensity += weight * intensity

@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 
 from fastrbs.arrays import Array
-from fastrbs.kernels.gain import MOST_GAIN, amplify, saturate
+from fastrbs.kernels.gain import MOST_GAIN, amplify, saturate, set_amplitude_gain
 from fastrbs.scene.parts import GainMedium
 from fastrbs.waves.edges import EDGE_PIXELS, band_limited_edge
 from fastrbs.waves.grid import Lattice, Pair
@@ -86,9 +86,8 @@ class Medium:
         """Let each beam meet the gain G = 1 + excess from now on."""
         self.excess = excess
         for beam in self.beams:
-            beam.amplitude_gain[...] = self.half_pass * np.sqrt(
-                1 + resampled_excess(excess, self.lattice, beam.lattice)
-            )
+            on_beam = resampled_excess(excess, self.lattice, beam.lattice)
+            set_amplitude_gain(beam.amplitude_gain, on_beam, self.half_pass)
 
     def leave_unsaturated(self, pump_power: float) -> None:
         """Set the small-signal gain."""

@@ -42,3 +42,18 @@ def test_pass_deposits_the_intensity_and_amplifies():
     assert powers == pytest.approx([(weights * intensity).sum(), (weights * intensity * gain**2).sum()], rel=1e-5)
     assert_allclose(field, amplified, rtol=1e-6)
     assert_allclose(deposit, deposited, rtol=1e-6)
+
+
+@pytest.mark.parametrize("gains", [(0.01, 500), (1e-5, 1e-3)], ids=["high", "low"])
+def test_log_gain_and_amplitude_gain(gains):
+    excess, total, amplitude = spread(*gains, 1), np.zeros(SHAPE, np.float32), np.empty(SHAPE, np.float32)
+    for weight in (0.25, 0.5):
+        kernels.add_log_gain(total, excess, weight)
+    kernels.set_amplitude_gain(amplitude, excess, 0.9)
+    assert_allclose(total, 0.75 * np.log1p(excess.astype(float)), rtol=1e-6)
+    assert_allclose(amplitude, 0.9 * np.sqrt(1 + excess.astype(float)), rtol=1e-6)
+
+
+def test_weighted_power():
+    field, weights = noise(SHAPE, np.complex64), spread(0.1, 1, 3)
+    assert kernels.weighted_power(field, weights) == pytest.approx((weights * abs(field) ** 2).sum(), rel=1e-5)

@@ -21,6 +21,9 @@ _BATCH_SECONDS = 0.1  # long against sending a batch, short against losing one
 _UNTIMED_BATCH = 16  # items, while none has told how long it takes
 _LARGEST_BATCH = 64
 _BATCHES_EACH = 2  # in flight for each worker, so that it never waits for the next
+# The same while the caller works too. It hands out nothing during its own batch, and one lasing point takes as long as
+# ten or more points that are below their threshold.
+_BATCHES_BESIDE_CALLER = 12
 _WORKER_START_SECONDS = 1.5  # with less work left than this, new processes would come too late
 _WORKER_WAKE_SECONDS = 0.05  # the same, for processes that are running
 _POLL_SECONDS = 0.5  # on Windows, Ctrl-C cannot end a wait
@@ -117,9 +120,12 @@ class _Batches:
         self._finish(items, self._call(items, cores)())
         self.waiting = self.waiting[len(items) :]
 
-    def hand_out(self, submit: Callable[[Any], Future[Any]], workers: int, cores: int, keep: int = 0) -> None:
-        """Submit batches until each worker has its share, or only ``keep`` items are left for the caller."""
-        while len(self.waiting) > keep and len(self.flying) < _BATCHES_EACH * workers:
+    def hand_out(self, submit: Callable[[Any], Future[Any]], workers: int, cores: int, caller: bool = False) -> None:
+        """Submit batches until each worker has its share. A ``caller`` that works too keeps at least as many items."""
+        while len(self.flying) < (_BATCHES_BESIDE_CALLER if caller else _BATCHES_EACH) * workers:
+            items_each = sum(map(len, self.flying.values())) // workers
+            if len(self.waiting) <= (items_each + 1 if caller else 0):
+                return
             items = self._next(workers)
             self.flying[submit(self._call(items, cores))] = items
             self.waiting = self.waiting[len(items) :]
@@ -188,7 +194,7 @@ def _run_locally(batches: _Batches, spent: float = 0.0) -> None:
             helped = helpers > 0 and (helped or _workers_pay(batches.seconds_left, spent))
             if helped:
                 try:
-                    batches.hand_out(pool.submit, helpers, cores=1, keep=1)
+                    batches.hand_out(pool.submit, helpers, cores=1, caller=True)
                 except (OSError, RuntimeError):  # no process can start: the system refuses, or Python is ending
                     helpers = 0
             if len(batches.waiting):
