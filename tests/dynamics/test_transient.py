@@ -38,15 +38,14 @@ def test_switch_on_matches_the_reference():
     assert len(run.came_back) == 1 and imbalance(run) < 0.01
 
 
-def test_an_entering_edge_matches_the_reference(monkeypatch):
-    """The other rows take longer, and are checked with the benchmarks. Here the coarse pass is left out."""
+def test_a_leaving_edge_matches_the_reference(monkeypatch):
+    """The benchmarks check the other rows, which take longer or vary with the seed. The coarse pass is left out."""
     monkeypatch.setattr(sys.modules["fastrbs.dynamics.transient"], "passes_of", only_the_second_pass)
-    row = rows("moving_edge")[0]
-    run = rbs.transient(**moving_edge(row["start_mm"] * mm, 0, row["speed_m_per_s"]))
-    assert run.absorbed_energy[0] == pytest.approx(row["absorbed_energy_mj"] * 1e-3, rel=0.1)
-    assert run.output_energy == pytest.approx(row["output_energy_mj"] * 1e-3, rel=0.1)
-    place = row["start_mm"] - row["speed_m_per_s"] * run.went_out[-1] / mm
-    assert place == pytest.approx(row["switches_at_mm"], abs=0.1)
+    row = rows("moving_edge")[-1]
+    run = rbs.transient(**moving_edge(0, row["stop_mm"] * mm, row["speed_m_per_s"]))
+    assert run.absorbed_energy[0] == pytest.approx(row["absorbed_energy_mj"] * 1e-3, rel=0.05)
+    assert run.output_energy == pytest.approx(row["output_energy_mj"] * 1e-3, rel=0.05)
+    assert row["speed_m_per_s"] * run.came_back[0] / mm == pytest.approx(row["switches_at_mm"], abs=0.04)
     assert imbalance(run) < 0.01
 
 

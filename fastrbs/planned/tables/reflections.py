@@ -26,7 +26,7 @@ _LEVELS_AHEAD = 2  # of the grid that the test functions are compared with; the 
 _FIRST_LEVEL = -2  # the solver's level 0 draws a short cat's eye's fringes, which may hardly affect a wide beam
 _SMALL_GRID, _LARGE_GRID = 56, 320  # points across; a smaller grid saves nothing, and a larger costs more than it helps
 # Near normal incidence, a lens's rim lies on its own flipped image, so a grid's error adds in phase all round the rim.
-# The test functions are faint there and do not show it. Within this share of the view, the grid has at least this level.
+# The test functions are too faint there to show it. Within this share of the view, the grid has at least this level.
 _HEAD_ON_VIEW, _HEAD_ON_LEVEL = 0.1, 1
 _DARK = 0.1  # of the error allowed to the grid: an end that returns less returns nothing
 _ALLOWED_GRID_ERROR = 0.3  # of the accuracy
