@@ -36,6 +36,7 @@ _NEWTON_STEPS = 8  # from a gain of 1; after that the mean moves so little that 
 _SNAPSHOTS, _LEAST_SNAPSHOTS = 32, 3  # in each half of a stretch: of all a beam's fields together, and of each
 _FRESH_SHARE = 1e-4  # of the power that a finer level takes over, as noise that seeds the modes the coarser one lacked
 _SEED_SHARE = 1e-4  # of a beam's power: a losing mode is kept this strong, so that it is seen if it starts to win
+_FAINTEST_BEAM = 1e-12  # of all the light; a losing beam is held there, or it would leave the range of single precision
 _MOST_GROWTH = 1.5  # times the mean log gain of a mode; the margin is for a gain that varies steeply across it
 _NEEDED_FIELD = 0.005  # of a beam's power; a weaker field joins the others
 
@@ -95,6 +96,7 @@ class March:
         self.intensity = np.zeros_like(self.medium.excess)
         self._costs = [laser.cost(level) for laser, level in zip(lasers, resolutions, strict=True)]
         self._extra_transmission = 1.0
+        self._held_up = np.zeros(len(trips))  # the log of the factor by which each beam's power has been raised so far
         self._generator = np.random.default_rng(0)
 
     def start(self, watts: float, fields: int = FIELDS) -> None:
@@ -170,7 +172,9 @@ class March:
         powers = [np.sum([*map(beam, states)], axis=0) for beam, states in zip(self.beams, self.states, strict=True)]
         if self._extra_transmission < 1:
             self.states = [self._extra_transmission * states for states in self.states]
-        growth = sum(map(power_of, self.states)) / before
+        after = [power_of(states) for states in self.states]
+        growth = sum(after) / before
+        self._hold_up_faint_beams(after)
         intensity = self.medium.take_intensity()
         self.age, self.memory = self.age + 1, self.memory + 1
         work.add(self.cost)
@@ -179,6 +183,13 @@ class March:
         self.intensity *= growth**_PROMPT_SHARE
         self.medium.saturate(self.pump_power, self.intensity)
         return powers, intensity
+
+    def _hold_up_faint_beams(self, powers: list[float]) -> None:
+        least = _FAINTEST_BEAM * sum(powers)
+        for index, power in enumerate(powers):
+            if 0 < power < least:
+                self.states[index] *= math.sqrt(least / power)
+                self._held_up[index] += math.log(least / power)
 
     def measure(self, half: int, work: Work) -> Stretch:
         """Make twice so many round trips, and compare states of the first half with the same ones in the second."""
@@ -190,7 +201,7 @@ class March:
         kept = {*times.tolist(), *(times + half).tolist()}
         powers = np.zeros((len(self.beams), len(Powers._fields)))
         mean_intensity, mean_log_gain = np.zeros((2, *self.intensity.shape), np.float32)
-        snapshots = []
+        snapshots, held_up_before = [], self._held_up.copy()
         for trip, weight in enumerate(shares.tolist(), start=1):
             add_log_gain(mean_log_gain, self.medium.excess, weight)
             measured, intensity = self.step(work)
@@ -207,6 +218,8 @@ class March:
         replayed = [self._replay(index, own, means[index], half) for index, own in enumerate(components)]
         patterns, outputs, since_middle = (np.concatenate(parts) for parts in zip(*replayed, strict=True))
         growths = self._possible_growths(components, patterns, mean_log_gain)
+        # A beam that was held up seems steady, but it lost what it was given.
+        growths -= np.repeat(self._held_up - held_up_before, [len(own) for own in components]) / (2 * half)
         excess = np.expm1(mean_log_gain)
         competition = Competition(self.medium, self.pump_power, patterns, growths, mean_intensity, excess)
         return Stretch(2 * half, means, components, outputs, since_middle, competition)

@@ -9,6 +9,9 @@ import pytest
 import fastrbs as rbs
 from benchmarks.reference import FOLDER, paper_link, rows
 from fastrbs.errors import FastrbsWarning, LimitError
+from fastrbs.laser.laser import Laser
+from fastrbs.laser.levels import from_noise
+from fastrbs.laser.work import Work
 from fastrbs.units import deg, mm
 
 CASES = json.loads((FOLDER / "sharing.json").read_text())
@@ -178,3 +181,15 @@ def test_a_beam_that_is_sure_to_lose_is_followed_until_it_has():
     assert winner.output_power == pytest.approx(rbs.lase(paper_link(x=-0.1)).output_power, rel=0.03)
     allowed = 0.05 * winner.output_power
     assert winner.error < 2 * allowed and loser.output_power < allowed
+
+
+def test_a_beam_that_loses_for_a_long_time_stays_in_range_and_is_still_seen_to_die():
+    """Left alone, its power would fall below the smallest number of single precision."""
+    lasers = [Laser.along(SMALL, reflectivity, 0.01) for reflectivity in (0.95, 0.3)]
+    march = from_noise(lasers, 100, 20, [laser.first_level() for laser in lasers])
+    with Work(0.01) as work:
+        march.advance(150, work)
+        stretch = march.measure(20, work)
+    winner, loser = (stretch.competition.growths[stretch.owners == index][0] for index in (0, 1))
+    assert 0 < stretch.on_couplers[1] < 1e-9 * stretch.on_couplers[0]
+    assert loser - winner == pytest.approx(np.log(0.3 / 0.95), rel=0.1)
