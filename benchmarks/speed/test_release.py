@@ -103,7 +103,7 @@ def test_first_gamma(raced, folders):
 def test_a_million_poses(raced, sides):
     then, now = (call() for call in asking(sides, "sweep(2000)").values())
     assert now == pytest.approx(then, abs=1e-4)
-    raced("last release: a million poses", asking(sides, "sweep(1_000_000)"), rounds=3)
+    raced("last release: a million poses", asking(sides, "sweep(1_000_000)"), rounds=7)
 
 
 @pytest.mark.full

@@ -48,7 +48,9 @@ def poses_from(link: Link, columns: Mapping[str, ArrayLike]) -> Poses:
             return Poses(position, axis)
         own_x, own_y = tilts_of(link.pose, link.mount)
         tilt_x, tilt_y = columns.get("tilt_x", own_x), columns.get("tilt_y", own_y)
-        axis[:, 0] = np.sin(tilt_y) * np.cos(tilt_x)
+        cosine_x = np.cos(tilt_x)
+        axis[:, 0] = np.sin(tilt_y) * cosine_x
         axis[:, 1] = -np.sin(tilt_x)
-        axis[:, 2] = np.cos(tilt_y) * np.cos(tilt_x)
-        return Poses(position, np.einsum("ij,pj->pi", link.mount.axes, axis))
+        axis[:, 2] = np.cos(tilt_y) * cosine_x
+        is_turned = not np.array_equal(link.mount.axes, np.eye(3))
+        return Poses(position, np.einsum("ij,pj->pi", link.mount.axes, axis) if is_turned else axis)

@@ -83,14 +83,15 @@ def reflection_at(job: EndJob, sine: float) -> Reflection:
     level = next((level for level in range(_FIRST_LEVEL, 0) if end_extent(job, layout, level).size >= _SMALL_GRID), 0)
     if (returned := largest_effect(tested(level), test.functions.singular_values)) < _DARK * allowed:
         return Reflection(np.array(sine), np.zeros((2, len(orders), len(orders)), _SINGLE), returned, model)
-    head_on = sine < _HEAD_ON_VIEW * gates_of(job.hardware)[job.side].largest_sine
-    if head_on and end_extent(job, layout, _HEAD_ON_LEVEL).size <= _LARGE_GRID:
-        level = _HEAD_ON_LEVEL
     while True:
         grid_error = largest_effect(tested(level) - tested(level + _LEVELS_AHEAD), test.functions.singular_values)
         if grid_error <= allowed or (level >= 0 and end_extent(job, layout, level + 1).size > _LARGE_GRID):
-            return Reflection(np.array(sine), _matrix(job, layout, sine, level), grid_error, model)
+            break
         level += 1
+    head_on = sine < _HEAD_ON_VIEW * gates_of(job.hardware)[job.side].largest_sine
+    if head_on and end_extent(job, layout, _HEAD_ON_LEVEL).size <= _LARGE_GRID:
+        level = max(level, _HEAD_ON_LEVEL)
+    return Reflection(np.array(sine), _matrix(job, layout, sine, level), grid_error, model)
 
 
 def end_extent(job: EndJob, layout: Layout, level: int) -> Extent:
