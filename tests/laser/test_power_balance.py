@@ -37,7 +37,7 @@ def test_intrusion(row):
         beam = rbs.lase(link, 200 * (1 + 1e-6 * nudge))
         assert beam.output_power == pytest.approx(row["output_power_w"], rel=0.02)
         assert abs(beam.absorbed_power - absorbed) < 2 * beam.absorbed_power_error
-        if beam.absorbed_power_error < 0.2 * absorbed:
+        if beam.absorbed_power_error < 0.15 * absorbed:
             break
     assert beam.absorbed_power == pytest.approx([absorbed], rel=0.05)
     assert 2 * beam.absorbed_power_error < 0.5 * absorbed
