@@ -57,7 +57,7 @@ def light_of(march: March, index: int, stretch: Stretch, forecast: Forecast) -> 
     # The components keep their phases. Two nearly degenerate modes are far from orthogonal and interfere steadily, so
     # the sum of their intensities can be wrong by a third at the beam's edge.
     parts = zip(stretch.components[index], forecast.factors[mine], strict=True)
-    snapshots = np.sum([math.sqrt(factor) * part.in_each_state() for part, factor in parts], axis=0)
+    snapshots = np.asarray(sum(math.sqrt(factor) * part.in_each_state() for part, factor in parts))
     states = _coherent_modes(snapshots).reshape(-1, *marched.trip.shape)
     powers = stretch.powers[index].times(float(stretch.beam_factors(forecast)[index]))
     laser, resolution, medium = marched.laser, marched.trip.resolution, march.medium

@@ -45,7 +45,7 @@ class LoadedTrip:
         self.laser, self.trip, self.medium = laser, trip, medium
         self._kept = laser.crossing_share * math.sqrt(laser.reflectivity)  # of the amplitude
         self._measured = [0.0] * len(Powers._fields)
-        self._coupler_weights = np.ascontiguousarray(trip.receiver.end.coupler_weights(trip.receiver.lattice))
+        self._coupler_weights = trip.receiver.end.coupler_weights(trip.receiver.lattice)
         self._observers: Observers = {
             Stage.AT_MEDIUM: [self._pass_inward],
             Stage.BACK_AT_MEDIUM: [self._pass_outward],
