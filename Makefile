@@ -32,7 +32,7 @@ validation survey lasing-survey planned-survey saturated-survey: .venv/has-core
 	$(BIN)/python -m benchmarks.accuracy.$(subst -,_,$@) $(ARGS)
 
 docs: .venv/has-docs
-	NO_MKDOCS_2_WARNING=1 JUPYTER_CONFIG_PATH=benchmarks/manual $(BIN)/python -m mkdocs build
+	NO_MKDOCS_2_WARNING=1 JUPYTER_CONFIG_PATH=docs/builder $(BIN)/python -m mkdocs build
 	@echo 'Open build/site/index.html. To search it with no internet connection, serve it first:'
 	@echo '    $(BIN)/python -m http.server --bind 127.0.0.1 --directory build/site'
 
@@ -40,7 +40,7 @@ paper: .venv/has-core
 	$(BIN)/python -m benchmarks.paper.figures $(ARGS)
 
 figures: .venv/has-core
-	$(BIN)/python -m benchmarks.manual.figures $(ARGS)
+	$(BIN)/python -m docs.builder.figures $(ARGS)
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "fastrbs needs Python 3.11 or later: run make with PYTHON=python3.11")'

@@ -9,6 +9,7 @@ theme:
   font: false
   features: [content.code.copy, navigation.sections]
 
+exclude_docs: builder/
 extra_css: [wide.css]
 
 nav:
@@ -35,7 +36,7 @@ nav:
       - The paper's results: paper.md
   - For contributors: architecture.md
 
-hooks: [benchmarks/manual/site.py]
+hooks: [docs/builder/site.py]
 
 plugins:
   - search
@@ -49,7 +50,7 @@ plugins:
       handlers:
         python:
           options:
-            extensions: ["benchmarks/manual/site.py:ArgumentLists"]
+            extensions: ["docs/builder/site.py:ArgumentLists"]
             docstring_style: null
             filters: ["!^_", "^__call__$"]
             heading_level: 3

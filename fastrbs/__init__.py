@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from fastrbs import errors, units
+from fastrbs.batch.planned_link import PlannedLink
 from fastrbs.cavity.mode import Mode
 from fastrbs.cavity.modes import modes
 from fastrbs.cavity.room import Room
@@ -15,7 +16,6 @@ from fastrbs.laser.beam import Beam
 from fastrbs.laser.lase import lase
 from fastrbs.laser.lase_together import lase_together
 from fastrbs.old_paths import register_old_paths
-from fastrbs.planned.planned_link import PlannedLink
 from fastrbs.power.power_budget import PowerBudget, power_budget
 from fastrbs.resources import limits
 from fastrbs.scene.link import Link, Resonator

@@ -5,15 +5,15 @@ from functools import partial
 import numpy as np
 
 from benchmarks.machine import markdown_table
-from benchmarks.reference import paper_link
-from fastrbs.kernels.poses import trip as columns
-from fastrbs.kernels.poses.lanes import LANES
-from fastrbs.kernels.poses.loaded import FIELDS, finish_trip, pass_medium, set_beam
-from fastrbs.kernels.poses.medium import saturate
-from fastrbs.kernels.poses.screen import set_edge
-from fastrbs.planned.tables.lasing import beam_for, needs_of
-from fastrbs.planned.tables.spans import segments_for
+from fastrbs.batch.tables import trip as columns
+from fastrbs.batch.tables.lasing import beam_for, needs_of
+from fastrbs.batch.tables.loaded import FIELDS, finish_trip, pass_medium, set_beam
+from fastrbs.batch.tables.medium import saturate
+from fastrbs.batch.tables.screen import set_edge
+from fastrbs.batch.tables.spans import segments_for
+from fastrbs.kernels.lanes import LANES
 from profiling.pose_kernel import compiled, least_seconds, peak_flops, vector_widths
+from tests.reference.cases import paper_link
 
 REPEATS = 2000
 NEWTON_OPERATIONS = 62  # at each point of the grid, counted from ``saturate``

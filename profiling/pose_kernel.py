@@ -9,12 +9,12 @@ import numba
 import numpy as np
 
 from benchmarks.machine import markdown_table
-from benchmarks.reference import paper_link
-from fastrbs.kernels.poses.lanes import LANES, load, spread, store
-from fastrbs.kernels.poses.modes import TRIPS, empty_krylov, find_gammas
-from fastrbs.kernels.poses.trip import ARRIVING, aligned, empty_trip, go_round, set_pose
-from fastrbs.planned.tables.lookup import Segment
-from fastrbs.planned.tables.spans import segments_for
+from fastrbs.batch.modes import TRIPS, empty_krylov, find_gammas
+from fastrbs.batch.tables.lookup import Segment
+from fastrbs.batch.tables.spans import segments_for
+from fastrbs.batch.tables.trip import ARRIVING, aligned, empty_trip, go_round, set_pose
+from fastrbs.kernels.lanes import LANES, load, spread, store
+from tests.reference.cases import paper_link
 
 REPEATS, POSES = 20_000, 5000
 BITS = {"xmm": 128, "ymm": 256, "zmm": 512, ".4s": 128}

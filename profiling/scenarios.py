@@ -9,8 +9,8 @@ import numpy as np
 
 import fastrbs as rbs
 from benchmarks.accuracy.moving_edge import moving_edge
-from benchmarks.reference import edge_rod, paper_link, resonator, trains
 from fastrbs.units import deg, mm
+from tests.reference.cases import edge_rod, paper_link, resonator, trains
 
 _TILTED = paper_link(x=0.2, tilt_x=5 * deg)
 

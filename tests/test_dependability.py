@@ -15,9 +15,9 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import fastrbs as rbs
-from benchmarks.reference import paper_link
 from fastrbs.errors import LimitError, SamplingWarning
 from fastrbs.units import mm
+from tests.reference.cases import paper_link
 from tests.support import ROOT, gaussian, misfit, output_of, start_script
 
 SOLVE = """

@@ -5,8 +5,8 @@ import pytest
 from matplotlib import pyplot
 
 import fastrbs as rbs
-from benchmarks.manual.reference import public_objects, reference_page
-from benchmarks.manual.snippets import run_snippets
+from docs.builder.reference import public_objects, reference_page
+from docs.builder.snippets import run_snippets
 from fastrbs.sweeps.parameters import PARAMETERS
 from tests.support import ROOT
 

@@ -13,8 +13,8 @@ from benchmarks.accuracy.random_links import (
     random_obstructed_link,
     random_real_link,
 )
-from benchmarks.reference import link_of
 from fastrbs.units import mm
+from tests.reference.cases import link_of
 
 # The fine runs of larger links take minutes each.
 MOST_FRESNEL_NUMBER, MOST_ABERRATION = 10, 40

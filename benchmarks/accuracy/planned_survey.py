@@ -15,10 +15,10 @@ from tqdm import tqdm
 import fastrbs as rbs
 from benchmarks.accuracy.random_links import aberration, random_link
 from benchmarks.machine import markdown_table
-from fastrbs.planned.hardware import gates_of, posed
-from fastrbs.planned.plan import PosePlan
-from fastrbs.planned.planned_link import PlannedLink
-from fastrbs.planned.poses import poses_from
+from fastrbs.batch.hardware import gates_of, posed
+from fastrbs.batch.plan import PosePlan
+from fastrbs.batch.planned_link import PlannedLink
+from fastrbs.batch.poses import poses_from
 
 ACCURACY, FINE_ACCURACY = 1e-3, 1e-4
 FRESNEL_NUMBERS = (1.0, 4.0)  # r_g r / λD at the nearest distance

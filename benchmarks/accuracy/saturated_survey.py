@@ -17,8 +17,8 @@ from tqdm import tqdm
 import fastrbs as rbs
 from benchmarks.accuracy.planned_survey import random_design, random_poses
 from benchmarks.machine import markdown_table
-from fastrbs.planned.hardware import gates_of, posed
-from fastrbs.planned.poses import poses_of
+from fastrbs.batch.hardware import gates_of, posed
+from fastrbs.batch.poses import poses_of
 from fastrbs.sweeps.lasers import SaturatedLaser
 
 ACCURACIES, FINE_ACCURACY = (0.03, 0.01), 0.005

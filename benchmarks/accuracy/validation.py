@@ -10,8 +10,8 @@ import fastrbs as rbs
 from benchmarks.accuracy.lasing_links import intruded_link, low_gain_link, pumped_link
 from benchmarks.accuracy.row_of_irises import surviving_power
 from benchmarks.machine import ROOT, markdown_table
-from benchmarks.reference import XIA_BY_DISTANCE, edge_rod, link_of, paper_link, resonator, rows, trains, xia_link
 from fastrbs.units import deg, mm, nm
+from tests.reference.cases import XIA_BY_DISTANCE, edge_rod, link_of, paper_link, resonator, rows, trains, xia_link
 
 WAVELENGTH = 1064 * nm
 

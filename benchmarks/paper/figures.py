@@ -12,10 +12,10 @@ from tqdm import tqdm
 
 import fastrbs as rbs
 from benchmarks.machine import RESULTS
-from benchmarks.reference import paper_link
 from fastrbs.kernels.runtime.blas import serial_blas
 from fastrbs.optics.round_trip import RoundTrip
 from fastrbs.units import deg, mm
+from tests.reference.cases import paper_link
 
 ANGLES = np.arange(0, 11.5, 0.5)  # degrees
 METHODS = {"nufft": "o-", "cubic": "x--", "linear": "+:"}

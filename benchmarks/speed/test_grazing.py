@@ -6,8 +6,8 @@ from functools import partial
 import pytest
 
 import fastrbs as rbs
-from benchmarks.reference import edge_rod, paper_link
 from fastrbs.units import mm
+from tests.reference.cases import edge_rod, paper_link
 
 CONTEST = "a rod's edge 1 mm from the axis"
 

@@ -10,8 +10,8 @@ import pytest
 
 import fastrbs as rbs
 from benchmarks.accuracy.lasing_links import low_gain_link, pumped_link
-from benchmarks.reference import bench_link, edge_rod, paper_link, rows
 from fastrbs.units import deg, mm, nm, um
+from tests.reference.cases import bench_link, edge_rod, paper_link, rows
 
 CONTEST = "lasing links: the link of the median ratio of lase to solve"
 pytestmark = pytest.mark.filterwarnings("ignore:the wavelength is")

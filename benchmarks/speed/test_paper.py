@@ -10,8 +10,8 @@ import pytest
 import fastrbs as rbs
 from benchmarks.paper.numpy_baseline import NumpyRoundTrip
 from benchmarks.paper.round_trip import PaperRoundTrip, iterate
-from benchmarks.reference import paper_link
 from fastrbs.units import deg, mm, um
+from tests.reference.cases import paper_link
 
 LINK, GAMMA = paper_link(1 * mm, 1, tilt_y=8 * deg), 0.4763
 TO_GAMMA = "time to gamma: r = 1 mm, 1 m, 8° tilt"

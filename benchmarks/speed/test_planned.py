@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 
 import fastrbs as rbs
-from benchmarks.reference import paper_link
 from benchmarks.speed.floor import fft_yardstick, on_cores
-from fastrbs.planned.tables import spans
+from fastrbs.batch.tables import spans
+from tests.reference.cases import paper_link
 
 SHRINK = int(os.environ.get("FASTRBS_SHRINK", 1))  # divides the numbers of poses, to try the benchmark out
 MILLION, THOUSAND = 1_000_000 // SHRINK, 1000 // SHRINK

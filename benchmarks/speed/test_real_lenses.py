@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import fastrbs as rbs
-from benchmarks.reference import traced_links
-from fastrbs.planned.tables import spans
+from fastrbs.batch.tables import spans
+from tests.reference.cases import traced_links
 
 SHRINK = int(os.environ.get("FASTRBS_SHRINK", 1))  # divides the numbers of poses, to try the benchmark out
 POSES, LOOPED = 100_000 // SHRINK, 500 // SHRINK

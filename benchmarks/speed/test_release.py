@@ -18,7 +18,7 @@ LAST_RELEASE = "1c1db5b"
 SERVER = """
 import json, sys, time
 import fastrbs as rbs
-from benchmarks.reference import link_of, paper_link, rows
+from tests.reference.cases import link_of, paper_link, rows
 links = [link_of(row) for row in rows("links")]
 
 def solve(row):

@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 
 import fastrbs as rbs
 from benchmarks.speed.test_planned import LINK, MILLION, SHRINK, first, random_poses
-from fastrbs.planned.tables import spans
+from fastrbs.batch.tables import spans
 from fastrbs.units import mm, um
 
 LOOPED, ROUGH = max(200 // SHRINK, 4), 0.03

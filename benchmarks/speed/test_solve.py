@@ -12,9 +12,9 @@ import pytest
 
 import fastrbs as rbs
 from benchmarks.accuracy.random_links import random_link
-from benchmarks.reference import bench_link, inch_resonator, link_of, paper_link, rows, traced_links, trains
 from benchmarks.speed.floor import fft_pair
 from fastrbs.units import mm, nm, um
+from tests.reference.cases import bench_link, inch_resonator, link_of, paper_link, rows, traced_links, trains
 
 CONTEST = "reference links: the median solve, set-up and error estimate included"
 LARGE_APERTURES = "solves whose apertures are much wider than the beam"

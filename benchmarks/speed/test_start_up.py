@@ -16,7 +16,7 @@ print(rbs.solve(rbs.Link(eye, eye, rbs.GainMedium(2e-3), rbs.Pose(x=0.2, z=2))).
 MEMORY = """
 import psutil, threading, time
 import fastrbs as rbs
-from benchmarks.reference import link_of, rows
+from tests.reference.cases import link_of, rows
 process = psutil.Process()
 seen = [process.memory_info().rss]
 def watch():

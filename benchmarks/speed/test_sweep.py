@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import fastrbs as rbs
-from benchmarks.reference import paper_link
 from benchmarks.speed.floor import fft_yardstick
 from fastrbs.sweeps.workers.pool import pool
+from tests.reference.cases import paper_link
 
 SIDE = int(os.environ.get("FASTRBS_MAP_SIDE", 41))  # smaller, to try the benchmark out
 AXIS = np.linspace(-0.25, 0.25, SIDE)

@@ -7,8 +7,8 @@ import pytest
 
 import fastrbs as rbs
 from benchmarks.accuracy.moving_edge import STABLE_LINK, moving_edge
-from benchmarks.reference import rows
 from fastrbs.units import mm
+from tests.reference.cases import rows
 
 
 def peak_memory(call):

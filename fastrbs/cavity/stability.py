@@ -8,8 +8,8 @@ import numpy as np
 
 from fastrbs import checks
 from fastrbs.arrays import Array
-from fastrbs.kernels.poses.chief_ray import FAR_SIDE, RECEIVER_VIEW, TRANSMITTER_VIEW, ChiefRay, ray_verdict
-from fastrbs.kernels.poses.vectors import FORWARD, Vector, cross, inner, length_of
+from fastrbs.geometry.chief_ray import FAR_SIDE, RECEIVER_VIEW, TRANSMITTER_VIEW, ChiefRay, ray_verdict
+from fastrbs.geometry.vectors import FORWARD, Vector, cross, inner, length_of
 from fastrbs.optics.gaussian import mirror_radii
 from fastrbs.optics.geometry.chief_ray import chief_ray_of
 from fastrbs.optics.geometry.darkness import darkness_of

@@ -8,7 +8,7 @@ import numpy as np
 from fastrbs.arrays import Array
 from fastrbs.dynamics.motion import MovingMask
 from fastrbs.dynamics.paths import LIGHT_SPEED, Path
-from fastrbs.kernels.poses.shadows import Silhouette
+from fastrbs.geometry.shadows import Silhouette
 from fastrbs.laser.exposure import FAR, LEAVING, NEAR, StrayLight
 from fastrbs.laser.laser import SINGLE, carried_over
 from fastrbs.laser.light import Light

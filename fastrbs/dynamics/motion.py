@@ -9,10 +9,10 @@ import numpy as np
 from fastrbs import checks
 from fastrbs.arrays import Array
 from fastrbs.errors import LimitError
-from fastrbs.kernels.poses import shadows
-from fastrbs.kernels.poses.chief_ray import ChiefRay
-from fastrbs.kernels.poses.shadows import COVERING, NON_CLIPPING, RIM_ALLOWANCE, Leg, Shape, Silhouette
-from fastrbs.kernels.poses.vectors import Vector, in_frame, plus, vector
+from fastrbs.geometry import shadows
+from fastrbs.geometry.chief_ray import ChiefRay
+from fastrbs.geometry.shadows import COVERING, NON_CLIPPING, RIM_ALLOWANCE, Leg, Shape, Silhouette
+from fastrbs.geometry.vectors import Vector, in_frame, plus, vector
 from fastrbs.optics.channels.screens import draw
 from fastrbs.optics.geometry.chief_ray import chief_ray_of
 from fastrbs.optics.geometry.silhouettes import shape_rows

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fastrbs.arrays import Array
-from fastrbs.kernels.poses.shadows import legs_of
-from fastrbs.kernels.poses.vectors import plus
+from fastrbs.geometry.shadows import legs_of
+from fastrbs.geometry.vectors import plus
 from fastrbs.laser.exposure import FAR, NEAR, Exposure, exposures
 from fastrbs.laser.light import Light
 from fastrbs.optics.geometry.chief_ray import chief_ray_of

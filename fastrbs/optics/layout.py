@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fastrbs.arrays import Array
-from fastrbs.kernels.poses.chief_ray import CLEAR, ray_verdict
-from fastrbs.kernels.poses.shadows import beam_frame
-from fastrbs.kernels.poses.vectors import FORWARD, Vector, reflected
+from fastrbs.geometry.chief_ray import CLEAR, ray_verdict
+from fastrbs.geometry.shadows import beam_frame
+from fastrbs.geometry.vectors import FORWARD, Vector, reflected
 from fastrbs.optics.ends.link_ends import LinkEnds
 from fastrbs.optics.ends.mirror import MirrorEnd
 from fastrbs.optics.geometry.chief_ray import chief_ray_of, frame_of

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 from fastrbs.arrays import Array
+from fastrbs.geometry.shadows import Silhouette
 from fastrbs.kernels.fft import Transform
-from fastrbs.kernels.poses.shadows import Silhouette
 from fastrbs.kernels.runtime.jit import Step
 from fastrbs.optics.geometry.rays import RayMatrix
 from fastrbs.waves.grid import Lattice, Pair, Quadratic

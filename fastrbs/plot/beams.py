@@ -8,9 +8,9 @@ from matplotlib.cbook import normalize_kwargs
 from matplotlib.lines import Line2D
 
 from fastrbs.arrays import Array
-from fastrbs.kernels.poses.chief_ray import ChiefRay
-from fastrbs.kernels.poses.shadows import closest_approach
-from fastrbs.kernels.poses.vectors import ZERO, Vector, inner, plus, reflected
+from fastrbs.geometry.chief_ray import ChiefRay
+from fastrbs.geometry.shadows import closest_approach
+from fastrbs.geometry.vectors import ZERO, Vector, inner, plus, reflected
 from fastrbs.optics.geometry.chief_ray import chief_ray_of
 from fastrbs.optics.geometry.darkness import Cause, Darkness
 from fastrbs.optics.geometry.trains import trains_of

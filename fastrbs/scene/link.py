@@ -6,8 +6,8 @@ from dataclasses import KW_ONLY, dataclass
 from functools import partial
 
 from fastrbs import checks
-from fastrbs.kernels.poses.shadows import ON_THE_PLANE
-from fastrbs.kernels.poses.vectors import inner, reflected, vector
+from fastrbs.geometry.shadows import ON_THE_PLANE
+from fastrbs.geometry.vectors import inner, reflected, vector
 from fastrbs.scene.parts import CatsEye, GainMedium, Mirror
 from fastrbs.scene.pose import Mount, Pose
 from fastrbs.scene.retroreflector import AnyRetroreflector, Retroreflector

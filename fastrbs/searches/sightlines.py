@@ -1,7 +1,7 @@
 """The geometry that decides whether one path works, and how many steps apart two such geometries are.
 
 A step is a change so small that the link cannot fail and recover within it. The geometry is that of
-``kernels.poses``, which the solver uses too.
+``fastrbs.geometry``, which the solver uses too.
 """
 
 import math
@@ -11,9 +11,9 @@ import numpy as np
 
 from fastrbs.arrays import Array
 from fastrbs.cavity.stability import stability
-from fastrbs.kernels.poses.chief_ray import ChiefRay, PathGeometry
-from fastrbs.kernels.poses.shadows import beam_frame, closest_approach, legs_of
-from fastrbs.kernels.poses.vectors import FORWARD, in_frame, reflected
+from fastrbs.geometry.chief_ray import ChiefRay, PathGeometry
+from fastrbs.geometry.shadows import beam_frame, closest_approach, legs_of
+from fastrbs.geometry.vectors import FORWARD, in_frame, reflected
 from fastrbs.optics.geometry.chief_ray import chief_ray_of
 from fastrbs.optics.geometry.steering import standing_reflector
 from fastrbs.optics.geometry.trains import trains_of

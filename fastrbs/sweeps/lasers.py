@@ -9,16 +9,16 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from fastrbs import checks
+from fastrbs.batch.plan import BATCH, PosePlan, PoseResults, distances_worth_planning
+from fastrbs.batch.poses import Poses, poses_of
+from fastrbs.batch.pumping import lasers_from
+from fastrbs.batch.saturated import FINEST_ACCURACY, gamma_accuracy, steady_states
 from fastrbs.cavity.options import Options
 from fastrbs.cavity.room import Room, best_path, check_link, mounts_of
 from fastrbs.cavity.solver import Notice, find_modes
 from fastrbs.errors import FastrbsWarning, warn
 from fastrbs.laser.laser import DEFAULT_ACCURACY
 from fastrbs.laser.steady_state import clean_accuracy, find_steady_state
-from fastrbs.planned.plan import BATCH, PosePlan, PoseResults, distances_worth_planning
-from fastrbs.planned.poses import Poses, poses_of
-from fastrbs.planned.pumping import lasers_from
-from fastrbs.planned.saturated import FINEST_ACCURACY, gamma_accuracy, steady_states
 from fastrbs.power.power_budget import FORMULA_CAVEAT, POWER_DEFAULTS, deliver, evaluate
 from fastrbs.scene.link import Link
 from fastrbs.sweeps.findings import (

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastrbs.arrays import Array
-from fastrbs.planned.poses import Poses, poses_from
+from fastrbs.batch.poses import Poses, poses_from
 from fastrbs.scene.link import Link
 from fastrbs.sweeps.findings import BY_SOLVE, Answers, Findings
 from fastrbs.sweeps.lasers import Problem

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from fastrbs.arrays import Array
+from fastrbs.batch.poses import Poses
 from fastrbs.cavity.room import Room, candidates
-from fastrbs.kernels.poses.angles import off_axis_angles
+from fastrbs.geometry.angles import off_axis_angles
 from fastrbs.kernels.runtime.threads import run
 from fastrbs.optics.geometry.chief_ray import frame_of, path_geometry
 from fastrbs.optics.geometry.darkness import TOO_OBLIQUE, Darkness, angle_steps, angle_words, largest_angle
-from fastrbs.planned.poses import Poses
 from fastrbs.scene.link import Link
 from fastrbs.sweeps.findings import Answers
 

@@ -10,7 +10,7 @@ from fastrbs.cavity.distances import is_out_of_reach, warn_if_out_of_reach
 from fastrbs.cavity.room import candidates
 from fastrbs.checks.slips import round_in_degrees
 from fastrbs.errors import FastrbsWarning, warn
-from fastrbs.kernels.poses.chief_ray import CLEAR, ray_verdict
+from fastrbs.geometry.chief_ray import CLEAR, ray_verdict
 from fastrbs.optics.geometry.chief_ray import chief_ray_of
 from fastrbs.scene.link import Link
 from fastrbs.scene.pose import FAR

@@ -8,9 +8,9 @@ import pytest
 from scipy.interpolate import RectBivariateSpline
 
 import fastrbs as rbs
-from benchmarks.reference import paper_link
 from fastrbs.units import deg, mm, um
 from fastrbs.waves.grid import rotation
+from tests.reference.cases import paper_link
 from tests.support import moments
 
 LINK = paper_link(x=0.1, y=-0.06, tilt_x=2 * deg, tilt_y=-1 * deg)

@@ -9,13 +9,13 @@ import pytest
 
 import fastrbs as rbs
 from benchmarks.accuracy.random_links import fresnel_number, random_link
-from benchmarks.reference import paper_link
 from fastrbs.errors import ConvergenceWarning, SamplingWarning
 from fastrbs.optics.layout import lay_out
 from fastrbs.optics.resolution import Demand, choose_resolution
 from fastrbs.optics.round_trip import RoundTrip, Stage
 from fastrbs.units import deg, mm
 from fastrbs.waves.grid import rotation
+from tests.reference.cases import paper_link
 from tests.support import noise
 
 SEEDS = [seed for seed in range(40) if fresnel_number(random_link(seed)) < 6][:24]

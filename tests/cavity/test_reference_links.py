@@ -3,9 +3,9 @@ import pytest
 import fastrbs as rbs
 from benchmarks.accuracy.row_of_irises import surviving_power
 from benchmarks.paper.round_trip import PaperRoundTrip
-from benchmarks.reference import XIA_BY_DISTANCE, link_of, paper_link, rows, xia_link
 from fastrbs.errors import ConvergenceWarning
 from fastrbs.units import deg, mm, um
+from tests.reference.cases import XIA_BY_DISTANCE, link_of, paper_link, rows, xia_link
 from tests.support import moments
 
 each_row = pytest.mark.parametrize("row", rows("links"), ids=lambda row: str(row["gamma"]))

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import fastrbs as rbs
-from benchmarks.reference import resonator, rows
 from fastrbs.errors import ConvergenceWarning
 from fastrbs.units import mm, nm, um
+from tests.reference.cases import resonator, rows
 from tests.support import moments
 
 

@@ -8,9 +8,9 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 import fastrbs as rbs
-from benchmarks.reference import paper_link, trains
 from fastrbs.units import deg, mm
 from fastrbs.waves.grid import rotation
+from tests.reference.cases import paper_link, trains
 
 LINK = paper_link(x=0.05, y=-0.03, tilt_x=2 * deg, tilt_y=-1 * deg)
 WALL = rbs.Reflector((0.1, 0, 1.33), (-1, 0, 0), size=(0.3, 0.046), up=(0, 1, 0))

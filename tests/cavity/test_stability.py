@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import fastrbs as rbs
-from benchmarks.reference import paper_link, trains
 from fastrbs import Gap, Lens
 from fastrbs.units import mm, um
+from tests.reference.cases import paper_link, trains
 from tests.support import moments
 
 EYE = rbs.CatsEye(4 * mm, 25 * mm, lens="ideal")

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 import fastrbs as rbs
-from benchmarks.reference import paper_link
 from fastrbs.errors import UnitError
 from fastrbs.laser.power_balance import place_along
 from fastrbs.optics.geometry.chief_ray import chief_ray_of
 from fastrbs.optics.geometry.steering import standing_reflector
 from fastrbs.units import deg, mm
+from tests.reference.cases import paper_link
 
 POINT, REST = np.array([0.05, 0.02, 1.0]), np.array([-1.0, 0.0, -1.0])
 EYE = rbs.CatsEye(1 * mm, 5 * mm, lens="ideal")

@@ -8,12 +8,12 @@ import pytest
 
 import fastrbs as rbs
 from benchmarks.accuracy.moving_edge import STABLE_LINK, moving_edge
-from benchmarks.reference import edge_rod, paper_link, rows
 from fastrbs.dynamics import passes
 from fastrbs.dynamics.paths import round_trip_time
 from fastrbs.dynamics.stepping import Fineness, Stepper
 from fastrbs.errors import LimitError, SamplingWarning
 from fastrbs.units import mm
+from tests.reference.cases import edge_rod, paper_link, rows
 
 # A medium so small that one mode lases, and with a short lifetime, so that few round trips are needed.
 _EYE = rbs.CatsEye(1.5 * mm, 40 * mm, lens="ideal", defocus=0.3 * mm)

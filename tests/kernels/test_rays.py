@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import fastrbs as rbs
-from benchmarks.reference import traced_eyes
 from fastrbs.kernels.masks import fade_oval
 from fastrbs.kernels.phases import EVEN_TERMS, even_polynomial_phase
 from fastrbs.kernels.rays import LOST, chief_ray, meridional_ray, trace_pairs, traced_screen
@@ -15,6 +14,7 @@ from fastrbs.optics.traced import prescription_of
 from fastrbs.units import deg, mm
 from fastrbs.waves.edges import soft_edge, transmission
 from fastrbs.waves.grid import Lattice
+from tests.reference.cases import traced_eyes
 
 EYES = {name: eye for name, (eye, _) in traced_eyes().items()}
 

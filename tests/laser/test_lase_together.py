@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 import fastrbs as rbs
-from benchmarks.reference import FOLDER, paper_link, rows
 from fastrbs.errors import FastrbsWarning, LimitError
 from fastrbs.laser.laser import Laser
 from fastrbs.laser.levels import from_noise
 from fastrbs.laser.work import Work
 from fastrbs.units import deg, mm
+from tests.reference.cases import FOLDER, paper_link, rows
 
 CASES = json.loads((FOLDER / "sharing.json").read_text())
 SMALL = paper_link(1 * mm, 1)

@@ -8,10 +8,10 @@ import pytest
 
 import fastrbs as rbs
 from benchmarks.accuracy.lasing_links import intruded_link
-from benchmarks.reference import edge_rod, paper_link, rows
 from fastrbs.errors import UnitError
 from fastrbs.optics.layout import lay_out
 from fastrbs.units import deg, mm
+from tests.reference.cases import edge_rod, paper_link, rows
 
 SMALL = paper_link(1 * mm, 1)
 WALL = rbs.Reflector((0.03, 0, 0.5), (-1, 0, 0), reflectance=0.9)

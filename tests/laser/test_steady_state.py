@@ -11,11 +11,11 @@ from scipy.optimize import brentq
 
 import fastrbs as rbs
 from benchmarks.accuracy.lasing_links import low_gain_link, pumped_link, random_pumped_link
-from benchmarks.reference import paper_link, rows, trains
 from fastrbs.errors import ConvergenceWarning, LimitError, SamplingWarning
 from fastrbs.laser import settling, work
 from fastrbs.laser.laser import Laser
 from fastrbs.units import deg, mm, um
+from tests.reference.cases import paper_link, rows, trains
 
 pytestmark = pytest.mark.filterwarnings("ignore:the wavelength is")  # the tables use the defaults at any wavelength
 SMALL = paper_link(1 * mm, 1)

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 import fastrbs as rbs
-from benchmarks.reference import edge_rod, paper_link
 from fastrbs.optics.layout import lay_out
 from fastrbs.optics.resolution import Demand, choose_resolution
 from fastrbs.optics.round_trip import RoundTrip
 from fastrbs.units import deg, mm
+from tests.reference.cases import edge_rod, paper_link
 from tests.support import misfit, noise
 
 OBLIQUE = paper_link(1 * mm, 1, x=0.09, y=-0.06, tilt_x=2 * deg, tilt_y=8 * deg)

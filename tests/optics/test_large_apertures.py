@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 import fastrbs as rbs
-from benchmarks.reference import bench_link, edge_rod, inch_resonator
 from fastrbs.optics import resolution
 from fastrbs.optics.ends import link_ends
 from fastrbs.optics.layout import lay_out
 from fastrbs.units import mm, nm, um
 from fastrbs.waves.grid import Lattice, Quadratic, curved_step
+from tests.reference.cases import bench_link, edge_rod, inch_resonator
 
 INCH = bench_link(11.4 * mm)
 SECOND_RING = replace(INCH, receiver=rbs.CatsEye(6 * mm, 15 * mm), gain=rbs.GainMedium(0.8 * mm), pose=rbs.Pose(z=2))

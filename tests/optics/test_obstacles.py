@@ -7,8 +7,8 @@ import pytest
 
 import fastrbs as rbs
 from benchmarks.accuracy.random_links import random_obstructed_link
-from benchmarks.reference import edge_rod, paper_link, rows
 from fastrbs.units import deg, mm
+from tests.reference.cases import edge_rod, paper_link, rows
 
 CLEAR = paper_link()
 WALL = rbs.Reflector((0.1, 0, 1), (-1, 0, 0))

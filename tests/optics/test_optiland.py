@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 import fastrbs as rbs
-from benchmarks.reference import FOLDER
 from fastrbs.kernels.rays import _follow
 from fastrbs.kernels.runtime.jit import lean_kernel
 from fastrbs.optics.traced import prescription_of
 from fastrbs.units import deg, mm, nm
+from tests.reference.cases import FOLDER
 
 pytest.importorskip("optiland")
 pytestmark = pytest.mark.filterwarnings("ignore")

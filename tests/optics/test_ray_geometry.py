@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 
 import fastrbs as rbs
+from fastrbs.batch.paths import way_of
+from fastrbs.batch.poses import poses_from
 from fastrbs.cavity.room import candidates
-from fastrbs.kernels.poses.chief_ray import BLOCKED, CLEAR, UNCLEAR
+from fastrbs.geometry.chief_ray import BLOCKED, CLEAR, UNCLEAR
 from fastrbs.optics.channels.screens import draw
 from fastrbs.optics.geometry.darkness import Darkness
 from fastrbs.optics.layout import lay_out
 from fastrbs.optics.sections import across_the_room
-from fastrbs.planned.paths import way_of
-from fastrbs.planned.poses import poses_from
 from fastrbs.scene.scenery import core, half_axes
 from fastrbs.units import mm, um
 from fastrbs.waves.grid import Lattice

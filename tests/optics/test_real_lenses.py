@@ -8,13 +8,13 @@ import numpy as np
 import pytest
 
 import fastrbs as rbs
-from benchmarks.reference import edge_rod, traced_eyes, traced_links
+from fastrbs.batch.plan import PosePlan
+from fastrbs.batch.poses import poses_from
 from fastrbs.errors import UnitError
 from fastrbs.optics.retroreflectors import model_of
-from fastrbs.planned.plan import PosePlan
-from fastrbs.planned.poses import poses_from
 from fastrbs.sweeps.parameters import value_of, with_values
 from fastrbs.units import deg, mm, um
+from tests.reference.cases import edge_rod, traced_eyes, traced_links
 
 EYES, LINKS = {name: eye for name, (eye, _) in traced_eyes().items()}, traced_links()
 FRONT, BACK, MIRROR = EYES["singlet"].surfaces

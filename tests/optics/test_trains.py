@@ -9,10 +9,10 @@ from scipy.special import j0, roots_legendre
 
 import fastrbs as rbs
 from benchmarks.accuracy.random_links import random_link_with_lenses
-from benchmarks.reference import paper_link, trains
 from fastrbs import Aperture, Gap, Lens
 from fastrbs.errors import LimitError
 from fastrbs.units import deg, mm, um
+from tests.reference.cases import paper_link, trains
 
 TRAINS = trains()
 KEPLERIAN = TRAINS[0][0]

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import fastrbs as rbs
-from benchmarks.reference import traced_eyes
 from fastrbs.units import deg, mm
+from tests.reference.cases import traced_eyes
 
 
 def rays_of(ax):

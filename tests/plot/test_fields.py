@@ -5,7 +5,7 @@ import pytest
 from matplotlib.colors import LogNorm
 
 import fastrbs as rbs
-from benchmarks.reference import paper_link, resonator
+from tests.reference.cases import paper_link, resonator
 
 LINK = replace(paper_link(), reflector=rbs.Reflector((0.1, 0, 1), (-1, 0, 0)), obstacles=[rbs.Ball((0, 0, 1), 0.05)])
 

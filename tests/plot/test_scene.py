@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fastrbs as rbs
-from benchmarks.reference import paper_link
+from tests.reference.cases import paper_link
 
 LINK = replace(paper_link(), reflector=rbs.Reflector((0.1, 0, 1), (-1, 0, 0)), obstacles=[rbs.Ball((0, 0, 1), 0.05)])
 

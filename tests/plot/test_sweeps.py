@@ -6,8 +6,8 @@ from matplotlib import colormaps
 from matplotlib.colors import LogNorm
 
 import fastrbs as rbs
-from benchmarks.reference import paper_link
 from fastrbs.units import deg
+from tests.reference.cases import paper_link
 
 FORMULA = "\nby the paper's formula"
 

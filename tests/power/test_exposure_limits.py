@@ -4,9 +4,9 @@ from dataclasses import replace
 import pytest
 
 import fastrbs as rbs
-from benchmarks.reference import edge_rod, paper_link
 from fastrbs.power.exposure_limits import exposure_limit
 from fastrbs.units import mm, nm
+from tests.reference.cases import edge_rod, paper_link
 
 
 @pytest.mark.parametrize(

@@ -6,10 +6,10 @@ from scipy import constants
 from scipy.optimize import brentq
 
 import fastrbs as rbs
-from benchmarks.reference import paper_link, rows
 from fastrbs.power.power_budget import POWER_DEFAULTS, check_settings, deliver
 from fastrbs.power.settings import POWER_UNITS
 from fastrbs.units import exactly
+from tests.reference.cases import paper_link, rows
 
 GAIN = rbs.GainMedium(2e-3)
 

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import fastrbs as rbs
-from benchmarks.reference import paper_link, resonator
 from fastrbs.units import mm
+from tests.reference.cases import paper_link, resonator
 
 LINK = replace(paper_link(), reflector=rbs.Reflector((0.1, 0, 1), (-1, 0, 0)), obstacles=[rbs.Ball((0, 0, 1), 0.05)])
 RESONATOR = resonator(1, 1)

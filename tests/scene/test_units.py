@@ -12,10 +12,10 @@ import pytest
 import xarray
 
 import fastrbs as rbs
-from benchmarks.reference import paper_link
 from fastrbs import checks
 from fastrbs.errors import FastrbsWarning, UnitError
 from fastrbs.units import deg, exactly, mm, nm, um
+from tests.reference.cases import paper_link
 
 REGISTRY = pint.UnitRegistry()
 LINK = paper_link()

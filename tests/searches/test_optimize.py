@@ -5,9 +5,9 @@ import pytest
 from astropy import units
 
 import fastrbs as rbs
-from benchmarks.reference import paper_link
 from fastrbs.errors import ConvergenceWarning
 from fastrbs.units import deg, mm, um
+from tests.reference.cases import paper_link
 
 LINK = paper_link()
 POSES = [rbs.Pose(z=2), rbs.Pose(x=0.2, z=2, tilt_x=5 * deg)]

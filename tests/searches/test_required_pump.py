@@ -4,8 +4,8 @@ import pytest
 from astropy import units
 
 import fastrbs as rbs
-from benchmarks.reference import paper_link
 from fastrbs.units import deg
+from tests.reference.cases import paper_link
 
 LINK = paper_link()
 POSES = [rbs.Pose(z=2), rbs.Pose(x=0.2, z=2, tilt_x=5 * deg)]

@@ -3,9 +3,9 @@ from dataclasses import replace
 import pytest
 
 import fastrbs as rbs
-from benchmarks.reference import paper_link
 from fastrbs.sweeps import lasers
 from fastrbs.units import deg
+from tests.reference.cases import paper_link
 
 LINK = paper_link()
 SATURATED = {"laser": "saturated", "accuracy": 0.05}

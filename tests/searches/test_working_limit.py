@@ -7,11 +7,11 @@ import pytest
 from astropy import units
 
 import fastrbs as rbs
-from benchmarks.reference import paper_link
 from fastrbs.searches.search import Search
 from fastrbs.searches.stations import stations
 from fastrbs.searches.working_limit import first_failure
 from fastrbs.units import deg, mm, um
+from tests.reference.cases import paper_link
 
 LINK = paper_link()
 FOLDED = replace(LINK, reflector=rbs.Reflector((0.05, 0, 1), (-1, 0, 0)))

@@ -5,8 +5,8 @@ from concurrent.futures import Executor, Future
 import xarray
 
 import fastrbs as rbs
-from benchmarks.reference import paper_link
 from fastrbs.units import mm
+from tests.reference.cases import paper_link
 
 LINK = paper_link()
 _EYE = rbs.CatsEye(1 * mm, 10 * mm)

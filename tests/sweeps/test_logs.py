@@ -8,9 +8,9 @@ import pytest
 import xarray
 
 import fastrbs as rbs
-from benchmarks.reference import paper_link
 from fastrbs.errors import FastrbsWarning, UnitError
 from fastrbs.units import deg, exactly
+from tests.reference.cases import paper_link
 from tests.sweeps.sweeping import LINK, stored
 
 XS, GAMMAS = [0.0, 0.2, 1.0], [0.8777, 0.8409, 0]

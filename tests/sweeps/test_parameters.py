@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 
 import fastrbs as rbs
-from benchmarks.reference import paper_link
 from fastrbs.errors import LimitError
 from fastrbs.sweeps.lasers import FormulaLaser, SaturatedLaser
 from fastrbs.sweeps.parameters import PARAMETERS, parameter, value_of, with_values
 from fastrbs.units import deg, mm
+from tests.reference.cases import paper_link
 from tests.sweeps.sweeping import SMALL
 
 WALL = rbs.Reflector((0.1, 0, 1), (-1, 0, 0), size=(0.2, 0.3))

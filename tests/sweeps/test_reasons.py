@@ -5,8 +5,8 @@ import pytest
 import xarray
 
 import fastrbs as rbs
+from fastrbs.batch.poses import poses_from
 from fastrbs.optics.geometry.darkness import angle_steps, medium_view
-from fastrbs.planned.poses import poses_from
 from fastrbs.sweeps.lasers import FormulaLaser
 from fastrbs.sweeps.reasons import with_angles
 from fastrbs.units import deg

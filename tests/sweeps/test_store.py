@@ -8,9 +8,9 @@ import pytest
 import xarray
 
 import fastrbs as rbs
-from benchmarks.reference import FOLDER, paper_link
 from fastrbs.errors import FastrbsWarning, LimitError, StoreError
 from fastrbs.units import exactly, mm
+from tests.reference.cases import FOLDER, paper_link
 from tests.sweeps.sweeping import LINK, finished, stored
 
 AXES = {"x": [0, 0.1, 1.0], "pump_power": [100, 200], "load_resistance": 90}

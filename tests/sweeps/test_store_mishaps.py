@@ -13,10 +13,10 @@ import xarray
 from numba.core.compiler_lock import global_compiler_lock
 
 import fastrbs as rbs
-from benchmarks.reference import paper_link
 from fastrbs.errors import FastrbsWarning, StoreError
 from fastrbs.sweeps.store import keeper
 from fastrbs.sweeps.store.journal import Journal
+from tests.reference.cases import paper_link
 from tests.support import output_of, start_script
 from tests.sweeps.sweeping import LINK, Stepped, finished, stored
 
@@ -42,7 +42,7 @@ def midway(action):
 
 KILLS = """
     import multiprocessing, os, pathlib, random, signal, sys, time, numpy as np, xarray, fastrbs as rbs
-    from benchmarks.reference import paper_link
+    from tests.reference.cases import paper_link
     from fastrbs.sweeps.lasers import FormulaLaser
     from fastrbs.sweeps.store import keeper
 

@@ -6,9 +6,9 @@ import pytest
 import xarray
 
 import fastrbs as rbs
-from benchmarks.reference import paper_link
 from fastrbs.errors import ConvergenceWarning, FastrbsWarning, LimitError
 from fastrbs.units import deg, mm
+from tests.reference.cases import paper_link
 
 LINK = paper_link()
 WALL = rbs.Reflector((0.1, 0, 1), (-1, 0, 0), size=(0.4, 0.3))

@@ -101,7 +101,7 @@ def test_caller_works_alone_where_no_process_can_start(monkeypatch, limits):
 POOL = """
     import multiprocessing, os, signal, threading, time, loky, numpy as np, fastrbs as rbs
     from concurrent.futures import ThreadPoolExecutor
-    from benchmarks.reference import paper_link
+    from tests.reference.cases import paper_link
     from fastrbs.sweeps.workers import runner
     print("started once", flush=True)
     rbs.limits.cores, runner._WORKER_START_SECONDS, runner._WORKER_WAKE_SECONDS = 2, 0, 0

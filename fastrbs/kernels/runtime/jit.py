@@ -24,16 +24,13 @@ wait_at_fork(global_compiler_lock)
 
 def _compile(function: Kernel, fastmath: set[str], **options: bool) -> Kernel:
     compiled = numba.njit(nogil=True, fastmath=fastmath, error_model="numpy", **options)(function)
-    with suppress(RuntimeError):  # no cache folder is writable, so this process compiles for itself
+    with suppress(RuntimeError, OSError):  # with no writable cache folder or no source files, each process compiles
         compiled._cache = KernelCache(function)  # where cache=True puts Numba's own
     return compiled
 
 
 def kernel(function: Kernel) -> Kernel:
-    """Compile on first use, cache on disk, and release the GIL.
-
-    The cache misses edits in other folders, so a kernel calls only code of its own folder.
-    """
+    """Compile on first use, cache on disk, and release the GIL."""
     return _compile(function, _EXACT)
 
 
@@ -66,5 +63,5 @@ def python_or_lean(function: Function) -> Function:
 
 
 def helper(function: Kernel) -> Kernel:
-    """A scalar function that is inlined into the kernels of its folder."""
+    """A scalar function that is inlined into the kernels that call it."""
     return numba.njit(inline="always", fastmath=_EXACT, error_model="numpy")(function)

@@ -9,6 +9,7 @@ each point to the other's code. Here every data file is sealed with its own key,
 import hashlib
 import os
 import pickle
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -17,11 +18,31 @@ from typing import Any
 
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 
+_PACKAGE_PARENT = Path(__file__).parents[3]
+# Parsing the files in full would double the time that importing the package takes.
+_IMPORT = re.compile(rb"^from (fastrbs[\w.]*) import (\([^)]*|.*)", re.MULTILINE)
+
 
 @cache
-def _stamp(folder: Path) -> list[tuple[str, float, int]]:
-    """What changes when any source file of the folder is edited."""
-    return [(path.name, path.stat().st_mtime, path.stat().st_size) for path in sorted(folder.glob("[!.]*.py"))]
+def _read(path: Path) -> tuple[bytes, list[Path]]:
+    """The digest of a source file, and the files of this package that it imports."""
+    source, imported = path.read_bytes(), []
+    for module, names in _IMPORT.findall(source):
+        place = _PACKAGE_PARENT.joinpath(*module.decode().split("."))
+        if place.is_dir():
+            imported += [place / f"{name.decode()}.py" for name in (b"__init__", *re.findall(rb"\w+", names))]
+        else:
+            imported.append(place.with_suffix(".py"))
+    return hashlib.sha256(source).digest(), [path for path in imported if path.is_file()]
+
+
+@cache
+def _stamp(path: Path) -> list[bytes]:
+    """What changes with the content of a source file, or of any file that it imports directly or indirectly."""
+    reached = [path]
+    for file in reached:
+        reached += {imported for imported in _read(file)[1] if imported not in reached}
+    return sorted(_read(file)[0] for file in reached)
 
 
 class _SealedFiles(IndexDataCacheFile):
@@ -47,7 +68,7 @@ class KernelCache(FunctionCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         # Numba watches only the kernel's own file, and would miss an edit to code that it calls.
-        stamp = (self._cache_file._source_stamp, _stamp(Path(function.__code__.co_filename).parent))
+        stamp = _stamp(Path(function.__code__.co_filename))
         self._cache_file = _SealedFiles(self._cache_path, self._impl.filename_base, stamp)
 
     def load_overload(self, signature: Any, context: Any) -> Any:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastrbs.arrays import Array
-from fastrbs.kernels.poses.shadows import Silhouette
+from fastrbs.geometry.shadows import Silhouette
 from fastrbs.optics.channels.screens import by_plane, draw
 from fastrbs.optics.channels.stretches import Fade, Stretch
 from fastrbs.optics.extents import plan_lattice, reciprocal, widening

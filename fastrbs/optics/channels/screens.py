@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from fastrbs.arrays import Array
-from fastrbs.kernels.poses.shadows import CAPSULE, DISC, THE_REFLECTOR, Silhouette, closest_approach, widest_section
+from fastrbs.geometry.shadows import CAPSULE, DISC, THE_REFLECTOR, Silhouette, closest_approach, widest_section
 from fastrbs.optics.layout import Layout
 from fastrbs.waves.edges import EDGE_PIXELS, strip
 from fastrbs.waves.grid import Lattice, steps

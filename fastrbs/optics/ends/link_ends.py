@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
-from fastrbs.kernels.poses.shadows import Silhouette
+from fastrbs.geometry.shadows import Silhouette
 from fastrbs.optics.ends.cats_eye import EyeEnd
 from fastrbs.optics.ends.train import Plane, TrainEnd, planes_of, seen_across
 from fastrbs.optics.ends.window import Source, Window, may_be_windowed, returning_window

@@ -6,8 +6,8 @@ from functools import cached_property
 from typing import NamedTuple
 
 from fastrbs.arrays import Array
+from fastrbs.geometry.shadows import NON_CLIPPING
 from fastrbs.kernels.fft import Transform
-from fastrbs.kernels.poses.shadows import NON_CLIPPING
 from fastrbs.optics.ends.cats_eye import EyeEnd
 from fastrbs.optics.ends.stops import LitStop, StopEnd, cheaper_step, cheapest
 from fastrbs.optics.geometry.rays import RayMatrix, gap, thin_lens

@@ -1,12 +1,12 @@
-"""A link's path in the transmitter's own coordinates, as the shared geometry in ``kernels.poses`` takes it."""
+"""A link's path in the transmitter's own coordinates, as the shared geometry in ``fastrbs.geometry`` takes it."""
 
 import math
 from functools import lru_cache
 
 from fastrbs.arrays import Array
-from fastrbs.kernels.poses.chief_ray import ChiefRay, Gate, PathGeometry, trace_chief_ray
-from fastrbs.kernels.poses.shadows import ON_THE_PLANE
-from fastrbs.kernels.poses.vectors import ZERO, Frame, Vector, in_frame, inner, plus, vector
+from fastrbs.geometry.chief_ray import ChiefRay, Gate, PathGeometry, trace_chief_ray
+from fastrbs.geometry.shadows import ON_THE_PLANE
+from fastrbs.geometry.vectors import ZERO, Frame, Vector, in_frame, inner, plus, vector
 from fastrbs.optics.geometry.darkness import medium_view
 from fastrbs.optics.geometry.trains import Train, trains_of
 from fastrbs.optics.retroreflectors import model_of

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastrbs.kernels.poses import chief_ray
-from fastrbs.kernels.poses.chief_ray import ChiefRay, PathGeometry, off_axis_angle
+from fastrbs.geometry import chief_ray
+from fastrbs.geometry.chief_ray import ChiefRay, PathGeometry, off_axis_angle
 
 
 class Cause(IntEnum):

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastrbs.kernels.poses import shadows
-from fastrbs.kernels.poses.chief_ray import ChiefRay, PathGeometry
-from fastrbs.kernels.poses.shadows import THE_REFLECTOR
-from fastrbs.kernels.poses.shadows import Silhouette as Silhouette
+from fastrbs.geometry import shadows
+from fastrbs.geometry.chief_ray import ChiefRay, PathGeometry
+from fastrbs.geometry.shadows import THE_REFLECTOR
+from fastrbs.geometry.shadows import Silhouette as Silhouette
 from fastrbs.optics.geometry.chief_ray import seen_from
 from fastrbs.optics.geometry.darkness import Cause, Darkness
 from fastrbs.scene.link import Link

@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from fastrbs.kernels.poses.shadows import RECTANGLE, THE_REFLECTOR, Shape, turned
-from fastrbs.kernels.poses.vectors import vector
+from fastrbs.geometry.shadows import RECTANGLE, THE_REFLECTOR, Shape, turned
+from fastrbs.geometry.vectors import vector
 from fastrbs.optics.geometry.chief_ray import chief_ray_of, frame_of
 from fastrbs.scene.link import Link
 from fastrbs.scene.scenery import Reflector, upright_axes

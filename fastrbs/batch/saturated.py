@@ -1,0 +1,141 @@
+"""The saturated steady state of many poses in a room, as far as geometry and tables can tell."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fastrbs.arrays import Array
+from fastrbs.batch.march import MOST_BEAMS
+from fastrbs.batch.plan import PathGammas, PosePlan, PoseResults
+from fastrbs.batch.poses import Poses
+from fastrbs.batch.pumping import MODEL_ERROR, Lasers, checked_segments, find_outputs, find_thresholds
+from fastrbs.batch.tables.lookup import Segment
+from fastrbs.batch.tables.trip import EDGES, OTHER_EDGES
+from fastrbs.cavity.options import Options
+from fastrbs.laser.laser import GAMMA_SHARE
+
+FINEST_ACCURACY = 1.5 * MODEL_ERROR  # of the output; the tables could answer few poses more exactly
+
+_OUTPUT_PER_GAMMA = 30.0  # watts: the usual change of an output near its threshold, per change of gamma
+_GUIDED_ACCURACY = 3e-4  # a Gaussian gain guides the beam, which then needs the larger basis of these tables; tuned
+_EDGE_GAIN = 0.1  # the share by which an edge's fringes may raise the output of a clear path
+_EXTINGUISHED = 0.1  # of the error allowed: a beam with less output, were its edges not there, does not matter
+
+
+class SteadyResults(NamedTuple):
+    """An entry for each pose, in watts. ``threshold`` is the lowest of the mount that serves.
+
+    passive: for the strongest path; or if none lases, for that of the lowest threshold.
+    """
+
+    passive: PoseResults
+    output_power: Array
+    output_error: Array
+    threshold: Array
+    circulating_power: Array
+    absorbed_power: Array
+
+
+def gamma_accuracy(accuracy: float, gaussian_pump: bool) -> float:
+    """The accuracy of the tables of gamma from which outputs of this accuracy are found."""
+    usual = min(Options.accuracy, accuracy / _OUTPUT_PER_GAMMA)
+    return min(usual, _GUIDED_ACCURACY) if gaussian_pump else usual
+
+
+def steady_states(plan: PosePlan, poses: Poses, lasers: Lasers, accuracy: float) -> SteadyResults:
+    """What ``lase`` would find: the beams of each mount share its medium, and the mount of the most output serves.
+
+    Each mount's output is known to lie in an interval. A pose is answered if the best mount's interval is narrow
+    enough, and no other mount's reaches further above it than the error allowed.
+    """
+    count, valid = len(poses.position), lasers.valid
+    lasers = Lasers(*(np.where(valid, values, 1.0) for values in lasers))
+    paths, reason = plan.survey(poses)
+    threshold, least = np.full((2, len(paths), count), math.inf)
+    for index, path in enumerate(paths):
+        plan.add_edges(path, np.arange(len(path.rows)))
+        own = lasers.take(path.rows)
+        found = find_thresholds(plan.segments, path.beams, path.gamma, path.highest - path.gamma, own)
+        threshold[index, path.rows], least[index, path.rows] = found
+        least[index, path.unclear] = 0.0
+
+    mounts = [name for name, _ in plan.candidates]
+    groups = [np.flatnonzero(np.array(mounts) == name) for name in dict.fromkeys(mounts)]
+    found = np.array([_mount(plan.segments, paths, group, threshold, least, lasers, accuracy) for group in groups])
+    best = found[:, 0].argmax(axis=0)
+    output, error, circulating, absorbed, round_trips, strongest = found[best, :, np.arange(count)].T
+    error = np.maximum(error, (found[:, 0] + found[:, 1]).max(axis=0) - output)
+
+    # With no light, the path of the lowest threshold is named. No path in doubt may have a much lower one.
+    gamma, gamma_error, lit = np.zeros((3, len(paths), count))
+    for index, path in enumerate(paths):
+        gamma[index, path.rows], gamma_error[index, path.rows], lit[index, path.rows] = path.gamma, path.error, 1
+    ranked = np.where(lit, np.nan_to_num(threshold, nan=1e300, posinf=1e300), math.inf)
+    chosen = np.where(circulating > 0, strongest.astype(int), ranked.argmin(axis=0)), np.arange(count)
+    # A rougher gamma than that of ``lase`` serves too, if the threshold that follows from it is still exact enough.
+    exact_threshold = np.isfinite(threshold) & (least >= (1 - accuracy / 2) * threshold)
+    rough = gamma_error > max(Options.accuracy, GAMMA_SHARE * accuracy)
+    doubtful = (rough & ~exact_threshold) | np.isnan(threshold) | np.isinf(gamma_error)
+    rival = (circulating == 0) & (doubtful & (least < threshold[chosen])).any(axis=0)
+    answered = valid & (error <= accuracy * np.maximum(output, lasers.faint)) & ~doubtful[chosen] & ~rival
+    for path in paths:
+        answered[path.unclear] = False
+
+    passive = plan.results(
+        gamma[chosen], gamma_error[chosen], round_trips, np.where(lit[chosen], chosen[0], -1), reason, ~answered
+    )
+    same_mount = np.equal.outer(mounts, mounts)[:, chosen[0]]
+    lowest = np.fmin.reduce(np.where(same_mount, threshold, math.inf))
+    return SteadyResults(passive, output, error, lowest, circulating, absorbed)
+
+
+def _mount(
+    segments: list[Segment],
+    paths: list[PathGammas],
+    group: Array,
+    threshold: Array,
+    least: Array,
+    lasers: Lasers,
+    accuracy: float,
+) -> Array:
+    """Rows of the output, its error, the circulating and absorbed power, the trips and the strongest of these paths."""
+    found = np.zeros((6, len(lasers.pump_power)))
+    output, error, circulating, absorbed, round_trips, strongest = found
+    lasing = threshold[group] < lasers.pump_power
+    error += np.where(lasing, 0, lasers.most_output(least[group])).max(axis=0)  # of beams that may lase after all
+    counts = lasing.sum(axis=0)
+    most_beams = MOST_BEAMS if accuracy >= FINEST_ACCURACY else 0
+    error[counts > most_beams] = math.inf
+    for count in range(1, most_beams + 1):
+        rows = np.flatnonzero(counts == count)
+        if not rows.size:
+            continue
+        indices = group[np.argsort(~lasing[:, rows], axis=0, kind="stable")[:count].T]
+        beams, gammas = _gather(paths, indices, rows)
+        own, lowest = lasers.take(rows), threshold[indices, rows[:, None]].min(axis=1)
+        state = find_outputs(checked_segments(segments), beams, gammas, lowest, own, accuracy)
+        output[rows], circulating[rows], absorbed[rows] = state.outputs.sum(axis=1), state.circulating, state.absorbed
+        round_trips[rows], strongest[rows] = (
+            state.round_trips,
+            indices[np.arange(len(rows)), state.outputs.argmax(axis=1)],
+        )
+        error[rows] += state.error
+
+        # Edges that the tables cannot hold were left out. If such a beam lases, the output may be anything up to this.
+        unknown = (state.outputs * (beams[:, :, EDGES] == OTHER_EDGES)).sum(axis=1)
+        unsure = rows[unknown > _EXTINGUISHED * accuracy * output[rows]]
+        error[unsure], output[unsure] = error[unsure] + (1 + _EDGE_GAIN) * output[unsure], 0.0
+    return found
+
+
+def _gather(paths: list[PathGammas], indices: Array, rows: Array) -> tuple[Array, Array]:
+    """For the paths indices[pose, beam] of these poses: their invariants, and their gammas with errors."""
+    beams, gammas = np.empty((*indices.shape, paths[0].beams.shape[1])), np.empty((2, *indices.shape))
+    for index in np.unique(indices):
+        path, (pose, beam) = paths[index], np.nonzero(indices == index)
+        places = path.rows.searchsorted(rows[pose])
+        beams[pose, beam] = path.beams[places]
+        held = path.beams[places, EDGES] != OTHER_EDGES
+        gammas[:, pose, beam] = path.gamma[places], np.where(held, path.error[places], 0.0)
+    return beams, gammas
