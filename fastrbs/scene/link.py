@@ -111,6 +111,12 @@ def _check_reflector(reflector: Reflector, mount: Mount, pose: Pose) -> None:
 def _check_pupils(link: Link) -> None:
     """Neither the gain medium nor a stop can lie within a retroreflector's own surfaces."""
     if isinstance(link.transmitter, Retroreflector) and link.transmitter.pupil >= 0:
+        if link.transmitter.surfaces[0].index == 1:
+            raise ValueError(
+                f"the transmitter's first surface is a stop, {link.transmitter.pupil:.3g} m in front of its pupil, but "
+                "the gain medium sits at the pupil, which must be in front of all surfaces; leave the stop out with "
+                "Retroreflector(eye.surfaces[1:]), or use this design as the receiver"
+            )
         raise ValueError(
             f"the transmitter's pupil is {link.transmitter.pupil:.3g} m behind its first surface, but the gain medium "
             "sits at the pupil, which must be in front; use a flatter mirror, or use this design as the receiver"

@@ -1,7 +1,8 @@
 """Retroreflectors made of real lenses, described by their prescription."""
 
 import math
-from collections.abc import Sequence
+import os
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -12,6 +13,7 @@ from fastrbs import checks
 from fastrbs.arrays import Array
 from fastrbs.scene.optiland_lens import surfaces_of
 from fastrbs.scene.parts import CatsEye
+from fastrbs.scene.zemax_lens import read_lens
 
 _LONGEST = 2.0  # m, of a thickness or a focal length; any such length in millimetres is a larger number
 _LARGEST_INDEX = 10.0  # germanium has 4
@@ -36,6 +38,17 @@ def _index(name: str, value: Any, least: float = 1.0) -> float:
             "wavelength (for N-BK7 at 1064 nm it is 1.5066)"
         )
     return checks.within(name, value, least, _LARGEST_INDEX)
+
+
+def _indices(name: str, value: Any) -> dict[str | int, float]:
+    """Indices by a glass's name in upper case, or by the number of a surface."""
+    if not isinstance(value, Mapping):
+        raise TypeError(f"{name} must be a dict such as {{'B270': 1.5124}}, not a {type(value).__name__}")
+    indices: dict[str | int, float] = {}
+    for key, index in value.items():
+        glass = key.strip().upper() if isinstance(key, str) else checks.count(f"a key of {name}", key)
+        indices[glass] = _index(f"{name}[{key!r}]", index)
+    return indices
 
 
 def _thickness(name: str, value: Any) -> float:
@@ -191,9 +204,11 @@ class Retroreflector:
                 "it is in metres, so write 300 * um or 0.3 * mm"
             )
         if focus + shift < -_TOUCHING:
+            cause = "diverges, so it " if _through(lens, 0.0).c > 0 else ""
             raise ValueError(
-                f"the lens has no focus behind it for the mirror, which would be {-focus - shift:g} m in front of the "
-                "last surface; check the sign of each curvature_radius, which is positive if it bulges towards the room"
+                f"the lens {cause}has no focus behind it for the mirror, which would be {-focus - shift:g} m in front "
+                "of the last surface; check the sign of each curvature_radius, which is positive if it bulges towards "
+                "the room"
             )
         placed = replace(lens[-1], thickness=max(focus + shift, 0.0))
         return cls((*lens[:-1], placed, checks.instance("mirror", mirror, Surface)))
@@ -218,6 +233,49 @@ class Retroreflector:
         return cls.from_lens((front, back), defocus, mirror=Surface(_BALL_CAP * to_mirror, -to_mirror))
 
     @classmethod
+    def from_zemax(
+        cls,
+        path: str | os.PathLike[str],
+        wavelength: float,
+        defocus: float = 0.0,
+        *,
+        reverse: bool = False,
+        indices: Mapping[Any, float] | None = None,
+        mirror: Surface | None = None,
+        radius: float | None = None,
+        transmission: float = 1.0,
+    ) -> "Retroreflector":
+        """The lens in a sequential Zemax file (.zmx), with a mirror ``defocus`` metres behind its focus.
+
+        The file's first surface faces the room. Its object, its image and its dummy planes are left out. Anything but
+        round, centred, refracting conics and even aspheres is refused. Each glass's index and absorption come from the
+        extra ``glass``, and the absorption becomes part of the ``transmission`` of the surface in front of it.
+
+        wavelength: metres. The indices are those at this wavelength, and do not follow the link's.
+        reverse: turn the lens round, so that the file's last surface faces the room.
+        indices: your own indices at the wavelength, by the name of a glass or by the number of its surface in the
+            file, as in ``{"B270": 1.5124}``. Such a glass absorbs nothing, and needs no glass library.
+        mirror: as in ``from_lens``.
+        radius: the clear radius of all glass surfaces, in metres. By default each has its circular aperture or its
+            fixed semi-diameter. If it has neither, its radius is guessed, with a warning.
+        transmission: the share of the power that one crossing between air and glass keeps. Coatings are not read.
+        """
+        rows = read_lens(
+            path,
+            checks.wavelength("wavelength", wavelength),
+            defocus=checks.number("defocus", defocus, "m"),
+            reverse=bool(checks.instance("reverse", reverse, bool, np.bool_)),
+            indices={} if indices is None else _indices("indices", indices),
+            radius=None if radius is None else checks.size("radius", radius),
+            transmission=checks.fraction("transmission", transmission),
+            longest_focal_length=_LONGEST,
+        )
+        try:
+            return cls.from_lens([Surface(**row) for row in rows.values()], defocus, mirror=mirror)
+        except ValueError as error:
+            raise type(error)(f"{path}, of which the surfaces {list(rows)} are used: {error}") from None
+
+    @classmethod
     def from_optiland(
         cls,
         optic: Any,
@@ -230,8 +288,13 @@ class Retroreflector:
         """The lens of an optiland ``Optic``, with its glasses' indices at a ``wavelength`` in metres.
 
         The object and image surfaces are left out, and a mirror is added as in ``from_lens``. Surfaces that are not
-        round, centred, refracting conics or even aspheres are refused. A surface's clear radius is that of its own
-        aperture, or else that of the entrance pupil; ``radius`` replaces them all.
+        round, centred, refracting conics or even aspheres are refused, and so is a glass with no data at the
+        wavelength. A surface's clear radius is that of its own aperture. A stop without one is as wide as the marginal
+        ray, and any other surface as the entrance pupil, with a warning. ``radius`` replaces them all.
+
+        Use ``from_zemax`` for a Zemax file. When optiland 0.6 loads one, it ignores the unit, fixed semi-diameters,
+        obscurations and rectangular apertures, and it may take a glass of a similar name. Its ``flip`` keeps the sign
+        of an asphere's coefficients. None of that can be seen in the ``Optic``.
         """
         rows = surfaces_of(optic, checks.wavelength("wavelength", wavelength), radius)
         return cls.from_lens([Surface(**row) for row in rows], defocus, mirror=mirror)
