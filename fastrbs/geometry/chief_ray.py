@@ -37,12 +37,16 @@ class Gate(NamedTuple):
     length, pupil_depth: of its lenses, as in ``optics.geometry.trains.Train``.
     largest_sine: the edge of its field of view.
     bare_focal_length: from its retroreflector's pupil to the lens if no stop stands before it, and otherwise 0.
+    surface_distance, surface_curvature: of the retroreflector's first surface. Its vertex is so far behind the pupil,
+        and the distance is negative if the pupil is inside the glass.
     """
 
     length: float
     pupil_depth: float
     largest_sine: float
     bare_focal_length: float
+    surface_distance: float = 0.0
+    surface_curvature: float = 0.0
 
 
 class PathGeometry(NamedTuple):

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastrbs.arrays import Array
-from fastrbs.geometry.chief_ray import ChiefRay, PathGeometry
+from fastrbs.geometry.chief_ray import ChiefRay, Gate, PathGeometry
 from fastrbs.geometry.vectors import (
     TINY,
     ZERO,
@@ -38,6 +38,7 @@ NON_CLIPPING, COVERING = 6.0, 2.0
 RIM_ALLOWANCE = 1.1  # of the ends' clear radius, because their windows are centred a little off the beam's axis
 
 _STRAY = 12.0  # Fresnel lengths of the whole path: about as far out as the ends' grids send any light
+_FARTHEST = 1e3  # m, for which light that has left the cavity is followed
 _PARALLEL = 1e-9  # the sine of an angle that counts as zero
 _END_ON = 1e-24  # m²; a segment whose projection has a smaller squared length lies along the beam
 _UNSEEN = (0.0, math.inf)  # the depth and the clearance of a shape that is not beside the leg
@@ -105,17 +106,49 @@ def beam_frame(span: Vector) -> Frame:
 
 
 @python_or_lean
+def _to_the_glass(gate: Gate, cosine: float) -> float:
+    """The way from the pupil to the first surface, for a ray at this cosine to the end's axis.
+
+    The ray meets the sphere of curvature c, whose vertex is p behind the pupil, after the distance t that solves
+    c t² - 2 (1 + c p) t cos θ + p (2 + c p) = 0. This form of the root also holds for a plane.
+    """
+    distance, curvature = gate.surface_distance, gate.surface_curvature
+    linear, constant = (1 + curvature * distance) * cosine, distance * (2 + curvature * distance)
+    root = math.sqrt(max(linear * linear - curvature * constant, 0.0))
+    return constant / (linear + root) if linear + root > _PARALLEL else distance
+
+
+@python_or_lean
 def legs_of(path: PathGeometry, ray: ChiefRay) -> tuple[tuple[Leg, Leg], int]:
     """The legs before and after the bounce, and how many of them exist.
 
-    They reach on through both ends' lenses, so that a body among those is seen too.
+    They reach on to the first surface of each retroreflector, so that a body in front of the glass is seen too.
     """
-    frame, normal, last = beam_frame(ray.span), ray.normal, ray.length + path.far.length
-    before = Leg(ray.start, frame, -path.near.length, last if normal == ZERO else ray.bounce)
+    frame, normal = beam_frame(ray.span), ray.normal
+    first, last = -path.near.length - _to_the_glass(path.near, ray.direction[2]), ray.length + path.far.length
+    if not path.far.bare_focal_length:  # otherwise the span itself ends on the lens
+        last += _to_the_glass(path.far, inner(ray.direction, ray.axis))
+    before = Leg(ray.start, frame, first, last if normal == ZERO else ray.bounce)
     if normal == ZERO:
         return (before, before), 1
     image = (reflected(frame[0], normal), reflected(frame[1], normal), reflected(frame[2], normal))
-    return (before, Leg(reflected(ray.start, normal, ray.height), image, ray.bounce, last)), 2
+    return (before, Leg(reflected(ray.start, normal, ray.height), image, ray.bounce, max(last, ray.bounce))), 2
+
+
+@python_or_lean
+def legs_beyond(path: PathGeometry, ray: ChiefRay) -> tuple[tuple[Leg, Leg, Leg, Leg], int]:
+    """The lines on which light goes straight on when it misses an end or the mirror, and how many of them exist.
+
+    They are those past the receiver and past the transmitter, and then those past the mirror for the transmitter's
+    light and for the receiver's. So the transmitter's light is on the first and the third.
+    """
+    (before, after), count = legs_of(path, ray)
+    return (
+        Leg(after.origin, after.frame, after.last, after.last + _FARTHEST),
+        Leg(before.origin, before.frame, before.first - _FARTHEST, before.first),
+        Leg(before.origin, before.frame, ray.bounce, ray.bounce + _FARTHEST),
+        Leg(after.origin, after.frame, ray.bounce - _FARTHEST, ray.bounce),
+    ), 2 * count
 
 
 @python_or_lean
@@ -198,8 +231,7 @@ def _locate_panel(panel: Shape, first: float, last: float) -> tuple[float, float
     if panel.kind != WALL:  # the axis may cross the plane far outside the panel
         half_depth = abs(panel.width[2]) + abs(panel.height[2])
         depth = min(max(depth, center[2] - half_depth), center[2] + half_depth)
-    # A transmitter may be set into a mirror's plane.
-    return (depth, -inside) if first + ON_THE_PLANE / abs(normal[2]) < depth < last else _UNSEEN
+    return (depth, -inside) if first < depth < last else _UNSEEN
 
 
 @python_or_lean
@@ -225,25 +257,42 @@ def turned(mirror: Shape, normal: Vector) -> Shape:
 
 
 @python_or_lean
-def silhouette_of(shape: Shape, leg: Leg, ray: ChiefRay) -> Silhouette:
-    """A shape, given in the transmitter's coordinates, as one leg of the ray sees it."""
-    if shape.obstacle == THE_REFLECTOR and ray.turn:
-        shape = turned(shape, ray.normal)
+def _projected(shape: Shape, leg: Leg, ray: ChiefRay, visible: bool) -> Silhouette:
     frame = leg.frame
     point, axis = in_frame(plus(shape.point, -1.0, leg.origin), frame), in_frame(shape.axis, frame)
     width, height = in_frame(shape.width, frame), in_frame(shape.height, frame)
     seen = Shape(shape.kind, shape.obstacle, shape.radius, point, axis, width, height)
-    if shape.obstacle == THE_REFLECTOR:
-        visible = leg.origin == ray.start  # both legs end on it, and it counts once
-    else:
-        visible = ray.normal == ZERO or _in_front(shape, ray.normal, ray.height)
     if not visible:
         depth, clearance = _UNSEEN
     elif shape.kind == CAPSULE:
         depth, clearance = _locate_capsule(seen, leg.first, leg.last)
+    elif leg.origin == ray.start and abs(inner(shape.point, shape.axis)) < ON_THE_PLANE:
+        depth, clearance = _UNSEEN  # the transmitter is set into this plane
     else:
         depth, clearance = _locate_panel(seen, leg.first, leg.last)
     return Silhouette(depth, clearance, shape.obstacle, seen, leg.first, leg.last)
+
+
+@python_or_lean
+def silhouette_of(shape: Shape, leg: Leg, ray: ChiefRay) -> Silhouette:
+    """A shape, given in the transmitter's coordinates, as one leg of the ray sees it."""
+    if shape.obstacle == THE_REFLECTOR:
+        if ray.turn:
+            shape = turned(shape, ray.normal)
+        visible = leg.origin == ray.start  # both legs end on it, and it counts once
+    else:
+        visible = ray.normal == ZERO or _in_front(shape, ray.normal, ray.height)
+    return _projected(shape, leg, ray, visible)
+
+
+@python_or_lean
+def silhouette_beyond(shape: Shape, leg: Leg, ray: ChiefRay) -> Silhouette:
+    """An obstacle as one of the ``legs_beyond`` sees it."""
+    from_the_mirror = ray.normal != ZERO and (leg.first == ray.bounce or leg.last == ray.bounce)
+    if from_the_mirror and not _in_front(shape, ray.normal, ray.height):
+        # Beside the axis, a body behind an oblique mirror can be nearer than the point of the bounce.
+        leg = Leg(leg.origin, leg.frame, min(leg.first, 0.0), max(leg.last, ray.length))
+    return _projected(shape, leg, ray, shape.obstacle != THE_REFLECTOR)
 
 
 @python_or_lean

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,23 +13,13 @@ from fastrbs.laser.exposure import FAR, NEAR, Exposure, exposures
 from fastrbs.laser.light import Light
 from fastrbs.optics.geometry.chief_ray import chief_ray_of
 from fastrbs.optics.layout import Layout
+from fastrbs.optics.retroreflectors import model_of
 from fastrbs.scene.link import Link
 
 _JUST_AFTER = 1e-9  # of the length; more than rounding
 
 
-class Account(NamedTuple):
-    """The power that the light takes from the medium, by where it goes, in watts.
-
-    output: through the output coupler.
-    obstacles: absorbed by each, from both directions.
-    diffraction: past the rims of the lenses, the stops and the medium. It includes what the surfaces of a
-        ``Retroreflector`` lose if their ``transmission`` is under 1.
-    medium: its own loss, 1 - internal_transmission on each pass.
-    reflector: not reflected by the mirror or missing it, and stopped by a room's other mirrors.
-    air: its attenuation.
-    """
-
+class _Terms(NamedTuple):
     output: float
     obstacles: Array
     diffraction: float
@@ -37,10 +27,40 @@ class Account(NamedTuple):
     reflector: float
     air: float
 
+
+class Account(_Terms):
+    """The power that the light takes from the medium, by where it goes, in watts.
+
+    output: through the output coupler.
+    obstacles: absorbed by each, from both directions.
+    diffraction: past the rims of the lenses, the stops and the medium, without landing on an obstacle.
+    medium: its own loss, 1 - internal_transmission on each pass.
+    reflector: not reflected by the mirror or missing it, and stopped by a room's other mirrors.
+    air: its attenuation.
+    coatings: lost by the lenses and surfaces whose ``transmission`` is under 1.
+
+    As a tuple it has the first six terms. ``coatings`` is read by its name, and ``total`` includes it.
+    """
+
+    coatings: float = 0.0
+
+    def __new__(cls, *terms: Any, coatings: float = 0.0, **named: Any) -> "Account":
+        account = super().__new__(cls, *terms, **named)
+        account.coatings = coatings
+        return account
+
+    def _replace(self, **terms: Any) -> "Account":
+        return Account(**{**self._asdict(), "coatings": self.coatings, **terms})
+
+    __replace__ = _replace
+
+    def __repr__(self) -> str:
+        return f"{super().__repr__()[:-1]}, coatings={self.coatings!r})"
+
     @property
     def total(self) -> float:
         """The sum of all the terms."""
-        return float(sum(np.sum(term) for term in self))
+        return float(sum(np.sum(term) for term in self)) + self.coatings
 
 
 class Face(NamedTuple):
@@ -67,7 +87,8 @@ class _Crossing(NamedTuple):
 def total_balance(accounts: Sequence[Account], obstacles: int) -> Account:
     """The sum of the power balances of any number of paths."""
     nothing = Account(output=0.0, obstacles=np.zeros(obstacles), diffraction=0.0, medium=0.0, reflector=0.0, air=0.0)
-    return Account._make(sum(terms) for terms in zip(nothing, *accounts, strict=True))
+    sums = (sum(terms) for terms in zip(nothing, *accounts, strict=True))
+    return Account(*sums, coatings=sum((account.coatings for account in accounts), 0.0))
 
 
 def power_balance_of(light: Light, link: Link, obstacles: int) -> tuple[Account, list[Face]]:
@@ -94,15 +115,36 @@ def power_balance_of(light: Light, link: Link, obstacles: int) -> tuple[Account,
     missing_receiver = outbound.passing - powers.on_coupler
     in_receiver = laser.reflectivity * powers.on_coupler - powers.sent_back
     missing_medium = inbound.passing - powers.entering
+    coatings = _lost_in_coatings(light, link)
     account = Account(
         output=(1 - laser.reflectivity) * powers.on_coupler,
         obstacles=absorbed,
-        diffraction=max(in_transmitter + missing_receiver + in_receiver + missing_medium, 0.0),
+        diffraction=max(in_transmitter + missing_receiver + in_receiver + missing_medium - coatings, 0.0),
         medium=before_gain + after_gain,
         reflector=outbound.reflector + inbound.reflector + on_mirrors,
         air=outbound.air + inbound.air,
+        coatings=coatings,
     )
     return account, faces
+
+
+def _lost_in_coatings(light: Light, link: Link) -> float:
+    """Surfaces that keep the share T, and behind which the power P is measured, have lost P (1 / T - 1)."""
+    near_train, far_train = (
+        math.prod(getattr(element, "transmission", 1.0) for element in train)
+        for train in (link.transmitter_optics, link.receiver_optics)
+    )
+    _, near_reflection = model_of(link.transmitter).transmissions
+    to_coupler, far_reflection = model_of(link.receiver).transmissions
+    powers = light.powers
+    passages = (
+        (powers.entering, near_train),
+        (powers.returning, near_reflection),
+        (powers.sent, near_train),
+        (powers.on_coupler, far_train * to_coupler),
+        (powers.sent_back, far_train * far_reflection / to_coupler),
+    )
+    return float(sum(power * (1 / kept - 1) for power, kept in passages))
 
 
 def place_along(link: Link, depth: float) -> Array:

@@ -112,6 +112,9 @@ POWER_DEFAULTS: dict[str, float] = {
 }
 
 
+_CLOSE_SPELLING = 0.7  # the share of their letters that two names have in common, as difflib counts it
+
+
 def _remedy(name: str) -> str:
     if name in {field.name for field in fields(GainMedium)}:
         return f"it belongs to the gain medium, so write GainMedium(..., {name}=...)"
@@ -119,7 +122,10 @@ def _remedy(name: str) -> str:
         return f"it places the receiver, so change the link's pose, or use sweep(link, {name}=...)"
     if name == "laser":
         return "only sweeps and searches have a choice of laser model, so leave it out"
-    nearest = difflib.get_close_matches(name, POWER_UNITS, n=3, cutoff=0.5)
+    if name in ("velocity", "speed"):
+        return "to move an obstacle, write transient(..., velocities={0: (vx, vy, vz)})"
+    nearest = difflib.get_close_matches(name, POWER_UNITS, n=3, cutoff=_CLOSE_SPELLING)
+    nearest = nearest or [known for known in POWER_UNITS if name in known.split("_")]
     return f"did you mean {' or '.join(nearest)}?" if nearest else f"use one of {', '.join(POWER_UNITS)}"
 
 

@@ -1,6 +1,7 @@
 """Where the power goes: the account, the irradiances, and rooms."""
 
 import math
+import pickle
 from dataclasses import replace
 
 import numpy as np
@@ -161,3 +162,23 @@ def test_bad_place_is_named():
             beam.irradiance(*arguments)
     with pytest.raises(UnitError, match="diameter"):
         beam.peak_irradiance(3.5)
+
+
+def test_coatings_have_a_term_of_their_own_and_an_account_still_unpacks_to_six():
+    def account(transmission):
+        front = rbs.Surface(2 * mm, 25.8 * mm, 5.3 * mm, 1.5066, transmission=transmission)
+        eye = rbs.Retroreflector.from_lens([front, rbs.Surface(2 * mm)], defocus=0.8 * mm)
+        beam = rbs.lase(rbs.Link(eye, eye, rbs.GainMedium(1.5 * mm, pump_radius=0.4 * mm), rbs.Pose(z=1.0)), 2, 0.98)
+        assert beam.account.total == pytest.approx(beam.extracted_power, rel=0.01)
+        return beam.account, beam.circulating_power
+
+    (clear, _), (coated, circulating) = account(1.0), account(0.997)
+    assert clear.coatings == 0
+    assert coated.coatings == pytest.approx(4 * 0.003 * circulating, rel=0.05)  # four crossings in a round trip
+    assert coated.diffraction < 0.2 * coated.coatings
+    output, obstacles, diffraction, medium, reflector, air = coated
+    assert coated.total == pytest.approx(
+        output + sum(obstacles) + diffraction + medium + reflector + air + coated.coatings
+    )
+    assert tuple(coated._asdict()) == coated._fields and "coatings=" in repr(coated)
+    assert pickle.loads(pickle.dumps(coated)).coatings == coated._replace(air=1.0).coatings == coated.coatings

@@ -7,6 +7,8 @@ import pytest
 
 import fastrbs as rbs
 from benchmarks.accuracy.random_links import random_obstructed_link
+from fastrbs.geometry.shadows import legs_of
+from fastrbs.optics.geometry.chief_ray import chief_ray_of
 from fastrbs.units import deg, mm
 from tests.reference.cases import edge_rod, paper_link, rows
 
@@ -147,3 +149,29 @@ def test_one_mirror_shadows_another():
     assert rbs.Room(mirrors, [HEAD]).solve(CLEAR).path == "none"
     side_by_side = [replace(WALL, point=(0.1, 0, z), size=(0.5, 0.5)) for z in (0.5, 1.0)]
     assert rbs.Room(side_by_side, [HEAD]).solve(CLEAR).path == "reflector 1"
+
+
+_SINGLET = rbs.Retroreflector.from_lens(
+    [rbs.Surface(11.4 * mm, 25.8 * mm, 5.3 * mm, 1.5066), rbs.Surface(11.4 * mm)], defocus=0.3 * mm
+)
+
+
+@pytest.mark.parametrize("eye", [_SINGLET, rbs.CatsEye(2 * mm, 51 * mm, defocus=0.3 * mm)], ids=["real", "thin"])
+@pytest.mark.parametrize("train", [(), (rbs.Gap(10 * mm), rbs.Aperture(3 * mm))], ids=["bare", "behind a stop"])
+@pytest.mark.parametrize(("z", "lit"), [(-0.07, True), (-0.04, False), (2.01, False), (2.04, False), (2.07, True)])
+def test_the_beam_reaches_to_the_first_glass_at_both_ends(eye, train, z, lit):
+    """Each end's glass is 51 mm behind its pupil."""
+    link = rbs.Link(eye, eye, rbs.GainMedium(1 * mm), rbs.Pose(z=2.0), transmitter_optics=train, receiver_optics=train)
+    finger = rbs.Rod((0, -0.05, z), (0, 0.05, z), 8 * mm)
+    assert gamma(link, finger) == (rbs.solve(link).gamma if lit else 0)
+
+
+@pytest.mark.parametrize("tilt", [0, 50 * deg])
+def test_the_beam_ends_on_a_ball_lens_whose_pupil_is_inside_it(tilt):
+    link = replace(CLEAR, receiver=rbs.Retroreflector.ball(5 * mm), pose=rbs.Pose(z=1.0, tilt_y=tilt))
+    path, ray, _ = chief_ray_of(link)
+    assert legs_of(path, ray)[0][0].last == pytest.approx(1.0 - 5 * mm)
+
+
+def test_a_transmitter_may_be_set_into_a_wall():
+    assert gamma(CLEAR, rbs.Reflector((0.3, 0, 0), (0, 0, 1))) == rbs.solve(CLEAR).gamma

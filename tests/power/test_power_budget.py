@@ -146,3 +146,11 @@ def test_a_misspelt_keyword_gets_its_nearest_name():
 def test_a_setting_of_the_medium_is_sent_to_the_medium():
     with pytest.raises(TypeError, match=r"GainMedium\(..., saturation_intensity="):
         rbs.lase(paper_link(), saturation_intensity=1e7)
+
+
+@pytest.mark.parametrize(
+    ("name", "remedy"), [("velocity", "velocities="), ("intensity", "use one of"), ("pump", "did you mean pump_power")]
+)
+def test_only_a_close_name_is_suggested(name, remedy):
+    with pytest.raises(TypeError, match=remedy):
+        rbs.transient(paper_link(), 1e-3, **{name: 1})

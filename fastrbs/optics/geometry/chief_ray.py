@@ -12,7 +12,7 @@ from fastrbs.optics.geometry.trains import Train, trains_of
 from fastrbs.optics.retroreflectors import model_of
 from fastrbs.scene.link import Link
 from fastrbs.scene.pose import Mount, tilts_of
-from fastrbs.scene.retroreflector import AnyRetroreflector
+from fastrbs.scene.retroreflector import AnyRetroreflector, Retroreflector, Surface
 from fastrbs.scene.scenery import Reflector, facing
 from fastrbs.waves.grid import rotation
 
@@ -46,7 +46,16 @@ def _sending_gate(train: Train, retroreflector: AnyRetroreflector, gain_radius: 
 @lru_cache(maxsize=64)
 def _gate(train: Train, retroreflector: AnyRetroreflector) -> Gate:
     bare = 0.0 if train.stops else float(model_of(retroreflector).pupil_distance)
-    return Gate(float(train.length), train.pupil_depth, train.field_of_view(retroreflector), bare)
+    distance, surface = first_surface(retroreflector)
+    view = train.field_of_view(retroreflector)
+    return Gate(float(train.length), train.pupil_depth, view, bare, distance, surface.curvature)
+
+
+def first_surface(retroreflector: AnyRetroreflector) -> tuple[float, Surface]:
+    """How many metres the first glass is behind the pupil, and its shape. A thin lens is flat."""
+    if isinstance(retroreflector, Retroreflector):
+        return float(-retroreflector.pupil), retroreflector.surfaces[0]
+    return float(retroreflector.focal_length), Surface(retroreflector.radius)
 
 
 def path_geometry(link: Link, mount: Mount, reflector: Reflector | None) -> PathGeometry:

@@ -57,7 +57,7 @@ def find_shadows(link: Link, path: PathGeometry, ray: ChiefRay, beam_radius: flo
         if covers:
             cause = Cause.MISSES_MIRROR if silhouette.obstacle == THE_REFLECTOR else Cause.BLOCKED
             return Darkness(cause, silhouette.obstacle, silhouette.depth)
-        # A body among the lenses acts at the port in front of them.
+        # A body among the lenses, or between a pupil and its glass, acts at the port in front of them.
         in_the_room = silhouette._replace(depth=min(max(silhouette.depth, 0.0), ray.length))
         if clips:
             clipping.append(in_the_room)
