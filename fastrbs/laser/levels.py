@@ -8,12 +8,13 @@ import numpy as np
 
 from fastrbs.arrays import Array
 from fastrbs.errors import LimitError
+from fastrbs.kernels.crystal import peak_gain_per_watt
 from fastrbs.laser.laser import Laser
 from fastrbs.laser.light import Light, light_of
 from fastrbs.laser.marching import FIELDS, March
-from fastrbs.laser.medium import peak_gain_per_watt
 from fastrbs.laser.settling import Settler
 from fastrbs.laser.work import Work
+from fastrbs.optics.medium import crystal_of
 
 _LEAST_START = 0.02  # of I_S: the noise at the start, however near the threshold is
 _LEAST_TRIPS = 40  # of each field, that the two coarsest levels need together
@@ -53,7 +54,7 @@ def outputs_of(lights: Sequence[Light]) -> Array:
 
 def settle(lasers: Sequence[Laser], pump_power: float, threshold: float, work: Work) -> Settled:
     """The steady state of beams that share one medium, pumped above their lowest ``threshold``."""
-    least_level = 2 if threshold * peak_gain_per_watt(lasers[0].gain) > _HIGH_GAIN else 1
+    least_level = 2 if threshold * peak_gain_per_watt(crystal_of(lasers[0].gain)) > _HIGH_GAIN else 1
     levels = settled_levels(lasers, pump_power, threshold, work)
     settled = next(levels)
     try:

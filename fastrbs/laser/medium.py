@@ -11,22 +11,15 @@ from functools import lru_cache
 import numpy as np
 
 from fastrbs.arrays import Array
+from fastrbs.kernels.crystal import peak_gain_per_watt
 from fastrbs.kernels.gain import MOST_GAIN, amplify, saturate, set_amplitude_gain
+from fastrbs.optics.medium import crystal_of
 from fastrbs.scene.parts import GainMedium
 from fastrbs.waves.edges import EDGE_PIXELS, band_limited_edge
 from fastrbs.waves.grid import Lattice, Pair
 
 _DARKEST_MASK = 1e-3  # points that the rim dims further count for nothing
 _LANCZOS_LOBES = 3  # of the interpolation between grids
-
-
-def peak_gain_per_watt(gain: GainMedium) -> float:
-    """The small-signal log gain of one pass on the axis, per watt of pump."""
-    area = math.pi * gain.radius**2
-    if gain.pump_radius is not None:
-        spread = 2 * (gain.radius / gain.pump_radius) ** 2
-        area *= -math.expm1(-spread) / spread
-    return gain.excitation_efficiency / (gain.saturation_intensity * area)
 
 
 def _disc_weights(lattice: Lattice, radius: float) -> Array:
@@ -69,7 +62,7 @@ class Medium:
         pitch = min(lattice.pitch for lattice in lattices)
         self.lattice = Lattice(max(2 * round(one.size * one.pitch / (2 * pitch)) for one in lattices), pitch)
         profile = np.exp(-2 * (self.lattice.coordinates / (gain.pump_radius or math.inf)) ** 2)
-        self.gain_per_watt = (peak_gain_per_watt(gain) * np.outer(profile, profile)).astype(np.float32)
+        self.gain_per_watt = (peak_gain_per_watt(crystal_of(gain)) * np.outer(profile, profile)).astype(np.float32)
         self.watts = _watts_per_intensity(gain, self.lattice)
         self.excess = np.zeros_like(self.gain_per_watt)
         self.beams = [BeamInMedium(gain, lattice) for lattice in lattices]

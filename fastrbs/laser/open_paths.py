@@ -9,9 +9,10 @@ from fastrbs.cavity.options import Options
 from fastrbs.cavity.room import Candidate, Room, candidates, no_path
 from fastrbs.cavity.solver import Notice, find_modes
 from fastrbs.errors import SamplingWarning
-from fastrbs.laser.medium import peak_gain_per_watt
+from fastrbs.kernels.crystal import peak_gain_per_watt
 from fastrbs.laser.threshold import Threshold, threshold_of
 from fastrbs.laser.work import Work
+from fastrbs.optics.medium import crystal_of
 from fastrbs.scene.link import Link
 
 MOST_NEEDED = 1e6  # the gain of one pass at the threshold; a hundredth of the most that the kernels give
@@ -38,7 +39,7 @@ class OpenPath(NamedTuple):
 
     def lases_alone(self, pump_power: float) -> bool:
         """Whether the pump is above the threshold, at a gain that the kernels can follow."""
-        needed = self.threshold.power * peak_gain_per_watt(self.link.gain)
+        needed = self.threshold.power * peak_gain_per_watt(crystal_of(self.link.gain))
         return pump_power > self.threshold.power and needed <= math.log(MOST_NEEDED)
 
 

@@ -12,11 +12,13 @@ from fastrbs.cavity.solver import find_modes
 from fastrbs.eigen.krylov import arnoldi
 from fastrbs.eigen.problem import Goal
 from fastrbs.errors import LimitError
+from fastrbs.kernels.crystal import peak_gain_per_watt
 from fastrbs.kernels.gain import MOST_GAIN
 from fastrbs.laser.laser import DEFAULT_ACCURACY, Laser, carried_over
 from fastrbs.laser.loaded_trip import LoadedTrip
-from fastrbs.laser.medium import Medium, peak_gain_per_watt
+from fastrbs.laser.medium import Medium
 from fastrbs.laser.work import Work
+from fastrbs.optics.medium import crystal_of
 from fastrbs.optics.round_trip import RoundTrip
 from fastrbs.optics.starts import start_states
 from fastrbs.power.laser import threshold_pump
@@ -73,7 +75,7 @@ def _gaussian_threshold(laser: Laser, loss: float, work: Work) -> Threshold:
     work.require(_LEAST_TRIPS * laser.cost(laser.level(first + 1)), "finding the threshold")
     cavity = _UnsaturatedCavity(laser, first, work)
     # The search starts where a uniform pump of the same peak would lase.
-    threshold = error = cavity.find_threshold(loss / peak_gain_per_watt(laser.gain))
+    threshold = error = cavity.find_threshold(loss / peak_gain_per_watt(crystal_of(laser.gain)))
     for level in range(first + 1, first + _MOST_LEVELS):
         if math.isinf(threshold):
             return Threshold(math.inf)
@@ -107,7 +109,7 @@ class _UnsaturatedCavity:
 
     def find_threshold(self, pump_power: float) -> float:
         """From a first guess, by the secant method, kept between the pumps that were found too low and too high."""
-        peak_per_watt = peak_gain_per_watt(self._medium.gain)
+        peak_per_watt = peak_gain_per_watt(crystal_of(self._medium.gain))
         low, high, last_pump, last_gain = 0.0, math.inf, None, 0.0
         for _ in range(_MOST_TRIALS):
             if pump_power * peak_per_watt > math.log(MOST_GAIN):

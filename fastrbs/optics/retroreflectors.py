@@ -93,7 +93,7 @@ class ThinLensModel:
         self.field_of_view = min(eye.radius / eye.focal_length, 1.0)
         # A defocus δ makes it a mirror of radius f² / δ at the pupil, which is a lens of f² / δ on a plane mirror.
         self.to_mirror = thin_lens(eye.defocus / eye.focal_length**2)
-        self.transmissions, self.turns_to_beam = (1.0, 1.0), False
+        self.transmissions, self.turns_to_beam = (eye.transmission, eye.transmission**2), False
 
     def view_within(self, radius: float) -> float:
         return self.field_of_view

@@ -6,7 +6,7 @@ import numpy as np
 
 from fastrbs.arrays import Array
 from fastrbs.kernels.phases import EVEN_TERMS, even_polynomial_phase
-from fastrbs.kernels.rays import ASPHERIC, LOST, chief_ray, find_rim, trace_pairs, traced_screen
+from fastrbs.kernels.rays import LOST, chief_ray, find_rim, meridional_frame, surface_record, trace_pairs, traced_screen
 from fastrbs.kernels.runtime.threads import run
 from fastrbs.optics.geometry.rays import BEARINGS, thin_lens
 from fastrbs.scene.retroreflector import Retroreflector
@@ -27,15 +27,23 @@ _FIT = np.linalg.pinv(_POWERS)
 _ALLOWED_MISFIT = 1e-4  # waves, at any node; beyond it every point of the grid is traced
 
 
-def prescription_of(eye: Retroreflector) -> Array:
-    """The surfaces as the rows that ``kernels.rays`` takes."""
-    rows = np.zeros((len(eye.surfaces), ASPHERIC + max(len(surface.aspheric) for surface in eye.surfaces)))
-    vertex = -eye.pupil
-    for row, surface in zip(rows, eye.surfaces, strict=True):
-        numbers = (vertex, surface.curvature, surface.conic, surface.index, surface.radius, *surface.aspheric)
-        row[: len(numbers)] = numbers
-        vertex += surface.thickness
-    return rows
+def prescription_of(eye: Retroreflector, transmitter: bool = False) -> Array:
+    """The surfaces as the records that ``kernels.rays`` takes, for a receiver or for a ``transmitter``.
+
+    A transmitter's own z points the other way, which reverses the sense of its tilts.
+    """
+    record = surface_record(max(len(surface.aspheric) for surface in eye.surfaces))
+    no_terms, sense = (0.0,) * record["aspheric"].shape[0], -1 if transmitter else 1
+    rows, vertex, index = [], -eye.pupil, 1.0
+    for surface in eye.surfaces:
+        about_x, about_y = sense * surface.tilt[0], sense * surface.tilt[1]
+        axis = math.cos(about_x) * math.sin(about_y), -math.sin(about_x), math.cos(about_x) * math.cos(about_y)
+        shape = surface.curvature, surface.conic, surface.radius
+        terms = len(surface.aspheric) if any(surface.aspheric) else 0
+        aspheric = (*surface.aspheric, *no_terms[len(surface.aspheric) :])
+        rows.append((*surface.decenter, vertex, *axis, *shape, index, surface.index, terms, aspheric))
+        vertex, index = vertex + surface.thickness, surface.index
+    return np.array(rows, record)
 
 
 class TracedModel:
@@ -49,12 +57,12 @@ class TracedModel:
         one_way = math.prod(surface.transmission for surface in eye.surfaces[:-1])
         self.transmissions: Pair = (one_way, one_way**2 * eye.surfaces[-1].transmission)
         self.turns_to_beam = True
-        self.aperture_radius = find_rim(self.surfaces, 0.0, 0.0, 1.0, 0.0)[0]
+        self.aperture_radius = find_rim(self.surfaces, meridional_frame(0.0, 0.0), (0.0, 0.0), 1.0, 0.0)[0]
         self.field_of_view = self.view_within(math.inf)
 
     def view_within(self, radius: float) -> float:
         def returns(sine: float) -> bool:
-            height, margin = chief_ray(self.surfaces, sine)
+            height, _, margin = chief_ray(self.surfaces, meridional_frame(sine, 0.0))
             return margin > 0 and abs(height) < radius * math.sqrt(1 - sine**2)
 
         inside = 0.0
@@ -80,7 +88,8 @@ class TracedFieldPoint:
 
     def __init__(self, model: TracedModel, carrier: Pair, turned: bool) -> None:
         self._surfaces, self._radius = model.surfaces, model.aperture_radius
-        self._sine = sine = math.hypot(*carrier)
+        self._frame = frame = meridional_frame(*carrier)
+        sine = math.hypot(*carrier)
         cosine = math.sqrt(1 - sine**2)
         x, y = (carrier[0] / sine, carrier[1] / sine) if sine else (1.0, 0.0)  # the tangential direction
         self._foreshortening = 1.0 if turned else cosine
@@ -90,11 +99,12 @@ class TracedFieldPoint:
             product((x, -y, y, x), (x / cosine, y / cosine, -y, x)) if turned and sine else NO_SHEAR
         )
 
-        self._chief = chief = chief_ray(self._surfaces, sine)[0]
-        self.chief_offset: Pair = chief * x / self._foreshortening, chief * y / self._foreshortening
-        rims = {side: find_rim(self._surfaces, sine, chief, side, 0.0) for side in (1.0, -1.0)}
+        self._chief = chief = chief_ray(self._surfaces, frame)[:2]
+        along = chief[0] / self._foreshortening
+        self.chief_offset: Pair = along * x - chief[1] * y, along * y + chief[1] * x
+        rims = {side: find_rim(self._surfaces, frame, chief, side, 0.0) for side in (1.0, -1.0)}
         side = min(rims, key=rims.__getitem__)
-        tip = max(find_rim(self._surfaces, sine, chief, 0.0, 1.0)[0], 1e-9)
+        tip = max(find_rim(self._surfaces, frame, chief, 0.0, 1.0)[0], 1e-9)
         waist = min(max(rims[side][0] / cosine, 1e-12), tip)
         center = (waist**2 - tip**2) / (2 * waist)
         self.aperture_center: Pair = (side * center * x, side * center * y)
@@ -104,7 +114,7 @@ class TracedFieldPoint:
 
     def _trace(self, t: Array, s: Array) -> Array:
         out = np.empty((4, t.size))
-        trace_pairs(out, self._surfaces, self._sine, self._chief, t.ravel(), s.ravel())
+        trace_pairs(out, self._surfaces, self._frame, self._chief, t.ravel(), s.ravel())
         return out.reshape(4, *t.shape)
 
     def _powers(self) -> Pair:
@@ -124,7 +134,7 @@ class TracedFieldPoint:
         radius = min(radius, lattice.size * lattice.pixel / 2)
         if (terms := self._fitted(radius, waves)) is not None:
             return run(even_polynomial_phase, screen, tuple(step / radius for step in axes), terms)
-        traced_screen(screen, self._surfaces, self._sine, self._chief, axes, waves, radius)
+        traced_screen(screen, self._surfaces, self._frame, self._chief, axes, waves, radius)
         return screen
 
     def _fitted(self, radius: float, waves: float) -> tuple[float, ...] | None:

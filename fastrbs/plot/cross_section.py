@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from fastrbs import checks
 from fastrbs.arrays import Array
-from fastrbs.kernels.rays import chief_ray, meridional_ray
+from fastrbs.kernels.rays import chief_ray, ray_points
 from fastrbs.optics.retroreflectors import model_of
 from fastrbs.optics.traced import prescription_of
 from fastrbs.plot.axes import given_or_new
@@ -95,7 +95,8 @@ def _ray(eye: AnyRetroreflector, angle: float, height: float) -> tuple[Array, bo
         rows = [(0.0, on_lens), (eye.focal_length, on_lens), (eye.focal_length + eye.mirror_distance, on_mirror)]
         return np.array(rows if abs(on_lens) <= eye.radius else rows[:2]), abs(on_lens) <= eye.radius
     surfaces, points = prescription_of(eye), np.empty((len(eye.surfaces) + 1, 2))
-    height += chief_ray(surfaces, sine)[0]
-    points[0] = -height * sine, height * cosine
-    reached = meridional_ray(points[1:], surfaces, sine, height)
+    frame = (cosine, 0.0, -sine), (0.0, 1.0, 0.0), (sine, 0.0, cosine)
+    t, s, _ = chief_ray(surfaces, frame)
+    points[0] = -(t + height) * sine, (t + height) * cosine
+    reached = ray_points(points[1:], surfaces, frame, t + height, s)
     return points[: reached + 1], reached == len(surfaces)

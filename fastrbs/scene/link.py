@@ -2,25 +2,29 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from functools import partial
+
+import numpy as np
 
 from fastrbs import checks
 from fastrbs.geometry.shadows import ON_THE_PLANE
-from fastrbs.geometry.vectors import inner, reflected, vector
+from fastrbs.geometry.vectors import ZERO, Vector, inner, reflected, vector
 from fastrbs.scene.parts import CatsEye, GainMedium, Mirror
 from fastrbs.scene.pose import Mount, Pose
-from fastrbs.scene.retroreflector import AnyRetroreflector, Retroreflector
+from fastrbs.scene.reprs import brief_repr
+from fastrbs.scene.retroreflector import AnyRetroreflector, Retroreflector, is_centred
 from fastrbs.scene.scenery import Obstacle, Reflector, clean_obstacles, height_above, point_text, unit
 from fastrbs.scene.train import Element, Gap, clean_train
 from fastrbs.units import nm
 
 _SHORTEST_LINK_WAVELENGTH = 10 * nm  # no lens passes less, and 1.064 * nm is a common mistake
+_TOUCHING = 1e-12  # m; parts that overlap by less than this only touch
 
 
 @dataclass(frozen=True)
 class Link:
-    """A resonant beam link: two retroreflectors, with the gain medium at the transmitter's pupil.
+    """A resonant beam link: two retroreflectors, with the gain medium in front of the transmitter's.
 
     wavelength: metres.
     reflector: if given, the beam goes by way of it and not directly.
@@ -61,6 +65,8 @@ class Link:
         if self.transmitter_optics or self.receiver_optics:
             _check_room_for_optics(self)
         _check_pupils(self)
+        if self.gain.length or self.gain.position is not None:
+            _check_room_for_medium(self)
 
     def __str__(self) -> str:
         rows: list[tuple[str, object]] = [("transmitter", self.transmitter), ("gain medium", self.gain)]
@@ -110,7 +116,7 @@ def _check_reflector(reflector: Reflector, mount: Mount, pose: Pose) -> None:
 
 def _check_pupils(link: Link) -> None:
     """Neither the gain medium nor a stop can lie within a retroreflector's own surfaces."""
-    if isinstance(link.transmitter, Retroreflector) and link.transmitter.pupil >= 0:
+    if isinstance(link.transmitter, Retroreflector) and link.gain.position is None and link.transmitter.pupil >= 0:
         if link.transmitter.surfaces[0].index == 1:
             raise ValueError(
                 f"the transmitter's first surface is a stop, {link.transmitter.pupil:.3g} m in front of its pupil, but "
@@ -119,7 +125,8 @@ def _check_pupils(link: Link) -> None:
             )
         raise ValueError(
             f"the transmitter's pupil is {link.transmitter.pupil:.3g} m behind its first surface, but the gain medium "
-            "sits at the pupil, which must be in front; use a flatter mirror, or use this design as the receiver"
+            "sits at the pupil, which must be in front; use a flatter mirror, use this design as the receiver, or give "
+            "the GainMedium a position in front of the glass"
         )
     if isinstance(link.receiver, Retroreflector):
         distance = 0.0
@@ -131,6 +138,38 @@ def _check_pupils(link: Link) -> None:
                     f"receiver_optics[{index}], a {element}, is inside the receiver: gaps count from its pupil, which "
                     f"is {link.receiver.pupil:.3g} m behind its first surface; begin with a Gap of at least that length"
                 )
+
+
+def _check_room_for_medium(link: Link) -> None:
+    eye, gain = link.transmitter, link.gain
+    x, y, z = medium_position(link)
+    if isinstance(eye, CatsEye):
+        behind = "the transmitter's lens", -eye.focal_length
+    else:  # the foremost point of the glass that lies behind the medium
+        heights = np.clip(math.hypot(x, y) + gain.radius * np.linspace(-1, 1, 9), 0, eye.radius)
+        behind = "the transmitter's first surface", eye.pupil - float(eye.surfaces[0].sag(heights).min())
+    ahead, distance = ("the receiver", path_length(link)), 0.0
+    for index, element in enumerate(link.transmitter_optics):
+        if not isinstance(element, Gap):
+            ahead = f"transmitter_optics[{index}]", distance
+            break
+        distance += element.length
+    _check_between(gain, z, gain.length / (2 * gain.index), behind, ahead)
+
+
+def _check_between(
+    gain: GainMedium, z: float, to_back: float, behind: tuple[str, float], ahead: tuple[str, float]
+) -> None:
+    """Refuse a medium at ``z``, with its back face ``to_back`` behind that, unless it lies between two named planes."""
+    lowest, highest = behind[1] + to_back, ahead[1] + to_back - gain.length
+    if lowest - _TOUCHING <= z <= highest + _TOUCHING:
+        return
+    remedy = f"give its position a z from {lowest * 1e3:.4g} mm to {highest * 1e3:.4g} mm"
+    raise ValueError(
+        f"the gain medium, with length={gain.length * 1e3:g} mm and its position at z = {z * 1e3:g} mm, does not fit "
+        f"between {behind[0]} at z = {behind[1] * 1e3:.4g} mm and {ahead[0]} at z = {ahead[1] * 1e3:.4g} mm, where "
+        f"there is room for {(ahead[1] - behind[1]) * 1e3:.4g} mm; {remedy if lowest <= highest else 'shorten it'}"
+    )
 
 
 def _check_room_for_optics(link: Link) -> None:
@@ -150,22 +189,45 @@ class Resonator:
     """A classic open resonator: two ``mirrors``, ``length`` metres apart, at a ``wavelength`` in metres.
 
     For equal mirrors the loss per transit is 1 - gamma.
+
+    gain: with a gain medium between its mirrors it is a laser, whose second mirror is the output coupler.
     """
 
     mirrors: tuple[Mirror, Mirror]
     length: float
     wavelength: float = 1064 * nm
+    gain: GainMedium | None = field(default=None, repr=False)
+
+    __repr__ = brief_repr
 
     def __post_init__(self) -> None:
         length = partial(checks.positive, unit="m")
         checks.fields(self, mirrors=_clean_mirrors, length=length, wavelength=checks.wavelength)
+        if self.gain is not None:
+            gain, z = checks.instance("gain", self.gain, GainMedium), medium_position(self)[2]
+            _check_between(gain, z, gain.length / 2, ("the first mirror", 0.0), ("the second mirror", self.length))
 
     def __str__(self) -> str:
         title = f"Resonator, {self.length:g} m long, at {self.wavelength / nm:g} nm"
-        return _table(title, [("m1", self.mirrors[0]), ("m2", self.mirrors[1])])
+        medium = [] if self.gain is None else [("gain medium", self.gain)]
+        return _table(title, [("m1", self.mirrors[0]), *medium, ("m2", self.mirrors[1])])
 
 
 Cavity = Link | Resonator
+
+
+def medium_position(cavity: Cavity) -> Vector:
+    """The gain medium's ``position`` in metres, or its default in this kind of cavity."""
+    assert cavity.gain is not None
+    default = ZERO if isinstance(cavity, Link) else (0.0, 0.0, cavity.gain.length / 2)
+    return cavity.gain.position or default
+
+
+def is_round(cavity: Cavity) -> bool:
+    """Whether this is a link whose parts are all centred on their axes, and whose medium is a sheet at the pupil."""
+    if not isinstance(cavity, Link) or cavity.gain.length or any(medium_position(cavity)):
+        return False
+    return is_centred(cavity.transmitter) and is_centred(cavity.receiver)
 
 
 def _clean_mirrors(name: str, value: object) -> tuple[Mirror, ...]:

@@ -8,12 +8,16 @@ from typing import Any
 
 from fastrbs import checks
 from fastrbs.scene import train
+from fastrbs.scene.reprs import brief_repr
 from fastrbs.units import Meant
 
 _LONGEST_EYE = 2.0  # m; any focal length in millimetres is a larger number
 _LARGEST_MIRROR = 0.45  # m; a gravitational-wave detector's mirror passes, and half a millimetre typed as 0.5 does not
 _LARGEST_MIRROR_TILT = 0.05  # rad; a mirror's tilt is paraxial
 _LONGEST_LIFETIME = 0.05  # s; erbium's 10 ms passes, and 0.23 typed for milliseconds does not
+_LONGEST_CRYSTAL = 0.45  # m; a gas tube passes, and half a millimetre typed as 0.5 does not
+_LARGEST_INDEX = 10.0  # germanium has 4
+_FARTHEST_OFF_AXIS = 0.045  # m; a twentieth of a millimetre typed as 0.05 does not pass
 _NARROWEST_LINE = 1e6  # Hz; any width typed in gigahertz or as a wavelength is a smaller number
 
 
@@ -35,6 +39,7 @@ class CatsEye:
     lens: "parabolic", the paper's, which has spherical aberration; or "ideal", which has none.
     defocus: in place of mirror_distance, how far the mirror is behind the focus, in metres. It stays as it is when the
         focal length is changed.
+    transmission: the share of the power that one crossing of the lens keeps.
     """
 
     radius: float
@@ -42,13 +47,14 @@ class CatsEye:
     mirror_distance: float = AtFocus()
     lens: str = "parabolic"
     defocus: float = field(default=None, compare=False)  # type: ignore[assignment]
+    transmission: float = 1.0
     # Not a field. ``dataclasses.replace`` reads it off the old eye, which tells what the user has changed.
     _placement: InitVar[tuple[float, float] | None] = field(default=None, kw_only=True)
 
     def __post_init__(self, _placement: tuple[float, float] | None) -> None:
         length = partial(checks.size, largest=_LONGEST_EYE)
         lens = partial(checks.choice, options=("parabolic", "ideal"))
-        checks.fields(self, radius=checks.size, focal_length=length, lens=lens)
+        checks.fields(self, radius=checks.size, focal_length=length, lens=lens, transmission=checks.fraction)
         distance, defocus = _given_of(self.mirror_distance, self.defocus, self.focal_length, _placement)
         if isinstance(distance, float) and isinstance(defocus, float) and defocus == distance - self.focal_length:
             defocus = None  # to the last bit, so both were read off one eye, as ``dataclasses.asdict`` does
@@ -74,13 +80,13 @@ class CatsEye:
     def __repr__(self) -> str:
         """With only one of the two ways to place the mirror, so that it can be pasted back."""
         placed_by = "defocus" if isinstance(self.mirror_distance, Derived) else "mirror_distance"
-        names = ("radius", "focal_length", placed_by, "lens")
+        names = ("radius", "focal_length", placed_by, "lens", *["transmission"] * (self.transmission < 1))
         return f"CatsEye({', '.join(f'{name}={getattr(self, name)!r}' for name in names)})"
 
     def __str__(self) -> str:
         return (
             f"cat's eye, radius {self.radius * 1e3:g} mm, {self.lens} lens of {self.focal_length * 1e3:g} mm, "
-            f"mirror at {self.mirror_distance * 1e3:g} mm"
+            f"mirror at {self.mirror_distance * 1e3:g} mm{train.transmission_text(self.transmission)}"
         )
 
 
@@ -127,22 +133,50 @@ def _clean_defocus(given: Any, focal_length: float) -> float:
     return defocus
 
 
+def refractive_index(name: str, value: Any, least: float = 1.0) -> float:
+    """A checked refractive index."""
+    if isinstance(value, str):
+        raise TypeError(
+            f"{name} must be a refractive index, not the name {value!r}; look it up in the maker's data for your "
+            "wavelength (for N-BK7 at 1064 nm it is 1.5066)"
+        )
+    return checks.within(name, value, least, _LARGEST_INDEX)
+
+
+def off_axis(name: str, value: Any) -> float:
+    """A checked sideways shift of either sign, in metres."""
+    clean = checks.number(name, value, "m")
+    if abs(clean) <= _FARTHEST_OFF_AXIS:
+        return clean
+    complaint = f"is in metres, so this is likely a unit slip; for millimetres write {clean:g} * mm"
+    return checks.unless_meant(name, value, clean, complaint)
+
+
 @dataclass(frozen=True)
 class GainMedium:
-    """The gain medium, a thin sheet at the transmitter's pupil. Only its radius and its lens affect gamma.
+    """The gain medium: a thin sheet at the transmitter's pupil, or a crystal of some ``length`` at any ``position``.
 
-    The paper gives none of the defaults: they are assumptions, for a wavelength of 1064 nm.
+    Only its size, its place, its index and its lens affect gamma. The paper gives none of the defaults: they are
+    assumptions, for a wavelength of 1064 nm.
 
     radius: metres.
     saturation_intensity: I_S, in W/m².
     excitation_efficiency: η_excit, the share of the pump power that is stored in the medium.
     overlap_efficiency: η_b, the share of that which the beam can reach. Only the paper's formula uses it.
     internal_transmission: γ_S, the share of the power that survives one pass.
-    pump_radius: the 1/e² radius of a Gaussian pump, in metres; by default the pump is uniform. The paper's formula
-        ignores it.
+    pump_radius: the 1/e² radius of a Gaussian pump, in metres; by default the pump is uniform. Whatever the pump's
+        width, ``pump_power`` is the power that is absorbed within the medium. The paper's formula ignores the width.
     thermal_lens: the focal length of a thin lens on the medium, of either sign, in metres; by default there is none.
     lifetime: of the upper laser level, in seconds. It does not affect a steady state.
     linewidth: the full width of the gain line, in hertz. It does not affect a steady state.
+    length: of a cylinder along the axis, in metres. Its faces are flat, and reflect nothing.
+    index: its refractive index, which has no effect without a length.
+    pump_absorption: per metre. The pump enters by the back face, and its density falls as
+        exp(-pump_absorption × depth). By default it does not fall.
+    position: (x, y, z) of its centre, in metres. In a ``Link`` this is in the transmitter's coordinates, and is the
+        place where the centre appears from the retroreflector, length / (2 index) in front of the back face. The
+        default is the pupil. In a ``Resonator`` it is the true place, measured from the first mirror, and by default
+        the back face is on that mirror. The pump and the thermal lens move with it.
     """
 
     radius: float
@@ -154,6 +188,12 @@ class GainMedium:
     thermal_lens: float | None = None
     lifetime: float = 100e-6
     linewidth: float = 250e9
+    length: float = field(default=0.0, repr=False)
+    index: float = field(default=1.0, repr=False)
+    pump_absorption: float = field(default=0.0, repr=False)
+    position: tuple[float, float, float] | None = field(default=None, repr=False)
+
+    __repr__ = brief_repr
 
     def __post_init__(self) -> None:
         checks.fields(
@@ -167,6 +207,10 @@ class GainMedium:
             thermal_lens=_or_none(train.focal_length),
             lifetime=_lifetime,
             linewidth=_linewidth,
+            length=_crystal_length,
+            index=refractive_index,
+            pump_absorption=partial(checks.not_negative, unit="1/m"),
+            position=_position,
         )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -175,11 +219,28 @@ class GainMedium:
 
     def __str__(self) -> str:
         text = f"radius {self.radius * 1e3:g} mm, saturation intensity {self.saturation_intensity * 1e-4:g} W/cm²"
+        if self.length:
+            text += f", {self.length * 1e3:g} mm long with index {self.index:g}"
+        if self.position is not None:
+            text += f", at ({', '.join(f'{value * 1e3:g}' for value in self.position)}) mm"
+        if self.pump_absorption:
+            text += f", pump absorption {self.pump_absorption * 1e-3:g} per mm"
         if self.pump_radius is not None:
             text += f", Gaussian pump of radius {self.pump_radius * 1e3:g} mm"
         if self.thermal_lens is not None:
             text += f", thermal lens of {self.thermal_lens:g} m"
         return text
+
+
+def _crystal_length(name: str, value: Any) -> float:
+    return checks.not_negative(name, value, "m") and checks.size(name, value, largest=_LONGEST_CRYSTAL)
+
+
+def _position(name: str, value: Any) -> tuple[float, float, float] | None:
+    if value is None:
+        return None
+    x, y, z = checks.sequence(name, value, 3)
+    return off_axis(name, x), off_axis(name, y), checks.number(name, z, "m")
 
 
 def _saturation_intensity(name: str, value: Any) -> float:

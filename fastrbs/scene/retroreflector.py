@@ -3,7 +3,8 @@
 import math
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -12,11 +13,12 @@ import numpy as np
 from fastrbs import checks
 from fastrbs.arrays import Array
 from fastrbs.scene.optiland_lens import surfaces_of
-from fastrbs.scene.parts import CatsEye
+from fastrbs.scene.parts import CatsEye, off_axis, refractive_index
+from fastrbs.scene.reprs import brief_repr
 from fastrbs.scene.zemax_lens import read_lens
 
 _LONGEST = 2.0  # m, of a thickness or a focal length; any such length in millimetres is a larger number
-_LARGEST_INDEX = 10.0  # germanium has 4
+_LARGEST_TILT = 0.4  # rad; half a degree or half a milliradian typed as 0.5 does not pass
 _WIDEST_SPOT = 0.25  # of the beam's width, on the mirror; a wider spot is not near a focus
 _BALL_CAP = 0.99  # of a ball's radius: its clear radius, which lets a chief ray in at up to 82°
 _TOUCHING = 1e-9  # m; surfaces that cross by less than this only touch
@@ -31,15 +33,6 @@ def _curvature_radius(name: str, value: Any) -> float:
     return clean
 
 
-def _index(name: str, value: Any, least: float = 1.0) -> float:
-    if isinstance(value, str):
-        raise TypeError(
-            f"{name} must be a refractive index, not the name {value!r}; look it up in the maker's data for your "
-            "wavelength (for N-BK7 at 1064 nm it is 1.5066)"
-        )
-    return checks.within(name, value, least, _LARGEST_INDEX)
-
-
 def _indices(name: str, value: Any) -> dict[str | int, float]:
     """Indices by a glass's name in upper case, or by the number of a surface."""
     if not isinstance(value, Mapping):
@@ -47,7 +40,7 @@ def _indices(name: str, value: Any) -> dict[str | int, float]:
     indices: dict[str | int, float] = {}
     for key, index in value.items():
         glass = key.strip().upper() if isinstance(key, str) else checks.count(f"a key of {name}", key)
-        indices[glass] = _index(f"{name}[{key!r}]", index)
+        indices[glass] = refractive_index(f"{name}[{key!r}]", index)
     return indices
 
 
@@ -73,6 +66,11 @@ class Surface:
         coefficient of rⁿ for millimetres by 1000ⁿ⁻¹.
     transmission: the share of the power that one crossing keeps. For the mirror it is the share that a reflection
         keeps, apart from the laser's ``output_reflectivity``.
+    decenter: (x, y) by which the surface is moved sideways with its clear aperture, in metres.
+    tilt: its turns about x and about y, in radians. It turns about its own vertex, by the right-handed Ry·Rx.
+
+    The axes of ``decenter`` and ``tilt`` are the end's own: those of the mount for a transmitter, whose +z points into
+    the room, and those of the pose for a receiver, whose +z points away from the room. Other surfaces stay in place.
     """
 
     radius: float
@@ -82,6 +80,10 @@ class Surface:
     conic: float = 0.0
     aspheric: Sequence[float] = ()
     transmission: float = 1.0
+    decenter: tuple[float, float] = field(default=(0.0, 0.0), repr=False)
+    tilt: tuple[float, float] = field(default=(0.0, 0.0), repr=False)
+
+    __repr__ = brief_repr
 
     def __post_init__(self) -> None:
         checks.fields(
@@ -89,10 +91,12 @@ class Surface:
             radius=checks.size,
             curvature_radius=_curvature_radius,
             thickness=_thickness,
-            index=_index,
+            index=refractive_index,
             conic=checks.number,
             aspheric=_coefficients,
             transmission=checks.fraction,
+            decenter=partial(checks.pair, check=off_axis),
+            tilt=partial(checks.pair, check=partial(checks.angle, largest=_LARGEST_TILT)),
         )
         if (1 + self.conic) * (self.radius * self.curvature) ** 2 > 1:
             widest = abs(self.curvature_radius) / math.sqrt(1 + self.conic)
@@ -116,6 +120,10 @@ class Surface:
     def __str__(self) -> str:
         shape = f"curvature radius {self.curvature_radius * 1e3:g} mm" if self.curvature else "flat"
         shape += (f", conic {self.conic:g}" if self.conic else "") + (", aspheric" if any(self.aspheric) else "")
+        if any(self.decenter):
+            shape += f", decentred ({self.decenter[0] * 1e3:g}, {self.decenter[1] * 1e3:g}) mm"
+        if any(self.tilt):
+            shape += f", tilted ({self.tilt[0] * 1e3:g}, {self.tilt[1] * 1e3:g}) mrad"
         return f"radius {self.radius * 1e3:g} mm, {shape}, then {self.thickness * 1e3:g} mm of index {self.index:g}"
 
 
@@ -219,7 +227,7 @@ class Retroreflector:
 
         With a ``defocus``, the mirror is instead a concentric sphere in air, that many metres behind the focus.
         """
-        radius, index = checks.size("radius", radius), _index("index", index, least=1.01)
+        radius, index = checks.size("radius", radius), refractive_index("index", index, least=1.01)
         front, back = Surface(_BALL_CAP * radius, radius, 2 * radius, index), Surface(_BALL_CAP * radius, -radius)
         focal_length = index * radius / (2 * (index - 1))  # from the centre
         if defocus is None:
@@ -338,7 +346,13 @@ class Retroreflector:
         return (
             f"retroreflector of {len(self.surfaces)} surfaces, radius {self.radius * 1e3:g} mm, focal length "
             f"{self.focal_length * 1e3:.4g} mm, defocus {round(self.defocus * 1e6, 1) + 0:g} µm"
+            f"{'' if is_centred(self) else ', with surfaces out of line'}"
         )
 
 
 AnyRetroreflector = CatsEye | Retroreflector  # the kinds of part that may be a link's transmitter or receiver
+
+
+def is_centred(eye: AnyRetroreflector) -> bool:
+    """Whether all its surfaces are centred on its axis, and square to it."""
+    return isinstance(eye, CatsEye) or not any(any(surface.decenter + surface.tilt) for surface in eye.surfaces)

@@ -13,7 +13,7 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import fields, replace
 from enum import IntEnum
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -21,16 +21,24 @@ from fastrbs import checks
 from fastrbs.arrays import Array
 from fastrbs.power.power_budget import POWER_DEFAULTS
 from fastrbs.power.settings import LASER_SETTINGS, POWER_UNITS
-from fastrbs.scene.link import Link
-from fastrbs.scene.parts import AtFocus, CatsEye, Derived
+from fastrbs.scene.link import Cavity, Link, Resonator, medium_position
+from fastrbs.scene.parts import AtFocus, CatsEye, Derived, Mirror
 from fastrbs.scene.pose import Mount, Pose, polar_of, position_from, with_facing, with_tilts
 from fastrbs.scene.retroreflector import Retroreflector
 from fastrbs.scene.scenery import Ball, Reflector, Rod, core, facing, height_above
-from fastrbs.sweeps.prescriptions import SURFACE_NAME, check_place, edited_retroreflector, surface_number
+from fastrbs.sweeps.prescriptions import (
+    ELEMENT_NAME,
+    SURFACE_NAME,
+    check_place,
+    edited_retroreflector,
+    misalignment,
+    surface_number,
+)
 from fastrbs.units import Meant
 
 # The field names and indices that lead from a link to a number: ("mount", "aim", 0) is link.mount.aim[0].
 Place = tuple[Any, ...]
+AnyCavity = TypeVar("AnyCavity", bound=Cavity)
 
 
 class Scope(IntEnum):
@@ -69,7 +77,10 @@ def _vector(prefix: str, unit: str, scope: Scope, *place: Any) -> dict[str, Para
 SIDES = ("transmitter", "receiver")
 POLAR = ("distance", "field_angle", "azimuth")  # in place of x, y and z: the pose as the link's mount sees it
 _TILTS = ("tilt_x", "tilt_y")
-_OF_AN_END = ("radius", "focal_length", "mirror_distance", "defocus")
+_OF_AN_END = {"radius": "m", "focal_length": "m", "mirror_distance": "m", "defocus": "m", "transmission": "1"}
+_OF_A_MIRROR = {"radius": "m", "curvature_radius": "m", "curvature": "1/m", "tilt_x": "rad", "tilt_y": "rad"}
+_ONLY_OF_A_RESONATOR = ("length", "mirrors")  # fields
+_OF_A_RESONATOR = (*_ONLY_OF_A_RESONATOR, "wavelength", "gain")
 
 PARAMETERS = {
     **{axis: _row("m", POSE, "pose", axis) for axis in "xyz"},
@@ -86,12 +97,17 @@ PARAMETERS = {
     "reflector_width": _row("m", SURROUNDINGS, "reflector", "size", 0),
     "reflector_height": _row("m", SURROUNDINGS, "reflector", "size", 1),
     "attenuation": _row("1/m", SURROUNDINGS, "attenuation"),
-    **{name: Parameter("m", OPTICS, tuple((side, name) for side in SIDES)) for name in _OF_AN_END},
-    **{f"{side}_{name}": _row("m", OPTICS, side, name) for side in SIDES for name in _OF_AN_END},
+    **{name: Parameter(unit, OPTICS, tuple((side, name) for side in SIDES)) for name, unit in _OF_AN_END.items()},
+    **{f"{side}_{name}": _row(unit, OPTICS, side, name) for side in SIDES for name, unit in _OF_AN_END.items()},
     "wavelength": _row("m", OPTICS, "wavelength"),
     "gain_radius": _row("m", OPTICS, "gain", "radius"),
+    "gain_length": _row("m", OPTICS, "gain", "length"),
+    "gain_index": _row("1", OPTICS, "gain", "index"),
+    **_vector("gain_", "m", OPTICS, "gain", "position"),
+    "length": _row("m", OPTICS, "length"),
     "thermal_lens": Parameter("m", OPTICS, (("gain", "thermal_lens"),), may_be_infinite=True),
     "pump_radius": Parameter("m", LASER, (("gain", "pump_radius"),), may_be_infinite=True),
+    "pump_absorption": _row("1/m", LASER, "gain", "pump_absorption"),
     "saturation_intensity": _row("W/m^2", LASER, "gain", "saturation_intensity"),
     "excitation_efficiency": _row("1", LASER, "gain", "excitation_efficiency"),
     "overlap_efficiency": _row("1", LASER, "gain", "overlap_efficiency"),
@@ -105,13 +121,24 @@ def _surface_row(*groups: str) -> Parameter:
     return Parameter(unit, OPTICS, (place,), may_be_infinite=place[-1] == "curvature_radius")
 
 
+def _element_row(side: str, index: str, key: str) -> Parameter:
+    unit, place = misalignment(side, "elements", index, key)
+    return _row(unit, OPTICS, *place)
+
+
+def _mirror_row(index: str, key: str) -> Parameter:
+    return Parameter(_OF_A_MIRROR[key], OPTICS, (("mirrors", int(index), key),), key == "curvature_radius")
+
+
 # The rows of the names that hold an index, as functions of the groups that their pattern matches.
 _INDEXED: dict[str, Callable[..., Parameter]] = {
     r"obstacle(\d*)_(x|y|z|radius)": lambda index, key: _row("m", SURROUNDINGS, "obstacles", int(index or 0), key),
-    r"((?:transmitter|receiver)_optics)(\d+)_(length|focal_length|radius)": (
-        lambda train, index, key: _row("m", OPTICS, train, int(index), key)
+    r"((?:transmitter|receiver)_optics)(\d+)_(length|focal_length|radius|transmission)": (
+        lambda train, index, key: _row("1" if key == "transmission" else "m", OPTICS, train, int(index), key)
     ),
     SURFACE_NAME: _surface_row,
+    ELEMENT_NAME: _element_row,
+    rf"mirror(\d+)_({'|'.join(_OF_A_MIRROR)})": _mirror_row,
 }
 
 
@@ -135,10 +162,14 @@ def list_of_names() -> str:
         "The link's obstacles, in metres: obstacle_x, obstacle_y, obstacle_z and obstacle_radius for the first, and "
         "obstacle1_x and so on for later ones.",
         "Lenses, gaps and apertures, by their place in the list, in metres: transmitter_optics0_length, "
-        "receiver_optics2_focal_length, receiver_optics2_radius and so on.",
+        "receiver_optics2_focal_length, receiver_optics2_radius and so on. A lens also has a _transmission.",
         "The surfaces of a Retroreflector, counted from 0: receiver_surface0_curvature_radius, and likewise _curvature "
-        "(its inverse), _radius, _thickness, _index, _conic, _transmission and _aspheric0. The mirror stays behind the "
-        "last surface where it was, unless a defocus is given too.",
+        "(its inverse), _radius, _thickness, _index, _conic, _transmission, _aspheric0, _decenter_x, _decenter_y, "
+        "_tilt_x and _tilt_y. The mirror stays behind the last surface where it was, unless a defocus is given too.",
+        "Its elements, which are the runs of surfaces that glass joins: receiver_element0_decenter_x, _decenter_y, "
+        "_tilt_x and _tilt_y. These move the element as one, about its first vertex, and add to its surfaces' own.",
+        "A Resonator has its length, the numbers of its gain medium and its laser, and those of its two mirrors: "
+        "mirror0_radius, mirror1_curvature_radius, and likewise _curvature, _tilt_x and _tilt_y.",
     ]
     filled = (textwrap.fill(text, 100) for text in paragraphs)
     return "\n\n".join(filled).replace("\0", " ")  # the stand-in has kept each unit on the line of its name
@@ -158,14 +189,23 @@ def within(names: Collection[str], *scopes: Scope) -> list[str]:
     return [name for name in names if parameter(name).scope in scopes]
 
 
-def value_of(link: Link, name: str) -> float:
+def value_of(link: Cavity, name: str) -> float:
     """A parameter's value in the link, or its default. A length that has no effect, being left out, is infinite."""
     if name in POWER_DEFAULTS:
         return float(POWER_DEFAULTS[name])
+    match place := parameter(name).places[0]:
+        case (_, "elements", *_):
+            return 0.0
+        case ("gain", "position", axis):
+            return medium_position(link)[axis]
     value: Any = link
-    for key in parameter(name).places[0]:
-        value = _read(value, key, link.mount)
+    for key in place:
+        value = _read(value, key, _mount_of(link))
     return math.inf if value is None else float(value)
+
+
+def _mount_of(link: Cavity) -> Mount:
+    return link.mount if isinstance(link, Link) else Mount()
 
 
 def _read(part: Any, key: Any, mount: Mount) -> Any:
@@ -176,6 +216,8 @@ def _read(part: Any, key: Any, mount: Mount) -> Any:
             return polar_of(part, mount)[key]
         case Pose(), _:
             return getattr(with_facing(part, mount) if key == "facing" else with_tilts(part, mount), key)
+        case Mirror(), "curvature":
+            return 1 / part.curvature_radius
         case Reflector(), "distance":
             return height_above(part, mount.position, mount.position)
         case Ball() | Rod(), "x" | "y" | "z":
@@ -183,7 +225,7 @@ def _read(part: Any, key: Any, mount: Mount) -> Any:
     return getattr(part, key)
 
 
-def with_values(link: Link, values: Mapping[str, float], pose: Pose | None = None) -> Link:
+def with_values(link: AnyCavity, values: Mapping[str, float], pose: Pose | None = None) -> AnyCavity:
     """The link with these parameters changed. Keywords of the power budget are ignored. Check angles beforehand.
 
     Each part is changed once, with all of its new numbers, so that no state in between is refused.
@@ -191,6 +233,17 @@ def with_values(link: Link, values: Mapping[str, float], pose: Pose | None = Non
     pose: takes the place of the link's own, before the changes.
     """
     edits = _edits_of(values)
+    if link.gain is not None and (moves := edits.get("gain", {}).get("position")):
+        # A resonator's default place follows the crystal's length.
+        resting = medium_position(link)
+        if link.gain.position is None and isinstance(link, Resonator):
+            resting = (0.0, 0.0, edits["gain"].get("length", link.gain.length) / 2)
+        edits["gain"]["position"] = tuple(moves.get(axis, own) for axis, own in enumerate(resting))
+    if not isinstance(link, Link):
+        return _edited(link, edits, Mount())
+    for side in SIDES:
+        if side in edits and isinstance(eye := getattr(link, side), Retroreflector):
+            edits[side] = edited_retroreflector(eye, edits[side], side)
     # Tilts, polar coordinates and the reflector's distance are measured from the new mount.
     mount = edits["mount"] = _edited(link.mount, edits.get("mount", link.mount), link.mount)
     if pose is not None:
@@ -232,8 +285,9 @@ def _edited(part: Any, edits: Any, mount: Mount) -> Any:
             part, edits = with_tilts(part, mount), edits | tilts
         case CatsEye() if "defocus" in edits or "mirror_distance" in edits:  # either takes the place of both
             edits = {"defocus": None, "mirror_distance": None} | edits
-        case Retroreflector():
-            return edited_retroreflector(part, edits)
+        case Mirror() if "curvature" in edits:
+            curvature = edits.pop("curvature")
+            edits["curvature_radius"] = 1 / curvature if curvature else math.inf
         case Reflector() if "distance" in edits:
             distance = edits.pop("distance")
             return _at_distance(_edited(part, edits, mount), distance, mount)
@@ -277,17 +331,26 @@ def clean_values(name: str, given: Any, allow_nan: bool = False) -> Array:
     return values
 
 
-def check_name(link: Link, name: Any) -> None:
+def check_name(link: Cavity, name: Any) -> None:
     """Refuse a name that is no parameter of this link."""
     try:
         places = parameter(str(name)).places
     except KeyError:
-        known = [*PARAMETERS, "obstacle_x", "obstacle_y", "obstacle_z", "obstacle_radius", *_train_names(link)]
+        known = _usual_names(link)
         nearest = difflib.get_close_matches(str(name).strip().lower(), known, n=3, cutoff=0.5)
         remedy = f"did you mean {' or '.join(nearest)}?" if nearest else "help(fastrbs.sweep) lists them"
         remedy = "for saturated watts, write laser='saturated'" if name == "saturated" else remedy
         raise ValueError(f"{name!r} is not a parameter of a link or its power budget; {remedy}") from None
+    if isinstance(link, Resonator):
+        if places and (places[0][0] not in _OF_A_RESONATOR or (name.startswith("mirror") and places[0][1] > 1)):
+            raise ValueError(
+                f"{name} is no number of a Resonator; it has length, wavelength, the numbers of its gain medium, and "
+                "names such as mirror0_tilt_x and mirror1_curvature_radius for its first and second mirror"
+            )
+        return
     for place in places:
+        if place[0] in _ONLY_OF_A_RESONATOR:
+            raise ValueError(f"{name} is a Resonator's; for a Link use distance, gain_length or a name of its surfaces")
         if place[0] in SIDES:
             check_place(link, name, place)
     match places:
@@ -303,6 +366,15 @@ def check_name(link: Link, name: Any) -> None:
         case [(train, index, key)] if train.endswith("_optics") and f"{train}{index}_{key}" not in _train_names(link):
             remedy = f"use one of {', '.join(_train_names(link))}" if _train_names(link) else "give the link some"
             raise ValueError(f"{name} is no number of the link's optics, which count from 0; {remedy}")
+
+
+def _usual_names(link: Cavity) -> list[str]:
+    """Names of this cavity's parameters, to suggest in place of a misspelt one."""
+    if isinstance(link, Resonator):
+        own = [name for name, row in PARAMETERS.items() if not row.places or row.places[0][0] in _OF_A_RESONATOR]
+        return [*own, *(f"mirror{index}_{key}" for index in (0, 1) for key in _OF_A_MIRROR)]
+    own = [name for name in PARAMETERS if name != "length"]
+    return [*own, "obstacle_x", "obstacle_y", "obstacle_z", "obstacle_radius", *_train_names(link)]
 
 
 def _train_names(link: Link) -> list[str]:
@@ -322,14 +394,17 @@ def check_together(names: Collection[str]) -> None:
         raise ValueError("facing_x, facing_y and facing_z turn the receiver as the tilts do; give one kind only")
     if set(names) & set(POLAR) and set(names) & set("xyz"):
         raise ValueError("distance, field_angle and azimuth place the receiver as x, y and z do; give one kind only")
+    for index in (0, 1):
+        if {f"mirror{index}_curvature", f"mirror{index}_curvature_radius"} <= set(names):
+            raise ValueError("a mirror's curvature and curvature_radius say the same thing; give one of them")
     for side in SIDES:
         if {(side, "defocus"), (side, "mirror_distance")} <= given:
             raise ValueError(f"defocus and mirror_distance both place the {side}'s mirror; give one of them")
 
 
-def mirror_left_behind(link: Link, names: Collection[str]) -> str | None:
+def mirror_left_behind(link: Cavity, names: Collection[str]) -> str | None:
     """A warning's text, if these parameters change a focal length and leave its mirror where it was placed."""
-    for side in SIDES:
+    for side in SIDES if isinstance(link, Link) else ():
         changed = {name.removeprefix(f"{side}_") for name in names}
         distance = getattr(link, side).mirror_distance
         placed = not isinstance(distance, AtFocus | Derived)

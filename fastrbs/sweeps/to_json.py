@@ -6,7 +6,7 @@ spelled out: named parts are a list of objects with a "name", which keeps their 
 the other fields is null. The stores of the first release hold the same form with no version, and their named parts in
 an object.
 
-Version 2 adds the type "dict", whose "entries" are parts and settings by name, and the names in ``_SINCE_VERSION_2``.
+Version 2 adds the type "dict", whose "entries" are parts and settings by name. ``_ADDED`` has what each version adds.
 A new field is left out while it has its default. A text gets the lowest version that holds it, so that an earlier
 release reads all that it can understand.
 """
@@ -37,7 +37,7 @@ from fastrbs.scene.train import Aperture, Gap, Lens
 from fastrbs.sweeps.parameters import parameter
 from fastrbs.units import Meant, MeantArray, exactly
 
-VERSION_KEY, VERSION = "fastrbs_json_version", 2
+VERSION_KEY, VERSION = "fastrbs_json_version", 3
 PARTS = (
     Link,
     Room,
@@ -57,7 +57,14 @@ PARTS = (
     Surface,
 )
 SETTINGS = "dict"  # the "type" of a dict of parts and settings
-_SINCE_VERSION_2 = {SETTINGS, "lifetime", "linewidth", "steering", "Retroreflector", "Surface"}  # types and fields
+# The version that added a type, or a field of a type.
+_ADDED = {
+    **dict.fromkeys((SETTINGS, "Retroreflector", "Surface"), 2),
+    **dict.fromkeys(("GainMedium.lifetime", "GainMedium.linewidth", "Reflector.steering"), 2),
+    **dict.fromkeys(("GainMedium.length", "GainMedium.index", "GainMedium.pump_absorption", "GainMedium.position"), 3),
+    **dict.fromkeys(("Surface.decenter", "Surface.tilt", "CatsEye.transmission", "Lens.transmission"), 3),
+    "Resonator.gain": 3,
+}
 _DEEPEST = 6  # levels of lists and dicts in a setting
 
 
@@ -109,8 +116,9 @@ def _write(path: Path, text: str) -> None:
 def _version_of(item: Any) -> int:
     """The lowest version of the format that holds this."""
     if isinstance(item, dict):
-        is_new = _SINCE_VERSION_2 & {*item, item.get("type")}
-        return 2 if is_new else _version_of(list(item.values()))
+        kind = str(item.get("type"))
+        names = [kind, *(f"{kind}.{key}" for key in item)]
+        return max(_version_of(list(item.values())), *(_ADDED.get(name, 1) for name in names))
     return max(map(_version_of, item), default=1) if isinstance(item, list) else 1
 
 
@@ -121,7 +129,8 @@ def _plain(value: Any) -> Any:
         entries = {
             field.name: _plain(getattr(value, field.name))
             for field in fields(kind)
-            if field.init and not (field.name in _SINCE_VERSION_2 and getattr(value, field.name) == field.default)
+            if field.init
+            and not (f"{kind.__name__}.{field.name}" in _ADDED and getattr(value, field.name) == field.default)
         }
         return {"type": kind.__name__, **entries}
     if isinstance(value, Mapping):

@@ -8,7 +8,7 @@ import pytest
 import fastrbs as rbs
 from fastrbs.kernels.masks import fade_oval
 from fastrbs.kernels.phases import EVEN_TERMS, even_polynomial_phase
-from fastrbs.kernels.rays import LOST, chief_ray, meridional_ray, trace_pairs, traced_screen
+from fastrbs.kernels.rays import LOST, chief_ray, meridional_frame, ray_points, trace_pairs, traced_screen
 from fastrbs.optics.retroreflectors import model_of
 from fastrbs.optics.traced import prescription_of
 from fastrbs.units import deg, mm
@@ -23,7 +23,8 @@ def traced(eye, t, s=0.0, sine=0.0):
     """Rows of W, its two slopes and the margin."""
     t, s = (np.array(part, float) for part in np.broadcast_arrays(np.atleast_1d(t), s))
     surfaces, out = prescription_of(eye), np.empty((4, t.size))
-    trace_pairs(out, surfaces, sine, chief_ray(surfaces, sine)[0], t, s)
+    frame = meridional_frame(sine, 0.0)
+    trace_pairs(out, surfaces, frame, chief_ray(surfaces, frame)[:2], t, s)
     return out
 
 
@@ -52,9 +53,10 @@ def test_spherical_aberration_is_twice_seidels(lens):
 def coddington_powers(eye, sine):
     """Half of the C of a reflection, by Coddington's equations as ray matrices: tangential and sagittal."""
     surfaces, points = prescription_of(eye), np.empty((len(eye.surfaces) + 1, 2))
-    chief = chief_ray(surfaces, sine)[0]
+    frame = meridional_frame(sine, 0.0)
+    chief = chief_ray(surfaces, frame)[0]
     points[0] = -chief * sine, chief * math.sqrt(1 - sine**2)
-    assert meridional_ray(points[1:], surfaces, sine, chief) == len(surfaces)
+    assert ray_points(points[1:], surfaces, frame, chief, 0.0) == len(surfaces)
     powers = []
     for tangential in (True, False):
         matrix, index, angle = np.eye(2), 1.0, math.asin(sine)
@@ -125,7 +127,8 @@ def test_the_fitted_screen_is_the_traced_one():
     eye, sine, lattice = EYES["singlet"], 0.08, Lattice(48, 0.2 * mm, (1.0, 0.1, 0.0, 0.9))
     fitted = model_of(eye).at((sine, 0.0), turned=True).pupil_screen(lattice, 1e6, np.dtype(complex), 4 * mm)
     surfaces, exact = prescription_of(eye), np.empty_like(fitted)
-    traced_screen(exact, surfaces, sine, chief_ray(surfaces, sine)[0], (0.2 * mm, 0.0, 0.02 * mm, 0.18 * mm), 1e6, 4e-3)
+    frame, axes = meridional_frame(sine, 0.0), (0.2 * mm, 0.0, 0.02 * mm, 0.18 * mm)
+    traced_screen(exact, surfaces, frame, chief_ray(surfaces, frame)[:2], axes, 1e6, 4e-3)
     x, y = np.meshgrid(lattice.coordinates, lattice.coordinates)
     t, s = x + 0.1 * y, 0.9 * y
     inside = np.hypot(t, s) < 3.99 * mm

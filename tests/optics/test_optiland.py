@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import fastrbs as rbs
-from fastrbs.kernels.rays import _follow
+from fastrbs.kernels.rays import _follow, meridional_frame
 from fastrbs.kernels.runtime.jit import lean_kernel
 from fastrbs.optics.traced import prescription_of
 from fastrbs.units import deg, mm, nm
@@ -37,14 +37,14 @@ def test_skew_rays_and_their_paths_agree(optic):
 
     eye = rbs.Retroreflector.from_optiland(optic, 1064 * nm)
     surfaces, sine, cosine = prescription_of(eye), math.sin(4 * deg), math.cos(4 * deg)
-    follow = lean_kernel(lambda surfaces, sine, t, s, crossings: _follow(surfaces, sine, t, s, crossings))
+    follow = lean_kernel(lambda surfaces, frame, t, s, crossings: _follow(surfaces, frame, t, s, crossings))
     t, s = np.array([0.0, 3.0, -5.0, 1.0]), np.array([0.0, 4.0, 2.0, -7.0])
     ones = np.ones(4)
     rays = RealRays(t * cosine, s, eye.pupil / mm - t * sine, sine * ones, 0 * ones, cosine * ones, ones, 1.064 * ones)
     for surface in list(optic.surfaces.surfaces)[1:-1]:
         surface.trace(rays)
     for ray in range(4):
-        point, direction, path, _ = follow(surfaces, sine, t[ray] * mm, s[ray] * mm, 3)
+        point, direction, path, _ = follow(surfaces, meridional_frame(sine, 0.0), t[ray] * mm, s[ray] * mm, 3)
         expected = np.array([rays.x[ray], rays.y[ray], rays.z[ray] - eye.pupil / mm, rays.opd[ray]]) * mm
         assert (*point, path) == pytest.approx(expected, abs=1e-11)
         assert direction == pytest.approx((rays.L[ray], rays.M[ray], rays.N[ray]), abs=1e-9)

@@ -92,7 +92,7 @@ def test_a_refused_value_leaves_the_file_alone(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "complaint"),
     [
-        ('version": 1', 'version": 3', "version 3.*upgrade"),
+        ('version": 1', 'version": 4', "version 4.*upgrade"),
         ('version": 1', 'version": "1"', "whole number"),
         ('"Rod"', '"os.system"', r"Link.obstacles\[1\] has the unknown \"type\" 'os.system'; use one of"),
         ('"type": "Pose",', "", 'Link.pose has no "type"'),

@@ -15,12 +15,12 @@ from tests.sweeps.sweeping import SMALL
 WALL = rbs.Reflector((0.1, 0, 1), (-1, 0, 0), size=(0.2, 0.3))
 BODIES = [rbs.Ball((0, 0, 1), 0.05), rbs.Rod((0, 1, 1), (1, 2, 1), 0.01)]
 LINK = replace(paper_link(x=-0.02, y=0.03), reflector=WALL, obstacles=BODIES, transmitter_optics=[rbs.Gap(0.01)])
-NAMES = [*PARAMETERS, "obstacle_radius", "obstacle1_y", "transmitter_optics0_length"]
+NAMES = [*sorted(PARAMETERS.keys() - {"length"}), "obstacle_radius", "obstacle1_y", "transmitter_optics0_length"]
 
 
 @pytest.mark.parametrize("name", [name for name in NAMES if parameter(name).places and name != "reflector_radius"])
 def test_every_number_of_a_link_can_be_set_and_read_back(name):
-    value = min(0.9 * value_of(LINK, name), 0.2) or 1e-4
+    value = 1.5 if name == "gain_index" else min(0.9 * value_of(LINK, name), 0.2) or 1e-4
     changed = with_values(LINK, {name: value})
     assert value_of(changed, name) == pytest.approx(value)
     assert changed != LINK
