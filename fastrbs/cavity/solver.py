@@ -17,7 +17,7 @@ from fastrbs.errors import ConvergenceWarning, FastrbsWarning, LimitError, Sampl
 from fastrbs.kernels.runtime.blas import serial_blas
 from fastrbs.optics.channels.direct import can_cross, model_error
 from fastrbs.optics.ends.cats_eye import spherical_aberration
-from fastrbs.optics.gaussian import contained_gaussian, within_the_modes
+from fastrbs.optics.gaussian import contained_gaussian, reach_of_modes, within_the_modes
 from fastrbs.optics.geometry.darkness import Darkness
 from fastrbs.optics.layout import Layout, lay_out
 from fastrbs.scene.link import Cavity, Link, Resonator
@@ -38,7 +38,9 @@ def announced(found: list[Mode], notices: list[Notice]) -> list[Mode]:
 
 def find_modes(cavity: Cavity, options: Options, count: int) -> tuple[list[Mode], list[Notice]]:
     """The modes, and the warnings that they call for."""
-    layout = lay_out(checks.instance("cavity", cavity, Link, Resonator), accuracy=options.accuracy, lossless=True)
+    checks.instance("cavity", cavity, Link, Resonator)
+    beam_radii = reach_of_modes(count, options.accuracy) if isinstance(cavity, Resonator) else None
+    layout = lay_out(cavity, accuracy=options.accuracy, lossless=True, beam_radii=beam_radii)
     if isinstance(layout, Darkness):
         assert isinstance(cavity, Link)
         reason = layout.words(obstacle_names(cavity.obstacles))

@@ -10,10 +10,9 @@ from fastrbs import checks
 from fastrbs.arrays import Array
 from fastrbs.geometry.chief_ray import FAR_SIDE, RECEIVER_VIEW, TRANSMITTER_VIEW, ChiefRay, ray_verdict
 from fastrbs.geometry.vectors import FORWARD, Vector, cross, inner, length_of
-from fastrbs.optics.gaussian import mirror_radii
 from fastrbs.optics.geometry.chief_ray import chief_ray_of
 from fastrbs.optics.geometry.darkness import darkness_of
-from fastrbs.optics.geometry.rays import RayMatrix, gap, thin_lens
+from fastrbs.optics.geometry.rays import RayMatrix, gap, mirror_radii, thin_lens
 from fastrbs.optics.geometry.trains import Train, trains_of
 from fastrbs.optics.retroreflectors import RetroreflectorModel, model_of
 from fastrbs.scene.link import Cavity, Link, Resonator, path_length

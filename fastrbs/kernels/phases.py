@@ -10,6 +10,7 @@ from fastrbs.kernels.runtime.jit import helper, kernel
 _SINE = tuple((-1.0) ** n / math.factorial(2 * n + 1) for n in range(9, -1, -1))
 _COSINE = tuple((-1.0) ** n / math.factorial(2 * n) for n in range(10, -1, -1))
 EVEN_TERMS = [(i, j) for i in range(6, -1, -1) for j in range(6 - i, -1, -1)][:-1]  # in the order of Horner's rule
+TWISTED_TERMS = [(i, j) for i in range(3, -1, -1) for j in range(3 - i, -1, -1)]
 
 
 @helper
@@ -74,8 +75,10 @@ def pupil_phase(start: int, stop: int, out: Array, x: Array, metric: tuple, foca
 
 
 @kernel
-def even_polynomial_phase(start: int, stop: int, out: Array, axes: tuple, terms: tuple) -> None:
+def even_polynomial_phase(start: int, stop: int, out: Array, axes: tuple, terms: tuple, twisted: tuple | None) -> None:
     """out = exp(2πi Σ terms[n] t²ⁱ s²ʲ), for the (i, j) of ``EVEN_TERMS``; zero where t² + s² ≥ 1.
+
+    If given, t s Σ twisted[n] t²ⁱ s²ʲ is added to that sum, for the (i, j) of ``TWISTED_TERMS``.
 
     A step along a row moves (t, s) by axes[:2], and a step down a column by axes[2:]. The centre is at index n // 2.
     """
@@ -89,13 +92,18 @@ def even_polynomial_phase(start: int, stop: int, out: Array, axes: tuple, terms:
             for column in range(1, line.size):
                 line[column] = out[opposite, 2 * middle - column]
         for column in range(columns):
-            u, v = (first_t + column * axes[0]) ** 2, (first_s + column * axes[1]) ** 2
+            t, s = first_t + column * axes[0], first_s + column * axes[1]
+            u, v = t * t, s * s
             turns = c[0] * u + (c[1] * v + c[2])
             turns = turns * u + ((c[3] * v + c[4]) * v + c[5])
             turns = turns * u + (((c[6] * v + c[7]) * v + c[8]) * v + c[9])
             turns = turns * u + ((((c[10] * v + c[11]) * v + c[12]) * v + c[13]) * v + c[14])
             turns = turns * u + (((((c[15] * v + c[16]) * v + c[17]) * v + c[18]) * v + c[19]) * v + c[20])
             turns = turns * u + ((((((c[21] * v + c[22]) * v + c[23]) * v + c[24]) * v + c[25]) * v + c[26]) * v)
+            if twisted is not None:
+                d = twisted
+                odd = (d[0] * u + (d[1] * v + d[2])) * u + ((d[3] * v + d[4]) * v + d[5])
+                turns += t * s * (odd * u + (((d[6] * v + d[7]) * v + d[8]) * v + d[9]))
             line[column] = _phasor(turns, 1.0 if u + v < 1 else 0.0)
 
 

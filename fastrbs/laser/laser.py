@@ -7,12 +7,14 @@ import numpy as np
 
 from fastrbs.arrays import Array
 from fastrbs.optics.channels.direct import model_error
+from fastrbs.optics.ends.train import TrainEnd
 from fastrbs.optics.geometry.silhouettes import Silhouette
 from fastrbs.optics.layout import Layout, lay_out
+from fastrbs.optics.medium import PlacedMedium
 from fastrbs.optics.resolution import GROWTH, Demand, Resolution, choose_resolution
 from fastrbs.optics.round_trip import RoundTrip, state_side
 from fastrbs.resources import require_memory
-from fastrbs.scene.link import Cavity, Link
+from fastrbs.scene.link import Cavity
 from fastrbs.scene.parts import GainMedium
 
 DEFAULT_ACCURACY = 0.01
@@ -54,7 +56,7 @@ class Laser(NamedTuple):
     def along(cls, link: Cavity, reflectivity: float, accuracy: float, gamma: float = 0.0) -> "Laser":
         """The laser of a link that is not dark, and whose first passive mode has this ``gamma``."""
         whole, returning = (lay_out(link, whole, accuracy=_WINDOW_SHARE * accuracy) for whole in (True, False))
-        assert isinstance(link, Link) and isinstance(whole, Layout) and isinstance(returning, Layout)
+        assert link.gain is not None and isinstance(whole, Layout) and isinstance(returning, Layout)
         loss = min(_LOSS_RATIO * (1 - gamma) + _LEAST_MODE_LOSS, _MOST_MODE_LOSS)
         layout = returning._replace(ends=(whole.ends[0], returning.ends[1]))
         laser = cls(layout, whole, link.gain, reflectivity, accuracy, mean_gamma=1 - loss)
@@ -63,6 +65,12 @@ class Laser(NamedTuple):
         both = laser, laser._replace(layout=whole)
         cost, whole_cost = (one.cost(one._sampling(0)) for one in both)
         return both[whole_cost <= _NEARLY_WHOLE * cost]
+
+    @property
+    def medium(self) -> PlacedMedium:
+        """The gain medium as this laser's beam meets it."""
+        assert self.layout.medium is not None
+        return self.layout.medium
 
     @property
     def crossing_share(self) -> float:
@@ -119,7 +127,8 @@ class Laser(NamedTuple):
         # Between focusing ends, the steepest ray that stays inside the apertures has the geometric mean of two angles.
         across = layout.apart / 2 / layout.fresnel**2
         trapped = math.sqrt(across * max(end.frequency_shift for end in layout.ends))
-        magnification = layout.ends[0].clear_radius / self.gain.radius
+        near = layout.ends[0]
+        magnification = near.clear_radius / self.gain.radius if isinstance(near, TrainEnd) else 1.0
         guided = _PUMP_BAND / (magnification * (self.gain.pump_radius or math.inf))
         return max(trapped, guided) + GROWTH**level / layout.fresnel
 

@@ -46,7 +46,7 @@ class Light(NamedTuple):
 
 def _plan(laser: Laser, resolution: Resolution, excess: Array, lattice: Lattice) -> LoadedTrip:
     trip = RoundTrip(laser.layout, resolution)
-    medium = Medium(laser.gain, [trip.transmitter.lattice])
+    medium = Medium.of([laser], [trip])
     medium.set_excess(resampled_excess(excess, lattice, medium.lattice))
     return LoadedTrip(laser, trip, medium.beams[0])
 

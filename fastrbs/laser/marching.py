@@ -89,7 +89,7 @@ class March:
 
     def __init__(self, lasers: Sequence[Laser], resolutions: Sequence[Resolution], pump_power: float) -> None:
         trips = [RoundTrip(laser.layout, level) for laser, level in zip(lasers, resolutions, strict=True)]
-        self.medium = Medium(lasers[0].gain, [trip.transmitter.lattice for trip in trips])
+        self.medium = Medium.of(lasers, trips)
         self.beams = [LoadedTrip(*parts) for parts in zip(lasers, trips, self.medium.beams, strict=True)]
         self.states = [np.zeros((0, *trip.shape), SINGLE) for trip in trips]
         self.pump_power, self.age, self.memory = pump_power, 0, 0

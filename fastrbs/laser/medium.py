@@ -11,21 +11,21 @@ from functools import lru_cache
 import numpy as np
 
 from fastrbs.arrays import Array
-from fastrbs.kernels.crystal import peak_gain_per_watt
+from fastrbs.kernels.crystal import crossing_of, gain_map
 from fastrbs.kernels.gain import MOST_GAIN, amplify, saturate, set_amplitude_gain
-from fastrbs.optics.medium import crystal_of
+from fastrbs.laser.laser import Laser
+from fastrbs.optics.medium import PlacedMedium, crystal_of
+from fastrbs.optics.round_trip import RoundTrip
 from fastrbs.scene.parts import GainMedium
-from fastrbs.waves.edges import EDGE_PIXELS, band_limited_edge
 from fastrbs.waves.grid import Lattice, Pair
 
 _DARKEST_MASK = 1e-3  # points that the rim dims further count for nothing
 _LANCZOS_LOBES = 3  # of the interpolation between grids
 
 
-def _disc_weights(lattice: Lattice, radius: float) -> Array:
-    """The weights that sum a smooth intensity over a disc."""
-    ones = np.ones((lattice.size, lattice.size), np.complex64)
-    return lattice.clip(ones, (0.0, 0.0), radius, EDGE_PIXELS * lattice.pixel, band_limited_edge()).real.copy()
+def _outline(placed: PlacedMedium, lattice: Lattice) -> Array:
+    """The weights that sum a smooth intensity over the medium."""
+    return placed.clip(np.ones((lattice.size, lattice.size), np.complex64), lattice).real.copy()
 
 
 def resampled(values: Array, source: Lattice, target: Lattice) -> Array:
@@ -51,21 +51,34 @@ def _interpolation(source: Lattice, target: Lattice) -> Array:
 
 
 class Medium:
-    """The medium on a grid that is as fine and as wide as each of the ``lattices`` of its beams.
+    """The medium on a grid that is as fine and as wide as that of each of its beams.
+
+    Beams in different directions cross different parts of a thick crystal. The sheet is that of the first beam.
 
     gain_per_watt: the small-signal log gain g₀ of one pass. It runs on past the rim, which the beams' own masks draw.
+    watts: the weights that sum an intensity over the medium, to a power in watts.
     excess: G - 1 for one pass, which holds a low gain more exactly than G would.
     """
 
-    def __init__(self, gain: GainMedium, lattices: Sequence[Lattice]) -> None:
+    def __init__(self, gain: GainMedium, lattices: Sequence[Lattice], placed: Sequence[PlacedMedium] = ()) -> None:
+        placed = placed or [PlacedMedium(gain.radius, 0.0)] * len(lattices)
         self.gain, self.half_pass = gain, math.sqrt(gain.internal_transmission)
         pitch = min(lattice.pitch for lattice in lattices)
         self.lattice = Lattice(max(2 * round(one.size * one.pitch / (2 * pitch)) for one in lattices), pitch)
-        profile = np.exp(-2 * (self.lattice.coordinates / (gain.pump_radius or math.inf)) ** 2)
-        self.gain_per_watt = (peak_gain_per_watt(crystal_of(gain)) * np.outer(profile, profile)).astype(np.float32)
-        self.watts = _watts_per_intensity(gain, self.lattice)
+        crystal, sines, (x, y) = crystal_of(gain), placed[0].sines, placed[0].axis
+        self.gain_per_watt = np.empty((self.lattice.size, self.lattice.size), np.float32)
+        gain_map(self.gain_per_watt, tuple(crystal), sines, self.lattice.coordinates - x, self.lattice.coordinates - y)
+        # Inside the crystal, the light that crosses a unit of the plane's area has a cross-section of cos θ′.
+        saturation = gain.saturation_intensity * crossing_of(crystal, *sines).inner_cosine
+        outlines = [_outline(one, self.lattice) for one in (placed if gain.length else placed[:1])]
+        self.watts = np.max(outlines, axis=0) * np.float32(saturation * pitch**2)
         self.excess = np.zeros_like(self.gain_per_watt)
-        self.beams = [BeamInMedium(gain, lattice) for lattice in lattices]
+        self.beams = [BeamInMedium(*parts, saturation) for parts in zip(placed, lattices, strict=True)]
+
+    @classmethod
+    def of(cls, lasers: Sequence[Laser], trips: Sequence[RoundTrip]) -> "Medium":
+        """The medium that these lasers share, each on its own round trip."""
+        return cls(lasers[0].gain, [trip.transmitter.lattice for trip in trips], [laser.medium for laser in lasers])
 
     def take_intensity(self) -> Array:
         """The sum of all the intensities that have arrived at the two faces since the last call."""
@@ -96,15 +109,18 @@ class Medium:
 
 
 class BeamInMedium:
-    """The medium as one beam meets it, on that beam's own lattice."""
+    """The medium as one beam meets it, on that beam's own lattice.
 
-    def __init__(self, gain: GainMedium, lattice: Lattice) -> None:
-        self.lattice, self._watts = lattice, _watts_per_intensity(gain, lattice)
-        self.disc = _disc_weights(lattice, gain.radius)
+    saturation: the watts through a square metre of the medium's plane that give the saturation intensity.
+    """
+
+    def __init__(self, placed: PlacedMedium, lattice: Lattice, saturation: float) -> None:
+        self.placed, self.lattice, self.disc = placed, lattice, _outline(placed, lattice)
+        self._watts = self.disc * np.float32(saturation * lattice.pitch**2)
         self.amplitude_gain, self.deposit = np.ones_like(self.disc), np.zeros_like(self.disc)
         # A squared field is in watts per point. The light from the retroreflector has passed the medium's band-limited
         # rim, which dims it where the true light ends sharply; left so, it would leave too much gain at the rim.
-        self._from_room = np.full_like(self.disc, 1 / (gain.saturation_intensity * lattice.pitch**2))
+        self._from_room = np.full_like(self.disc, 1 / (saturation * lattice.pitch**2))
         self.undimming = 1 / np.maximum(self.disc**2, _DARKEST_MASK**2)
         self._from_reflector = self._from_room * self.undimming
 
@@ -115,8 +131,3 @@ class BeamInMedium:
     def pass_outward(self, field: Array) -> Pair:
         """The same for the light from the transmitter's retroreflector."""
         return amplify(field, self.deposit, self.amplitude_gain, self._from_reflector, self._watts)
-
-
-def _watts_per_intensity(gain: GainMedium, lattice: Lattice) -> Array:
-    """The weights that sum an intensity over the medium, to a power in watts."""
-    return _disc_weights(lattice, gain.radius) * np.float32(gain.saturation_intensity * lattice.pitch**2)

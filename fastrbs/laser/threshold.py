@@ -12,7 +12,7 @@ from fastrbs.cavity.solver import find_modes
 from fastrbs.eigen.krylov import arnoldi
 from fastrbs.eigen.problem import Goal
 from fastrbs.errors import LimitError
-from fastrbs.kernels.crystal import peak_gain_per_watt
+from fastrbs.kernels.crystal import crossing_of, peak_gain_per_watt
 from fastrbs.kernels.gain import MOST_GAIN
 from fastrbs.laser.laser import DEFAULT_ACCURACY, Laser, carried_over
 from fastrbs.laser.loaded_trip import LoadedTrip
@@ -22,7 +22,6 @@ from fastrbs.optics.medium import crystal_of
 from fastrbs.optics.round_trip import RoundTrip
 from fastrbs.optics.starts import start_states
 from fastrbs.power.laser import threshold_pump
-from fastrbs.scene.link import Link
 from fastrbs.scene.parts import GainMedium
 
 _TOLERANCE = 3e-3  # of a threshold
@@ -47,9 +46,9 @@ class Threshold(NamedTuple):
 
 
 def threshold_of(mode: Mode, reflectivity: float, work: Work) -> Threshold:
-    """The threshold of the link that has this passive mode."""
-    assert isinstance(mode.cavity, Link)
+    """The threshold of the laser that has this passive mode."""
     gain = mode.cavity.gain
+    assert gain is not None
     if reflectivity * mode.gamma == 0:
         return Threshold(math.inf)
     loss = -math.log(math.sqrt(reflectivity) * gain.internal_transmission * mode.gamma)
@@ -57,8 +56,12 @@ def threshold_of(mode: Mode, reflectivity: float, work: Work) -> Threshold:
         return _gaussian_threshold(Laser.along(mode.cavity, reflectivity, DEFAULT_ACCURACY, mode.gamma), loss, work)
     if _TOLERANCE * loss < mode.error and loss < _LOW_LOSS:
         (mode,), _ = find_modes(mode.cavity, Options(accuracy=max(_TOLERANCE * loss, _FINEST_GAMMA)), 1)
-    power = _uniform_threshold(gain, mode.gamma, reflectivity)
-    return Threshold(power, error=power - _uniform_threshold(gain, min(mode.gamma + mode.error, 1), reflectivity))
+    assert mode._solution is not None and mode._solution.layout.medium is not None
+    # An oblique ray's way through a crystal is longer by 1 / cos θ′, and so is its gain.
+    cosine = crossing_of(crystal_of(gain), *mode._solution.layout.medium.sines).inner_cosine
+    gammas = mode.gamma, min(mode.gamma + mode.error, 1)
+    power, lowest = (cosine * _uniform_threshold(gain, gamma, reflectivity) for gamma in gammas)
+    return Threshold(power, error=power - lowest)
 
 
 def _uniform_threshold(gain: GainMedium, gamma: float, reflectivity: float) -> float:
@@ -101,7 +104,7 @@ class _UnsaturatedCavity:
 
     def __init__(self, laser: Laser, level: int, work: Work, coarser: "_UnsaturatedCavity | None" = None) -> None:
         self.trip, self.uncertainty, self._work = RoundTrip(laser.layout, laser.level(level)), 0.0, work
-        self._medium = Medium(laser.gain, [self.trip.transmitter.lattice])
+        self._medium = Medium.of([laser], [self.trip])
         self._loaded = LoadedTrip(laser, self.trip, self._medium.beams[0])
         self._fresh = start_states(self.trip, laser.layout, 1, confined=False)
         self._fresh /= np.linalg.norm(self._fresh)

@@ -13,13 +13,11 @@ import numpy as np
 from fastrbs.optics.ends.cats_eye import EyeEnd
 from fastrbs.optics.ends.mirror import MirrorEnd
 from fastrbs.optics.ends.window import Source, Window
-from fastrbs.optics.geometry.rays import RayMatrix, gap
+from fastrbs.optics.geometry.rays import gap, mirror_radii, off_confocal
 from fastrbs.optics.layout import Layout
-from fastrbs.units import Meant
 from fastrbs.waves.grid import Pair
 
 _CLEAR_RADII = 1.9  # beam radii to the nearest rim; a tighter aperture tells the modes apart by their loss
-_CONFOCAL = 1e-6  # in g
 _CUT_OFF_SHARE = 0.01  # of the accuracy: the power that a mode may have beyond the part of a mirror that is kept
 _FADE_ZONES = 1.5  # as in soft_edge
 _SPARE_RADII = 1.0  # more, so that the field near the cut is right too
@@ -41,29 +39,11 @@ class Gaussian(NamedTuple):
     on_mirrors: tuple[Pair, Pair]
 
 
-def _off_confocal(g1: float, g2: float) -> Pair:
-    """A confocal cavity's beam is the limit of a symmetric one's."""
-    return (_CONFOCAL, _CONFOCAL) if max(abs(g1), abs(g2)) < _CONFOCAL else (g1, g2)
-
-
-def mirror_radii(g1: float, g2: float, fresnel_squared: float) -> Pair | None:
-    """The 1/e amplitude radii on the two mirrors, for λB = ``fresnel_squared``; None unless the cavity is stable.
-
-    w₁² = (λB / π) √(g₂ / (g₁ (1 - g₁g₂))), as in Kogelnik and Li, Laser Beams and Resonators, Appl. Opt. 5, 1966.
-    """
-    g1, g2 = _off_confocal(g1, g2)
-    if not 0 < g1 * g2 < 1:
-        return None
-    mean_square = abs(fresnel_squared) / (math.pi * math.sqrt(1 - g1 * g2))
-    ratio = math.sqrt(g2 / g1)
-    return math.sqrt(mean_square * ratio), math.sqrt(mean_square / ratio)
-
-
 def contained_gaussian(layout: Layout) -> Gaussian | None:
     """The paraxial fundamental mode, if there is one and it stays well inside both ends."""
     wavelength, (near, far) = layout.wavelength, layout.ends
     fresnel_squared = wavelength * (layout.length - near.setback - far.setback)
-    g1, g2 = _off_confocal(1 + fresnel_squared * near.figure.xx, 1 + fresnel_squared * far.figure.xx)
+    g1, g2 = off_confocal(1 + fresnel_squared * near.figure.xx, 1 + fresnel_squared * far.figure.xx)
     radii = mirror_radii(g1, g2, fresnel_squared)
     if radii is None:
         return None
@@ -75,9 +55,9 @@ def contained_gaussian(layout: Layout) -> Gaussian | None:
     for end, radius, center in zip(layout.ends, radii, centers, strict=True):
         # The beam's 1/q: the wavefront's curvature, which on a mirror is the mirror's, plus iλ/πw².
         on_mirror = complex(-wavelength * end.figure.xx, wavelength / (math.pi * radius**2))
-        at_ports.append(_carried(on_mirror, gap(end.setback)))
+        at_ports.append(gap(end.setback).carry(on_mirror))
         for matrix, clear in end.clearances:
-            if math.hypot(*center) + _CLEAR_RADII * _radius(_carried(at_ports[-1], matrix), wavelength) > clear:
+            if math.hypot(*center) + _CLEAR_RADII * _radius(matrix.carry(at_ports[-1]), wavelength) > clear:
                 return None
     return Gaussian(
         radius=_radius(at_ports[0], wavelength),
@@ -89,17 +69,24 @@ def contained_gaussian(layout: Layout) -> Gaussian | None:
     )
 
 
-def within_the_modes(layout: Layout, beam: Gaussian, count: int, accuracy: float) -> Layout:
-    """The layout, with a resonator's mirrors or a wide receiver cut down to the part that ``count`` modes light.
-
-    A mode of order n has its outermost lobe within w √(n + 1), and less than exp(-2 t²) of its power t w beyond that.
-    """
+def _lobes_and_tail(count: int, accuracy: float) -> Pair:
+    """A mode of order n has its outermost lobe within w √(n + 1), and less than exp(-2 t²) of its power t w further."""
     order = math.ceil((math.sqrt(8 * count + 1) - 3) / 2)  # there are n + 1 modes of each order n
-    lobes, tail = math.sqrt(order + 1), math.sqrt(-math.log(_CUT_OFF_SHARE * accuracy) / 2)
+    return math.sqrt(order + 1), math.sqrt(-math.log(_CUT_OFF_SHARE * accuracy) / 2)
+
+
+def reach_of_modes(count: int, accuracy: float) -> float:
+    """The beam radii that hold the first so many modes."""
+    return sum(_lobes_and_tail(count, accuracy)) + _SPARE_RADII
+
+
+def within_the_modes(layout: Layout, beam: Gaussian, count: int, accuracy: float) -> Layout:
+    """The layout, with a resonator's mirrors or a wide receiver cut down to the part that ``count`` modes light."""
+    lobes, tail = _lobes_and_tail(count, accuracy)
     (near, far), (near_radius, _), (far_radius, _) = layout.ends, *beam.on_mirrors
     if isinstance(near, MirrorEnd) and isinstance(far, MirrorEnd):
-        first, second = (off_axis + (lobes + tail + _SPARE_RADII) * radius for radius, off_axis in beam.on_mirrors)
-        return layout._replace(ends=(_cut_down(near, first), _cut_down(far, second)))
+        first, second = (off_axis + reach_of_modes(count, accuracy) * radius for radius, off_axis in beam.on_mirrors)
+        return layout._replace(ends=(near.cut_to(first), far.cut_to(second)))
     # The medium's rim must be dark too, because a window would lose its edge waves.
     radii = far_radius * (lobes + tail + _SPARE_RADII * np.arange(3.0)[None])
     on_the_rim = math.exp(-2 * max(near.clear_radius / near_radius - lobes + 1, 0) ** 2)
@@ -108,14 +95,6 @@ def within_the_modes(layout: Layout, beam: Gaussian, count: int, accuracy: float
     source = Source(vergence=1 / layout.length, spread=near.clear_radius / layout.length)
     window = Window(radii, tangential=(1.0, 0.0), zones=_FADE_ZONES, error=_CUT_OFF_SHARE * accuracy, source=source)
     return layout._replace(ends=(near, replace(far, window=window)), window_error=window.error)
-
-
-def _cut_down(end: MirrorEnd, radius: float) -> MirrorEnd:
-    return replace(end, mirror=replace(end.mirror, radius=Meant(min(end.mirror.radius, radius))))
-
-
-def _carried(inverse_q: complex, matrix: RayMatrix) -> complex:
-    return (matrix.c + matrix.d * inverse_q) / (matrix.a + matrix.b * inverse_q)
 
 
 def _radius(inverse_q: complex, wavelength: float) -> float:

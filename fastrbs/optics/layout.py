@@ -8,12 +8,14 @@ import numpy as np
 from fastrbs.arrays import Array
 from fastrbs.geometry.chief_ray import CLEAR, ray_verdict
 from fastrbs.geometry.shadows import beam_frame
-from fastrbs.geometry.vectors import FORWARD, Vector, reflected
+from fastrbs.geometry.vectors import FORWARD, Vector
 from fastrbs.optics.ends.link_ends import LinkEnds
 from fastrbs.optics.ends.mirror import MirrorEnd
-from fastrbs.optics.geometry.chief_ray import chief_ray_of, frame_of
+from fastrbs.optics.ends.resonator_ends import ResonatorEnds
+from fastrbs.optics.geometry.chief_ray import chief_ray_of, image_frame
 from fastrbs.optics.geometry.darkness import Darkness, darkness_of
 from fastrbs.optics.geometry.silhouettes import Shadows, Silhouette, find_shadows
+from fastrbs.optics.medium import PlacedMedium
 from fastrbs.optics.ports import End
 from fastrbs.scene.link import Cavity, Link, Resonator
 from fastrbs.scene.pose import tilts_towards
@@ -45,6 +47,7 @@ class Layout(NamedTuple):
     glass: the share that the retroreflectors' surfaces leave, if the ends themselves were made ``lossless``.
     window_error: an estimate of what the part of the receiver that its grid leaves out would change in gamma.
     whole: whether the ends hold all the light that enters them, and not only that which can return.
+    medium: the gain medium in the near end, if there is one.
     """
 
     wavelength: float
@@ -64,6 +67,7 @@ class Layout(NamedTuple):
     whole: bool = False
     glass: float = 1.0
     window_error: float = 0.0
+    medium: PlacedMedium | None = None
 
     @property
     def fresnel(self) -> float:
@@ -77,7 +81,12 @@ class Layout(NamedTuple):
 
 
 def lay_out(
-    cavity: Cavity, whole: bool = False, accuracy: float = DEFAULT_ACCURACY, lossless: bool = False, longer: float = 1.0
+    cavity: Cavity,
+    whole: bool = False,
+    accuracy: float = DEFAULT_ACCURACY,
+    lossless: bool = False,
+    longer: float = 1.0,
+    beam_radii: float | None = None,
 ) -> Layout | Darkness:
     """The layout, or why no light can make a round trip.
 
@@ -85,13 +94,18 @@ def lay_out(
     accuracy: in gamma, for which the receiver's window is made.
     lossless: leave the losses of the retroreflectors' surfaces out of the ends, and give them as ``glass``.
     longer: the window must also serve crossings that are up to this many times as long.
+    beam_radii: how far the wanted modes of a resonator with gain reach; by default they are those that can lase.
     """
     if isinstance(cavity, Resonator):
-        return _lay_out_resonator(cavity)
+        return _lay_out_resonator(cavity, whole, beam_radii)
     return _lay_out_link(cavity, whole, accuracy, lossless, longer)
 
 
-def _lay_out_resonator(resonator: Resonator) -> Layout:
+def _lay_out_resonator(resonator: Resonator, whole: bool, beam_radii: float | None) -> Layout:
+    if resonator.gain is not None:
+        ends = ResonatorEnds(resonator, whole, beam_radii)
+        span = ends.length * np.array(FORWARD)
+        return Layout(resonator.wavelength, (ends.near, ends.far), span, ends.length, whole=whole, medium=ends.medium)
     near = MirrorEnd(resonator.mirrors[0], resonator.wavelength, facing=1)
     far = MirrorEnd(resonator.mirrors[1], resonator.wavelength, facing=-1)
     return Layout(resonator.wavelength, (near, far), span=resonator.length * np.array(FORWARD), length=resonator.length)
@@ -103,12 +117,13 @@ def _lay_out_link(link: Link, whole: bool, accuracy: float, lossless: bool, long
         return darkness_of(verdict, path, ray)
     turn, own_axes = axes, np.eye(2)
     if link.reflector is not None:
-        # A retroreflector is round, so any right-handed frame with the image's axis serves.
+        # The image's own axes are left-handed, so the grid takes a right-handed frame about the same axis.
         turn = rotation(*tilts_towards(np.array(ray.axis)))
-        own_axes = (np.array([reflected(axis, ray.normal) for axis in frame_of(axes)]) @ turn).T[:2, :2]
+        own_axes = (np.array(image_frame(axes, ray)) @ turn).T[:2, :2]
     beam = np.array(ray.direction)
     (sent_x, sent_y, _), (seen_x, seen_y, _) = ray.direction, (beam @ turn).tolist()
-    ends = LinkEnds(link, ((-sent_x, -sent_y), (seen_x, seen_y)), ray.length, accuracy, lossless, longer)
+    carriers, mirrored = ((-sent_x, -sent_y), (seen_x, seen_y)), None if link.reflector is None else own_axes
+    ends = LinkEnds(link, carriers, mirrored, ray.length, accuracy, lossless, longer)
     if ends.turned:
         turn = turn @ _turn_towards(beam @ turn)
 
@@ -136,6 +151,7 @@ def _lay_out_link(link: Link, whole: bool, accuracy: float, lossless: bool, long
         whole=whole,
         glass=ends.glass,
         window_error=ends.window.error if ends.window else 0.0,
+        medium=ends.medium,
     )
 
 

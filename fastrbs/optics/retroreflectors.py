@@ -17,7 +17,7 @@ from fastrbs.kernels.runtime.threads import run
 from fastrbs.optics.geometry.rays import RayMatrix, thin_lens
 from fastrbs.optics.traced import TracedModel
 from fastrbs.scene.parts import CatsEye
-from fastrbs.scene.retroreflector import AnyRetroreflector
+from fastrbs.scene.retroreflector import AnyRetroreflector, is_centred
 from fastrbs.waves.grid import NO_SHEAR, Lattice, Pair, Shear, chirp
 
 _LEAST_COSINE = 0.1  # a ray that leaves the lens more steeply than this does not come back through it
@@ -34,6 +34,9 @@ class FieldPoint(Protocol):
     aperture_distance: how far the aperture is behind the pupil.
     chief_offset: where the chief ray crosses the plane, from the centre of the pupil.
     powers: of the equivalent thin lens on a plane mirror, across the beam: tangential and sagittal, per metre.
+    twist: the cross term of those powers, which only surfaces that are out of line give.
+    first_bearing: a vector along the first of the ``BEARINGS``; zero if all bearings are alike. It is tangential,
+        unless surfaces that are out of line turn the axes of the astigmatism.
     """
 
     direction: Pair
@@ -44,6 +47,8 @@ class FieldPoint(Protocol):
     aperture_distance: float
     chief_offset: Pair
     powers: Pair
+    twist: float
+    first_bearing: Pair
 
     def ray_errors(self, heights: Array) -> Array:
         """dW/dr, the angle by which a ray fails to retrace its direction, as [bearing, height] on the pupil.
@@ -62,7 +67,8 @@ class RetroreflectorModel(Protocol):
     focal_length: from an angle at the pupil to a height on the mirror, in metres.
     pupil_distance: how far the pupil is in front of the plane on which a receiver takes the light, in metres.
     aperture_radius: of the widest beam that can enter, in metres.
-    field_of_view: the sine of the largest angle at which the chief ray returns.
+    field_of_view: the sine of the largest angle at which the chief ray returns. With surfaces that are out of line
+        that depends on the azimuth, and this is 1.
     to_mirror: the ABCD matrix from the pupil to an equivalent plane mirror, which is half of a reflection.
     transmissions: the shares of the power that its surfaces leave on the way to the mirror, and in a whole reflection.
     turns_to_beam: whether a receiver's grid should be square to the beam, and not to the axis.
@@ -79,8 +85,14 @@ class RetroreflectorModel(Protocol):
     def view_within(self, radius: float) -> float:
         """The sine of the first angle at which the chief ray is lost, or crosses the pupil beyond this radius."""
 
-    def at(self, carrier: Pair, turned: bool = False) -> FieldPoint:
-        """For a beam with these direction cosines in the field of view, on a grid that may be ``turned`` to it."""
+    def chief_offset(self, carrier: Pair) -> Pair | None:
+        """Where the chief ray of a beam with these direction cosines crosses the pupil; None if it does not return."""
+
+    def at(self, carrier: Pair, turned: bool = False, own_axes: Array | None = None) -> FieldPoint:
+        """For a beam with these direction cosines in the field of view, on a grid that may be ``turned`` to it.
+
+        ``own_axes`` takes the retroreflector's own (x, y) to those of the carrier and the grid, if they differ.
+        """
 
 
 class ThinLensModel:
@@ -98,7 +110,10 @@ class ThinLensModel:
     def view_within(self, radius: float) -> float:
         return self.field_of_view
 
-    def at(self, carrier: Pair, turned: bool = False) -> FieldPoint:
+    def chief_offset(self, carrier: Pair) -> Pair | None:
+        return (0.0, 0.0) if math.hypot(*carrier) < self.field_of_view else None
+
+    def at(self, carrier: Pair, turned: bool = False, own_axes: Array | None = None) -> FieldPoint:
         return _ThinFieldPoint(self._eye, carrier)
 
 
@@ -108,6 +123,7 @@ class _ThinFieldPoint:
         self.aperture_center = -eye.focal_length * carrier[0], -eye.focal_length * carrier[1]
         self.aperture_radius, self.aperture_distance = eye.radius, eye.focal_length
         self.to_aperture, self.chief_offset = NO_SHEAR, (0.0, 0.0)
+        self.twist, self.first_bearing = 0.0, self.aperture_center
         # Across an oblique beam the screen is foreshortened in the tangential plane.
         power = eye.defocus / eye.focal_length**2
         self.powers = power / (1 - carrier[0] ** 2 - carrier[1] ** 2), power
@@ -129,6 +145,10 @@ class _ThinFieldPoint:
 
 
 @lru_cache(maxsize=64)
-def model_of(retroreflector: AnyRetroreflector) -> RetroreflectorModel:
-    """The model of a link's transmitter or receiver."""
-    return ThinLensModel(retroreflector) if isinstance(retroreflector, CatsEye) else TracedModel(retroreflector)
+def model_of(retroreflector: AnyRetroreflector, transmitter: bool = False) -> RetroreflectorModel:
+    """The model of a link's receiver, or of its ``transmitter``. The two differ only in the sense of their tilts."""
+    if transmitter and is_centred(retroreflector):
+        return model_of(retroreflector)
+    if isinstance(retroreflector, CatsEye):
+        return ThinLensModel(retroreflector)
+    return TracedModel(retroreflector, transmitter)

@@ -143,7 +143,7 @@ def test_polynomial_phase_and_oval_against_numpy():
     t, s = columns * axes[0] + rows * axes[2], columns * axes[1] + rows * axes[3]
     turns = sum(term * t ** (2 * i) * s ** (2 * j) for term, (i, j) in zip(terms, EVEN_TERMS, strict=True))
     expected, out = np.exp(2j * np.pi * turns) * (t**2 + s**2 < 1), np.empty((32, 32), complex)
-    even_polynomial_phase(0, 32, out, axes, tuple(terms))
+    even_polynomial_phase(0, 32, out, axes, tuple(terms), None)
     assert out == pytest.approx(expected, abs=1e-12)
 
     middles, ends = (0.4, 0.5, 0.7), (0.6, 0.7, 0.85)

@@ -14,17 +14,18 @@ import numpy as np
 from fastrbs.arrays import Array
 from fastrbs.kernels.elementwise import multiply, multiply_add, multiply_flipped, multiplying
 from fastrbs.kernels.fft import Transform
-from fastrbs.kernels.masks import weigh_rim
 from fastrbs.kernels.phases import transfer_function
 from fastrbs.kernels.runtime.jit import Step
 from fastrbs.kernels.runtime.threads import bind, run
-from fastrbs.optics.ends.rim import returning_share
+from fastrbs.optics.ends.rim import on_the_rim, returning_share
 from fastrbs.optics.ends.window import Window, misses, rim_distances
+from fastrbs.optics.geometry.rays import RayMatrix
+from fastrbs.optics.medium import PlacedMedium, approach_by
 from fastrbs.optics.ports import End, Extent, Interior, Optics, Port
 from fastrbs.optics.retroreflectors import FieldPoint, RetroreflectorModel
 from fastrbs.scene.parts import CatsEye
 from fastrbs.waves.edges import EDGE_PIXELS, band_limited_edge, effective_cutoff, soft_edge
-from fastrbs.waves.grid import NO_SHEAR, Lattice, Pair, Quadratic, chirp, curved_step, cycles, product
+from fastrbs.waves.grid import NO_SHEAR, Lattice, Pair, Quadratic, Triple, chirp, curved_step, cycles, product
 
 GUARD = 2.5  # Fresnel lengths sqrt(λf) round the useful light, on the coarsest grid
 EDGE_FREQUENCY = 0.7  # cycles per Fresnel length that resolve an edge's fringes between lens and pupil
@@ -40,6 +41,12 @@ def spherical_aberration(eye: CatsEye, wavelength: float) -> float:
     return math.pi * eye.radius**4 / (2 * wavelength * eye.focal_length**3) if eye.lens == "parabolic" else 0.0
 
 
+def step_walk_off(length: float, carrier: Pair) -> Pair:
+    """Where a thin lens flips light that comes by an exact step of this length: f tan θ - f sin θ along the pupil."""
+    excess = length * (1 / math.sqrt(1 - carrier[0] ** 2 - carrier[1] ** 2) - 1)
+    return -excess * carrier[0], -excess * carrier[1]
+
+
 def crop(mask: Array, lattice: Lattice, useful: float, support: float) -> None:
     """Fade out the light that cannot return, between two radii. A hard crop would diffract some of it back."""
     blur = _CROP_BLUR * (support - useful)
@@ -50,8 +57,8 @@ def crop(mask: Array, lattice: Lattice, useful: float, support: float) -> None:
 class EyeEnd(End):
     """A retroreflector at one ``point`` of its field of view.
 
-    With a ``gain_radius`` the light enters at the pupil, through the gain medium; without, at the model's
-    ``pupil_distance`` behind it. ``lens_power`` is that of a thin lens on the medium, per metre. Behind a train the
+    With a gain ``medium`` the port is at the pupil, and a step leads from there to the medium if that is elsewhere.
+    Without one, the light enters at the model's ``pupil_distance`` behind the pupil. Behind a train the
     step from the medium to the lens is ``paraxial``, as the steps between its stops are: an exact one would displace
     the stops from the beam by f (tan θ - sin θ).
 
@@ -63,8 +70,7 @@ class EyeEnd(End):
     model: RetroreflectorModel
     wavelength: float
     point: FieldPoint
-    gain_radius: float | None = None
-    lens_power: float = 0.0
+    medium: PlacedMedium | None = None
     paraxial: bool = False
     window: Window | None = None
     lit_radius: float | None = None
@@ -73,10 +79,22 @@ class EyeEnd(End):
     @cached_property
     def entrance_radius(self) -> float:
         """How far from the grid's centre light is taken in."""
-        if self.gain_radius:
-            return self.gain_radius
+        if self.medium:
+            return self.medium.reach
         rim = self.point.aperture_radius + math.hypot(*self.point.aperture_center)
         return min(rim, 2 * self.model.aperture_radius, max(self._faded_radius, self.lit_radius or 0.0))
+
+    @property
+    def lens_power(self) -> float:
+        """Of the thermal lens, per metre."""
+        return self.medium.lens_power if self.medium else 0.0
+
+    @cached_property
+    def displacement(self) -> float:
+        """How much further the light reaches on the port than on a medium that is elsewhere, in metres."""
+        if not self.medium:
+            return 0.0
+        return math.hypot(*self.medium.shift) + math.sqrt(self.wavelength * abs(self.medium.gap))
 
     @cached_property
     def _faded_radius(self) -> float:
@@ -89,11 +107,10 @@ class EyeEnd(End):
     @cached_property
     def _walk_off(self) -> float:
         """From the medium's centre to that of the flip. Behind an exact step to a thin lens it is f tan θ - f sin θ."""
-        if self.gain_radius is None:
+        if self.medium is None:
             return 0.0
-        sine = 0.0 if self.paraxial else math.hypot(*self.point.carrier)
-        by_the_step = self.model.pupil_distance * sine * (1 / math.sqrt(1 - sine**2) - 1)
-        return by_the_step + math.hypot(*self.point.chief_offset)
+        by_the_step = math.hypot(*step_walk_off(self._exact_length, self.point.carrier))
+        return by_the_step + math.dist(self.point.chief_offset, self.medium.shift)
 
     @cached_property
     def returning(self) -> float:
@@ -106,13 +123,24 @@ class EyeEnd(End):
         return min(overlap + self._walk_off, self.entrance_radius, self._faded_radius)
 
     @cached_property
-    def clear_radius(self) -> float:
+    def _followed_radius(self) -> float:
+        """Of the light that the grid follows past the entrance."""
         return self.returning if self.lit_radius is None else self.entrance_radius
+
+    @cached_property
+    def clear_radius(self) -> float:
+        return self._followed_radius + self.displacement
+
+    @property
+    def clearances(self) -> list[tuple[RayMatrix, float]]:
+        if self.medium and (self.medium.is_moved or len(self.medium.faces) > 1):
+            return [(RayMatrix(), min(self._followed_radius, self.medium.clearance(0, 0) - self._walk_off))]
+        return [(RayMatrix(), self.clear_radius)]
 
     @property
     def _enters_freely(self) -> bool:
         """Whether the entrance is an open pupil. Light from beyond the aperture's shadow then diffracts into it."""
-        return self.gain_radius is None and not self.model.pupil_distance
+        return self.medium is None and not self.model.pupil_distance
 
     @property
     def _windowed(self) -> bool:
@@ -148,16 +176,12 @@ class EyeEnd(End):
         return _largest(errors) / self.wavelength
 
     @property
-    def _thermal_lens(self) -> Quadratic:
-        return chirp(-self.lens_power / (2 * self.wavelength))
-
-    @property
     def figure(self) -> Quadratic:
-        return chirp(-sum(self.point.powers) / (2 * self.wavelength)).plus(self._thermal_lens, 2)
+        return chirp(-(sum(self.point.powers) + 2 * self.lens_power) / (2 * self.wavelength))
 
     @property
     def setback(self) -> float:
-        return self.model.pupil_distance if self.gain_radius is None else 0.0
+        return self.model.pupil_distance if self.medium is None else 0.0
 
     @cached_property
     def _sampled_heights(self) -> Array:
@@ -187,16 +211,23 @@ class EyeEnd(End):
         return frequency if self._rim_is_lit else frequency / math.sqrt(oversampling)
 
     def margins(self, oversampling: float, band: float, frequency: float) -> tuple[float, float]:
+        half_width, support = self._margins(oversampling, band, frequency)
+        if not (self.medium and self.medium.is_moved):
+            return half_width, support
+        on_the_port = support + self.displacement + self.wavelength * abs(self.medium.gap) * band
+        return max(half_width, on_the_port), on_the_port
+
+    def _margins(self, oversampling: float, band: float, frequency: float) -> tuple[float, float]:
         """The grid holds the useful light, a guard for its fringes, and the distance λfν that frequency ν walks."""
         if self._windowed:  # what wraps around lands where the window is dark
             return self.returning, self.returning
         guard = GUARD * math.sqrt(self._fresnel_squared * oversampling)
-        half_width = self.clear_radius + guard + self._fresnel_squared * (band + self.frequency_shift / 2)
+        half_width = self._followed_radius + guard + self._fresnel_squared * (band + self.frequency_shift / 2)
         if self.entrance_radius > half_width or self._enters_freely:
             return half_width + self._walk_off, half_width
-        if self.gain_radius is not None and self._passes(frequency):
+        if self.medium and self._passes(frequency):
             half_width = max(half_width, self.entrance_radius + self._walk_off)
-        elif self.gain_radius is not None:
+        elif self.medium:
             # The rim's edge waves come back into focus, so they must not wrap around and pass the lens.
             walk = min(self._fresnel_squared * frequency, self.point.aperture_radius)
             half_width = max(half_width, self.entrance_radius + self._walk_off + walk)
@@ -204,8 +235,10 @@ class EyeEnd(End):
 
     @cached_property
     def _fresnel_squared(self) -> float:
-        """λ times the distance from the pupil to the aperture, for sizing the grid."""
-        return self.wavelength * max(abs(self.point.aperture_distance), _NEAREST_APERTURE * self.model.focal_length)
+        """λ times the longest distance between the pupil, the aperture and the medium, for sizing the grid."""
+        behind, ahead = self.point.aperture_distance, self.medium.gap if self.medium else 0.0
+        longest = max(abs(behind), abs(ahead), abs(behind + ahead))
+        return self.wavelength * max(longest, _NEAREST_APERTURE * self.model.focal_length)
 
     def pupil_screen(self, lattice: Lattice, dtype: np.dtype, share: float = 1.0) -> Array:
         """S with any window, or with ``share`` 0.5 its part for the way to the mirror."""
@@ -244,17 +277,40 @@ class EyeEnd(End):
 
     def plan(self, port: Port, extent: Extent, transform: Transform) -> Optics:
         lattice, x, dtype = port.lattice, port.lattice.coordinates, transform.buffer.dtype
-        phase, wavefront = port.phase.plus(self._thermal_lens), Quadratic()
+        to_medium = self._step_to_medium(lattice, dtype)
+        approach = None if to_medium is None else approach_by(to_medium, self, port, transform)
+        phase, wavefront = (approach.port if approach else port).phase, Quadratic()
+        if self.medium:
+            phase = phase.plus(self.medium.lens_phase(self.wavelength))
         if extent.envelope:
             phase, wavefront = Quadratic(x=phase.x, y=phase.y), phase._replace(x=0.0, y=0.0)
         entrance = phase.table(x, x, dtype)
         cut_by_the_grid = self._enters_freely or self.entrance_radius + EDGE_PIXELS * lattice.pixel > extent.support
         if cut_by_the_grid and not self._windowed:
-            crop(entrance, lattice, self.clear_radius, extent.support)
-        if self.gain_radius is not None:
-            return self._plan_behind_medium(self.gain_radius, entrance, phase, lattice, transform)
+            crop(entrance, lattice, self._followed_radius, extent.support)
+        if self.medium:
+            leg = self._leg(lattice, dtype)
+            if to_medium is not None:  # back to the pupil first
+                leg *= to_medium.conj() * np.float32(lattice.size**2)
+            return self._plan_behind_medium(self.medium, entrance, phase, leg, lattice, transform)._replace(
+                approach=approach
+            )
         plan = self._plan_from_lens if self.model.pupil_distance else self._plan_from_pupil
         return plan(entrance, wavefront, lattice, transform)._replace(envelope_of=extent if extent.envelope else None)
+
+    def _step_to_medium(self, lattice: Lattice, dtype: np.dtype) -> Array | None:
+        """The exact transfer function from the window on the pupil to that on the medium; None if they are the same."""
+        if not (self.medium and self.medium.is_moved):
+            return None
+        (x, y), (shift_x, shift_y) = self.point.carrier, self.medium.shift
+        way = -self.medium.gap / math.sqrt(1 - x * x - y * y)
+        return self._exact_step(lattice, (way * x + shift_x, way * y + shift_y, -self.medium.gap), dtype)
+
+    def _exact_step(self, lattice: Lattice, move: Triple, dtype: np.dtype) -> Array:
+        """The transfer function for arriving light, to a window that is moved by (x, y, inwards), in metres."""
+        cosines = cycles(lattice.size) * (self.wavelength / lattice.pitch)
+        waves, table = tuple(part / self.wavelength for part in move), np.empty((lattice.size, lattice.size), dtype)
+        return run(transfer_function, table, cosines, cosines, self.point.carrier, waves, 0.0, lattice.size**-2.0)
 
     def _screen_between(self, wavefront: Quadratic, lattice: Lattice, dtype: np.dtype) -> Array:
         """S, and the wavefront that is left out of the samples on the way in and on the way out."""
@@ -290,13 +346,18 @@ class EyeEnd(End):
         return [forward, along, inverse, aperture, *eye, aperture, inverse, along, forward]
 
     def _plan_behind_medium(
-        self, radius: float, entrance: Array, phase: Quadratic, lattice: Lattice, transform: Transform
+        self,
+        medium: PlacedMedium,
+        entrance: Array,
+        phase: Quadratic,
+        leg: Array,
+        lattice: Lattice,
+        transform: Transform,
     ) -> Optics:
         buffer, dtype = transform.buffer, entrance.dtype
-        lattice.clip(entrance, (0.0, 0.0), radius, EDGE_PIXELS * lattice.pixel, band_limited_edge())
+        medium.clip(entrance, lattice)
         enter, screen = multiplying(buffer, entrance), self.pupil_screen(lattice, dtype)
         step_back = lattice.fresnel_step(-self.wavelength * self.point.aperture_distance, dtype)
-        leg = self._leg(lattice, dtype)
 
         def by_the_aperture() -> list[Step]:
             return [enter, *self._through_aperture(leg, _eye_steps(step_back, screen, transform), lattice, transform)]
@@ -308,10 +369,10 @@ class EyeEnd(End):
         else:
             steps = by_the_aperture()
         interior = self._interior(5, 8)._replace(steps=by_the_aperture)
-        if radius >= self.point.aperture_radius:
+        if medium.radius >= self.point.aperture_radius:
             return Optics([*steps, enter], entrance, interior)
         bypass = np.empty_like(buffer)
-        branch = bind(multiply_flipped, bypass, buffer, self._lost_edge_waves(lattice, phase, screen, radius))
+        branch = bind(multiply_flipped, bypass, buffer, self._lost_edge_waves(lattice, phase, screen, medium))
         return Optics([branch, *steps, bind(multiply_add, buffer, entrance, bypass)], entrance, interior)
 
     @property
@@ -320,26 +381,24 @@ class EyeEnd(End):
         return 0.0 if self.paraxial else self.model.pupil_distance
 
     def _leg(self, lattice: Lattice, dtype: np.dtype) -> Array:
-        """H(f) from the gain medium to the lens, and onto a grid that is centred on the chief ray."""
+        """H(f) from the pupil to the lens, and onto a grid that is centred on the chief ray."""
         point, frequencies = self.point, cycles(lattice.size) / lattice.pitch
         if not self._exact_length:
             step = chirp(-self.wavelength * point.aperture_distance / 2)
             shifted = step._replace(x=point.chief_offset[0], y=point.chief_offset[1])
             return shifted.table(frequencies, frequencies, dtype, lattice.size**-2.0)
-        cosines, waves = frequencies * self.wavelength, self._exact_length / self.wavelength
-        move = (waves * point.carrier[0], waves * point.carrier[1], waves)
-        table = np.empty((lattice.size, lattice.size), dtype)
-        return run(transfer_function, table, cosines, cosines, point.carrier, move, 0.0, lattice.size**-2.0)
+        length = self._exact_length
+        return self._exact_step(lattice, (length * point.carrier[0], length * point.carrier[1], length), dtype)
 
-    def _lost_edge_waves(self, lattice: Lattice, phase: Quadratic, screen: Array, radius: float) -> Array:
+    def _lost_edge_waves(self, lattice: Lattice, phase: Quadratic, screen: Array, medium: PlacedMedium) -> Array:
         """The table that turns the flipped arriving field into the edge waves that the grid lacks."""
         x = lattice.coordinates
         even = phase._replace(x=0.0, y=0.0)
         table = run(multiply, even.plus(even).table(x, x, screen.dtype), screen)
         cutoff = self.wavelength * effective_cutoff() / lattice.pitch
         distance = self._fresnel_squared / self.wavelength
-        shares = returning_share(radius, self.point, distance, self._exact_length, self.wavelength, cutoff)
-        return run(weigh_rim, table, x, radius, EDGE_PIXELS * lattice.pitch, band_limited_edge(), shares)
+        shares = returning_share(medium, self.point, distance, self._exact_length, self.wavelength, cutoff)
+        return on_the_rim(table, medium, lattice, shares)
 
 
 def _eye_steps(step_back: Array, screen: Array, transform: Transform) -> list[Step]:

@@ -5,12 +5,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
+from fastrbs.arrays import Array
 from fastrbs.geometry.shadows import Silhouette
 from fastrbs.optics.ends.cats_eye import EyeEnd
 from fastrbs.optics.ends.train import Plane, TrainEnd, planes_of, seen_across
 from fastrbs.optics.ends.window import Source, Window, may_be_windowed, returning_window
 from fastrbs.optics.geometry.rays import RayMatrix, gap
 from fastrbs.optics.geometry.trains import Train, trains_of
+from fastrbs.optics.medium import placed_in
 from fastrbs.optics.ports import End
 from fastrbs.optics.retroreflectors import model_of
 from fastrbs.scene.link import Link
@@ -24,30 +26,44 @@ _NEAREST_SOURCE = 1e-5  # m; a source that is imaged on the pupil itself is take
 class LinkEnds:
     """Both ends, ``length`` metres from port to port. Light comes to them from the room with these ``carriers``.
 
+    own_axes: takes the receiver's own (x, y) to those of its carrier; None if they are the same.
+
     The other arguments are those of ``lay_out``. ``turned`` says whether the receiver's grid is square to the beam.
     """
 
     def __init__(
-        self, link: Link, carriers: tuple[Pair, Pair], length: float, accuracy: float, lossless: bool, longer: float
+        self,
+        link: Link,
+        carriers: tuple[Pair, Pair],
+        own_axes: Array | None,
+        length: float,
+        accuracy: float,
+        lossless: bool,
+        longer: float,
     ) -> None:
         self._wavelength, self._length, self._accuracy, self._longer = link.wavelength, length, accuracy, longer
         self._trains = near_train, far_train = trains_of(link)
-        near, far = model_of(link.transmitter), model_of(link.receiver)
+        near, far = model_of(link.transmitter, transmitter=True), model_of(link.receiver)
         self.turned = far.turns_to_beam and not far_train.stops
-        self.glass = math.sqrt(near.transmissions[1] * far.transmissions[1]) if lossless else 1.0
+        self.glass = 1.0
+        if lossless:
+            self.glass = math.sqrt(near.transmissions[1] * far.transmissions[1])
+            self.glass *= near_train.transmission * far_train.transmission
+            self._trains = Train(near_train.stops), Train(far_train.stops)
+        x, y = near_train.at_pupil(carriers[0])
+        self.medium = placed_in(link, (-x, -y))
         self._near = EyeEnd(
             near,
             link.wavelength,
-            near.at(_at_pupil(carriers[0], near_train)),
-            gain_radius=link.gain.radius,
-            lens_power=1 / (link.gain.thermal_lens or math.inf),
+            near.at((x, y)),
+            self.medium,
             paraxial=bool(near_train.stops),
             transmissions=(1.0, 1.0) if lossless else near.transmissions,
         )
         self._far = EyeEnd(
             far,
             link.wavelength,
-            far.at(_at_pupil(carriers[1], far_train), self.turned),
+            far.at(far_train.at_pupil(carriers[1]), self.turned, own_axes),
             transmissions=(1.0, 1.0) if lossless else far.transmissions,
         )
         self.window: Window | None = None
@@ -68,7 +84,7 @@ class LinkEnds:
     def _medium(self) -> Plane:
         """The medium as the transmitter's port sees it, widened to be centred on the chief ray."""
         medium = planes_of(self._near, self._trains[0])[-1]
-        return medium._replace(radius=medium.radius + math.hypot(*self._near.point.chief_offset))
+        return medium._replace(radius=self.medium.reach + math.dist(self._near.point.chief_offset, self.medium.shift))
 
     def _source(self, plane: Plane) -> Source:
         """On a plane, the ray that has the height x and the slope s on the pupil has the height a x + b s."""
@@ -155,7 +171,3 @@ class LinkEnds:
         deflected = abs(b) * self._wavelength * self._near.frequency_shift
         rays = self.window.useful + 2 * abs(a) * self._medium.radius + deflected
         return max(rays, abs(a) * self._medium.radius + _LIT_SPREAD * math.sqrt(self._wavelength * abs(a * b)))
-
-
-def _at_pupil(carrier: Pair, train: Train) -> Pair:
-    return carrier[0] / train.angular_magnification, carrier[1] / train.angular_magnification

@@ -7,7 +7,12 @@ out, they make an error of first order in the pitch. Here they are summed by geo
 import numpy as np
 
 from fastrbs.arrays import Array
+from fastrbs.kernels.masks import weigh_rim
+from fastrbs.kernels.runtime.threads import run
+from fastrbs.optics.medium import PlacedMedium
 from fastrbs.optics.retroreflectors import FieldPoint
+from fastrbs.waves.edges import EDGE_PIXELS, band_limited_edge, transmission
+from fastrbs.waves.grid import Lattice
 
 _BEARINGS = np.linspace(0, 2 * np.pi, 48, endpoint=False)
 _NORMALS = np.array([np.cos(_BEARINGS), np.sin(_BEARINGS)])
@@ -21,7 +26,7 @@ _ALL_LACKING = np.diff(1 / _ANGLES) @ _LACKING - 1 / _STEEPEST
 
 
 def returning_share(
-    gain_radius: float, point: FieldPoint, distance: float, exact_length: float, wavelength: float, cutoff: float
+    medium: PlacedMedium, point: FieldPoint, distance: float, exact_length: float, wavelength: float, cutoff: float
 ) -> Array:
     """At equal steps round the rim, the share of the missing edge waves that returns, with its phase.
 
@@ -29,7 +34,7 @@ def returning_share(
     cutoff: the direction cosine above which the grid lacks them.
     """
     # A wave that leaves the rim outwards meets the aperture, and meets it again after the flip.
-    center, rim = point.aperture_center, gain_radius / distance
+    center, rim = point.aperture_center, medium.radius / distance
     leaning = np.dot((-center[0] / distance, -center[1] / distance), _NORMALS)[:, None]
     lean_square = (center[0] ** 2 + center[1] ** 2) / distance**2
     chord = np.sqrt(np.maximum((point.aperture_radius / distance) ** 2 - lean_square + leaning**2, 0))
@@ -37,13 +42,26 @@ def returning_share(
     steepest = np.maximum(chord - leaning - rim, flattest)
     angles = np.minimum(np.maximum(cutoff * _ANGLES, flattest), steepest)
 
+    # The flip is about the chief ray, which may miss the window's centre. A gap blurs the rim's image.
+    paths = angles * np.dot(np.subtract(point.chief_offset, medium.shift), _NORMALS)[:, None]
+    if medium.gap:
+        paths -= medium.gap * angles**2 / 2
     if exact_length:  # exact steps do not quite undo the cat's eye's paraxial ones, and the beam leans as the lens does
         axial = np.sqrt(np.maximum(1 - lean_square - angles * (2 * leaning + angles), 0))
-        paths = exact_length * (axial + angles * (leaning + angles / 2) - np.sqrt(1 - lean_square))
-    else:  # the flip is about the chief ray, which may miss the medium's centre
-        paths = angles * np.dot(point.chief_offset, _NORMALS)[:, None]
+        paths += exact_length * (axial + angles * (leaning + angles / 2) - np.sqrt(1 - lean_square))
     turns = paths * (2 / wavelength)
     mean_phasors = np.exp(1j * np.pi * (turns[:, 1:] + turns[:, :-1])) * np.sinc(np.diff(turns))
     outwards = (mean_phasors * np.diff(cutoff / angles)) @ _LACKING / _ALL_LACKING
     # A wave that leaves inwards retraces the path of one that leaves the opposite point outwards.
     return (outwards + np.roll(outwards, len(outwards) // 2)) / 2
+
+
+def on_the_rim(table: Array, medium: PlacedMedium, lattice: Lattice, shares: Array) -> Array:
+    """Multiply a table by p (1 - p), where p is the medium's outline, and by the ``shares`` of its normal's bearing."""
+    blur = EDGE_PIXELS * lattice.pitch
+    if len(medium.faces) == 1:
+        return run(weigh_rim, table, lattice.coordinates, medium.radius, blur, band_limited_edge(), shares)
+    clearances, bearings = medium.nearest_rim(lattice)
+    outline = transmission(band_limited_edge(), clearances / blur)
+    table *= (outline * (1 - outline) * np.interp(bearings, _BEARINGS, shares, period=2 * np.pi)).astype(table.dtype)
+    return table

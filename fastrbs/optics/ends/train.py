@@ -2,12 +2,15 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
+
+import numpy as np
 
 from fastrbs.arrays import Array
 from fastrbs.geometry.shadows import NON_CLIPPING
 from fastrbs.kernels.fft import Transform
+from fastrbs.kernels.runtime.jit import Step
 from fastrbs.optics.ends.cats_eye import EyeEnd
 from fastrbs.optics.ends.stops import LitStop, StopEnd, cheaper_step, cheapest
 from fastrbs.optics.geometry.rays import RayMatrix, gap, thin_lens
@@ -45,23 +48,23 @@ def planes_of(eye: EyeEnd, train: Train) -> list[Plane]:
         center = (stop.from_pupil.b * eye.point.carrier[0], stop.from_pupil.b * eye.point.carrier[1])
         planes.append(Plane(to_pupil.then(stop.from_pupil.backwards.inverse), stop.radius, center))
     to_entrance = to_pupil.then(gap(eye.setback)) if train.stops else RayMatrix()
-    return [*planes, Plane(to_entrance, eye.entrance_radius)]
+    return [*planes, Plane(to_entrance, eye.entrance_radius + eye.displacement)]
 
 
-def _between(first: Plane, second: Plane) -> float:
+def between(first: Plane, second: Plane) -> float:
     """|B| from one plane to another."""
     return abs(first.matrix.a * second.matrix.b - first.matrix.b * second.matrix.a)
 
 
-def _bundle(plane: Plane, inner: Plane, outer: Plane) -> float:
+def bundle_radius(plane: Plane, inner: Plane, outer: Plane) -> float:
     """The radius, on a plane, of the rays that join two apertures."""
-    spread = _between(plane, outer) * inner.rim + _between(plane, inner) * outer.rim
-    return spread / max(_between(inner, outer), 1e-30)
+    spread = between(plane, outer) * inner.rim + between(plane, inner) * outer.rim
+    return spread / max(between(inner, outer), 1e-30)
 
 
-def _fresnel_length(plane: Plane, inner: Plane, outer: Plane, wavelength: float) -> float:
+def fresnel_length(plane: Plane, inner: Plane, outer: Plane, wavelength: float) -> float:
     """The scale, on a plane, over which a ray between two apertures is blurred."""
-    return math.sqrt(wavelength * _between(plane, inner) * _between(plane, outer) / max(_between(inner, outer), 1e-30))
+    return math.sqrt(wavelength * between(plane, inner) * between(plane, outer) / max(between(inner, outer), 1e-30))
 
 
 def _lit_stops(
@@ -76,11 +79,13 @@ def _lit_stops(
     """
     *stops, eye = planes
     # Light must pass all of the far apertures, so the narrowest bundle holds.
-    narrowest = min(far, key=lambda aperture: _bundle(stops[0], eye, aperture))
+    narrowest = min(far, key=lambda aperture: bundle_radius(stops[0], eye, aperture))
     # What the eye deflects out of that bundle is lost, unless a rim scatters it back.
-    beams = [_bundle(stop, eye, narrowest) + wavelength * frequency_shift * _between(stop, pupil) for stop in stops]
+    beams = [
+        bundle_radius(stop, eye, narrowest) + wavelength * frequency_shift * between(stop, pupil) for stop in stops
+    ]
     lit = [
-        stop.clear < beam + NON_CLIPPING * _fresnel_length(stop, eye, narrowest, wavelength)
+        stop.clear < beam + NON_CLIPPING * fresnel_length(stop, eye, narrowest, wavelength)
         for stop, beam in zip(stops, beams, strict=True)
     ]
     lit_stops = []
@@ -88,7 +93,7 @@ def _lit_stops(
         # A lit rim sends out edge waves, which spread further than the beam does.
         outer = [narrowest, *(stops[other] for other in range(index) if lit[other])]
         inner = [eye, *(stops[other] for other in range(index + 1, len(stops)) if lit[other])]
-        blur = max(_fresnel_length(stop, first, second, wavelength) for first in inner for second in outer)
+        blur = max(fresnel_length(stop, first, second, wavelength) for first in inner for second in outer)
         to_pupil = stop.matrix.inverse.then(pupil.matrix)
         # The eye images a focus on itself, but no more sharply than its own aperture allows.
         fringe = max(math.sqrt(wavelength * abs(to_pupil.b * to_pupil.d)), wavelength * abs(to_pupil.b) / (2 * eye.rim))
@@ -144,7 +149,7 @@ class TrainEnd:
         (*stops, entrance), lit_stops = self._planes, self._lit_stops
         # Non-clipping stops are left out, except the first, which is the port.
         kept = [pair for index, pair in enumerate(zip(stops, lit_stops, strict=True)) if index == 0 or pair[1].clipping]
-        room_fresnel = math.sqrt(self.eye.wavelength * _between(stops[0], self.far[0]))
+        room_fresnel = math.sqrt(self.eye.wavelength * between(stops[0], self.far[0]))
         band = 1 / room_fresnel
         front = _chain(kept, entrance, self.eye, curvature=0.0, band=band, least_scale=0.0)
         if all(stop.collins or abs(stop.leg.a) > _NEAR_FOCUS for stop in front.stops):
@@ -186,7 +191,7 @@ class TrainEnd:
     @property
     def clearances(self) -> list[tuple[RayMatrix, float]]:
         *stops, entrance = self._planes
-        return [*((stop.matrix, stop.clear) for stop in stops), (entrance.matrix, self.eye.clear_radius)]
+        return [*((stop.matrix, stop.clear) for stop in stops), (entrance.matrix, self.eye.clearances[0][1])]
 
     def least_frequency(self, band: float) -> float:
         return self._front.least_frequency(band)
@@ -205,7 +210,14 @@ class TrainEnd:
         return port + sum(points // _STOPS_PER_EYE for points in stops) + eye
 
     def plan(self, port: Port, extent: Extent, transform: Transform) -> Optics:
-        return self._front.plan(port, extent, transform)
+        optics = self._front.plan(port, extent, transform)
+        if self.train.transmission == 1:
+            return optics
+        approach = optics.approach
+        assert approach is not None
+        coatings: Step = partial(np.multiply, approach.buffer, math.sqrt(self.train.transmission), approach.buffer)
+        inward, outward = [*approach.inward, coatings], [coatings, *approach.outward]
+        return optics._replace(approach=approach._replace(inward=inward, outward=outward))
 
 
 def seen_across(planes: list[Plane], length: float) -> tuple[Plane, ...]:

@@ -50,7 +50,7 @@ class Window(NamedTuple):
 
     radii: in metres, with a row for each of the ``BEARINGS`` or one for all. Rays return within the first column, and
         the fade is half dark at the second and ends at the third.
-    tangential: a vector in the tangential plane.
+    tangential: a vector along the first of the bearings.
     zones: how soft the fade is, as in ``soft_edge``.
     error: an estimate of the change in gamma from leaving out the rest of the aperture.
     source: the first of those that it was made for.
@@ -135,7 +135,7 @@ def returning_window(
 
     zones, fresnel_angle = _zones(accuracy), math.sqrt(wavelength * abs(pairs[0].vergence))
     fade_after = partial(_fade_after, heights, _fade_cycles(zones), wavelength, _NEARLY_STATIONARY * fresnel_angle)
-    astigmatic = len(errors) > 1 and any(point.aperture_center)
+    astigmatic = len(errors) > 1 and any(point.first_bearing)
     costly = 2 * radius * float(np.fmax.reduce(np.abs(slopes), axis=None)) / wavelength > _COSTLY_POINTS
     least = 0.0
     # If a part of the rim matters, the window is widened to take that part in.
@@ -143,7 +143,7 @@ def returning_window(
         rows = [fade_after(row, least) or radii for row in by_bearing] if astigmatic else [radii]
         error, height = _lost_edge_wave(point, sources[0], wavelength, rows, by_bearing, float(heights[0]))
         if error <= (_COSTLY_RIM_SHARE if costly else _RIM_SHARE) * accuracy:
-            return Window(np.array(rows), point.aperture_center, zones, error=error, source=sources[0])
+            return Window(np.array(rows), point.first_bearing, zones, error=error, source=sources[0])
         least = max(height, _WIDENING * least)
     return None
 

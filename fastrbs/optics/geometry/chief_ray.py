@@ -1,20 +1,25 @@
 """A link's path in the transmitter's own coordinates, as the shared geometry in ``fastrbs.geometry`` takes it."""
 
 import math
-from functools import lru_cache
+from collections.abc import Callable
+from functools import lru_cache, partial
 
 from fastrbs.arrays import Array
 from fastrbs.geometry.chief_ray import ChiefRay, Gate, PathGeometry, trace_chief_ray
 from fastrbs.geometry.shadows import ON_THE_PLANE
-from fastrbs.geometry.vectors import ZERO, Frame, Vector, in_frame, inner, plus, vector
+from fastrbs.geometry.vectors import ZERO, Frame, Vector, in_frame, inner, plus, reflected, vector
+from fastrbs.optics.ends.cats_eye import step_walk_off
 from fastrbs.optics.geometry.darkness import medium_view
 from fastrbs.optics.geometry.trains import Train, trains_of
+from fastrbs.optics.medium import placed_in
 from fastrbs.optics.retroreflectors import model_of
-from fastrbs.scene.link import Link
+from fastrbs.scene.link import Link, medium_position
 from fastrbs.scene.pose import Mount, tilts_of
-from fastrbs.scene.retroreflector import AnyRetroreflector, Retroreflector, Surface
+from fastrbs.scene.retroreflector import AnyRetroreflector, Retroreflector, Surface, is_centred
 from fastrbs.scene.scenery import Reflector, facing
-from fastrbs.waves.grid import rotation
+from fastrbs.waves.grid import Pair, rotation
+
+_HALVINGS = 16  # of the angle at which a field of view ends, which is only printed
 
 
 def frame_of(axes: Array) -> Frame:
@@ -29,9 +34,18 @@ def seen_from(mount: Mount, point: Vector) -> Vector:
 
 
 def gates_of(link: Link) -> tuple[Gate, Gate]:
-    """The transmitter and the receiver, as the room sees them."""
+    """The transmitter and the receiver, as the room sees them.
+
+    Where an end is not round, its field of view depends on the azimuth, and its gate gives only an upper bound.
+    """
     near, far = trains_of(link)
+    if not _sends_roundly(link):
+        return _gate(near, link.transmitter), _gate(far, link.receiver)
     return _sending_gate(near, link.transmitter, link.gain.radius), _gate(far, link.receiver)
+
+
+def _sends_roundly(link: Link) -> bool:
+    return not (link.gain.length or any(medium_position(link))) and is_centred(link.transmitter)
 
 
 @lru_cache(maxsize=64)
@@ -72,4 +86,47 @@ def path_geometry(link: Link, mount: Mount, reflector: Reflector | None) -> Path
 def chief_ray_of(link: Link) -> tuple[PathGeometry, ChiefRay, Array]:
     """A link's own path, its chief ray, and as columns the axes of the receiver (not of its image)."""
     path, axes = path_geometry(link, link.mount, link.reflector), rotation(*tilts_of(link.pose, link.mount))
-    return path, trace_chief_ray(path, seen_from(link.mount, link.pose.position), frame_of(axes)[2]), axes
+    ray = trace_chief_ray(path, seen_from(link.mount, link.pose.position), frame_of(axes)[2])
+    if not _sends_roundly(link):
+        path = path._replace(near=_narrowed(path.near, ray.direction, partial(_sends, link)))
+    if not is_centred(link.receiver):
+        path = path._replace(
+            far=_narrowed(path.far, in_frame(ray.direction, image_frame(axes, ray)), partial(_receives, link))
+        )
+    return path, ray, axes
+
+
+def image_frame(axes: Array, ray: ChiefRay) -> Frame:
+    """The receiver's own axes, or their images if the ray is unfolded at a mirror."""
+    x, y, z = (reflected(axis, ray.normal) for axis in frame_of(axes))
+    return x, y, z
+
+
+def _sends(link: Link, sines: Pair) -> bool:
+    """Whether the chief ray returns, and flips the light about a point within the medium's outline."""
+    train = trains_of(link)[0]
+    (x, y), model = train.at_pupil(sines), model_of(link.transmitter, transmitter=True)
+    if math.hypot(x, y) >= 1 or (chief := model.chief_offset((-x, -y))) is None:
+        return False
+    medium, walk_off = placed_in(link, (x, y)), step_walk_off(0.0 if train.stops else model.pupil_distance, (-x, -y))
+    return medium.clearance(*(chief[axis] + walk_off[axis] - medium.shift[axis] for axis in (0, 1))) > 0
+
+
+def _receives(link: Link, sines: Pair) -> bool:
+    carrier = trains_of(link)[1].at_pupil(sines)
+    return math.hypot(*carrier) < 1 and model_of(link.receiver).chief_offset(carrier) is not None
+
+
+def _narrowed(gate: Gate, direction: Vector, is_open: Callable[[Pair], bool]) -> Gate:
+    """The gate; or if it is closed to this direction, the gate with its field of view at that azimuth.
+
+    That is 0 if the end is closed along its own axis too.
+    """
+    x, y, _ = direction
+    if is_open((x, y)):
+        return gate
+    inside, outside = 0.0, 1.0
+    for _ in range(_HALVINGS if is_open((0.0, 0.0)) else 0):
+        share = (inside + outside) / 2
+        inside, outside = (share, outside) if is_open((share * x, share * y)) else (inside, share)
+    return gate._replace(largest_sine=min(gate.largest_sine, inside * math.hypot(x, y)))
