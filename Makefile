@@ -39,7 +39,7 @@ docs: .venv/has-docs
 paper: .venv/has-core
 	$(BIN)/python -m benchmarks.paper.figures $(ARGS)
 
-figures: .venv/has-core
+figures: .venv/has-glass
 	$(BIN)/python -m docs.builder.figures $(ARGS)
 
 $(BIN)/python:

@@ -38,7 +38,7 @@ def packages_used_by(package):
 
 def test_every_package_has_a_layer():
     found = {path.stem for path in (ROOT / "fastrbs").iterdir()}
-    assert found - {"__init__", "__pycache__", "py"} == set(DEPTH)
+    assert found - {"__init__", "__pycache__", "py", "samples"} == set(DEPTH)
 
 
 @pytest.mark.parametrize("package", sorted(DEPTH))

@@ -122,8 +122,8 @@ def read_lens(
 def _refuse_other_surfaces(number: int, block: Block) -> None:
     def refusal(line: Line, what: str) -> ValueError:
         return line.error(
-            f"surface {number} {what}, which a Retroreflector cannot represent. Only round, centred, refracting "
-            "surfaces of the types STANDARD and EVENASPH can be read, and the mirror is added afterwards"
+            f"surface {number} {what}, which from_zemax cannot represent. It reads only round, centred, refracting "
+            "surfaces of the types STANDARD and EVENASPH, and the mirror is added afterwards"
         )
 
     if (kind := block.get("TYPE")) and (name := kind.word(1)) not in ("STANDARD", "EVENASPH"):

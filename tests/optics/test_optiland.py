@@ -70,3 +70,55 @@ def test_other_surfaces_are_refused_by_name(arguments, words):
     optic.surfaces.add(index=2)
     with pytest.raises(ValueError, match=f"surface 1 .*{words}"):
         rbs.Retroreflector.from_optiland(optic, 1064 * nm, radius=5 * mm)
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [("unknown_glass", "placeholder"), ("glass_nan", "placeholder"), ("glass_out_of_range", "B270.*436 to 656 nm")],
+)
+def test_a_glass_without_data_is_refused(name, words):
+    from optiland.fileio import load_zemax_file
+
+    with pytest.raises(ValueError, match=f"{words}.*from_zemax"):
+        rbs.Retroreflector.from_optiland(load_zemax_file(str(FOLDER / "lenses" / f"{name}.zmx")), 1064 * nm)
+
+
+def singlet_with_a_stop_behind():
+    from optiland.materials import IdealMaterial
+    from optiland.optic import Optic
+
+    optic = Optic()
+    optic.surfaces.add(index=0, thickness=np.inf)
+    optic.surfaces.add(index=1, thickness=3, radius=20.0, material=IdealMaterial(1.5))
+    optic.surfaces.add(index=2, thickness=18)
+    optic.surfaces.add(index=3, thickness=20, is_stop=True)
+    optic.surfaces.add(index=4)
+    optic.set_aperture("EPD", 8.0)
+    optic.wavelengths.add(1.064)
+    return optic
+
+
+def test_a_stop_is_as_wide_as_the_marginal_ray_and_guesses_are_told():
+    """The stop is half way from the principal plane to the focus, at f = 40 mm."""
+    with pytest.warns(rbs.errors.FastrbsWarning, match="guessed.*2 mm for surface 3"):
+        eye = rbs.Retroreflector.from_optiland(singlet_with_a_stop_behind(), 1064 * nm)
+    assert [surface.radius for surface in eye.surfaces[:3]] == pytest.approx([4 * mm, 4 * mm, 2 * mm])
+
+
+def test_a_parent_frame_moves_and_tilts_a_surface():
+    from optiland.coordinate_system import CoordinateSystem
+
+    optic = singlet_with_a_stop_behind()
+    frame = optic.surfaces.surfaces[2].geometry.cs
+    frame.reference_cs = CoordinateSystem(z=1.0)
+    assert rbs.Retroreflector.from_optiland(optic, 1064 * nm, radius=4 * mm).surfaces[0].thickness == 4 * mm
+    frame.reference_cs = CoordinateSystem(rx=0.01)
+    with pytest.raises(ValueError, match="surface 2 is tilted"):
+        rbs.Retroreflector.from_optiland(optic, 1064 * nm, radius=4 * mm)
+
+
+def test_both_readers_agree(optic):
+    ours = rbs.Retroreflector.from_zemax(FOLDER / "achromat.zmx", 1064 * nm)
+    theirs = rbs.Retroreflector.from_optiland(optic, 1064 * nm)
+    assert ours.focal_length == pytest.approx(theirs.focal_length, rel=1e-6)
+    assert ours.surfaces[2].aspheric == pytest.approx(theirs.surfaces[2].aspheric)
