@@ -1,7 +1,7 @@
 """Obstacles that move in straight lines, as one beam sees them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,14 +11,14 @@ from fastrbs.arrays import Array
 from fastrbs.errors import LimitError
 from fastrbs.geometry import shadows
 from fastrbs.geometry.chief_ray import ChiefRay
-from fastrbs.geometry.shadows import COVERING, NON_CLIPPING, RIM_ALLOWANCE, Leg, Shape, Silhouette
-from fastrbs.geometry.vectors import Vector, in_frame, plus, vector
-from fastrbs.optics.channels.screens import draw
+from fastrbs.geometry.shadows import CAPSULE, COVERING, NON_CLIPPING, RIM_ALLOWANCE, Leg, Shape, Silhouette
+from fastrbs.geometry.vectors import in_frame, length_of, plus, vector
 from fastrbs.optics.geometry.chief_ray import chief_ray_of
 from fastrbs.optics.geometry.silhouettes import shape_rows
+from fastrbs.optics.geometry.targets import silhouette_past_exit, stray_radius_at
 from fastrbs.scene.link import Link
 from fastrbs.scene.scenery import Ball, Obstacle, Reflector, half_axes
-from fastrbs.waves.grid import Lattice, Triple
+from fastrbs.waves.grid import Triple
 
 _FASTEST = 1e3  # m/s; an edge must nearly stand still during one round trip
 _NEAREST_END = 0.01  # of the path's length; a nearer edge is given the Fresnel length that it would have there
@@ -55,8 +55,9 @@ def clean_velocities(velocities: Any, obstacles: tuple[Obstacle, ...]) -> dict[i
 
 
 class Track:
-    """One moving obstacle beside one leg of a beam, whose radius is ``rim``.
+    """One obstacle that moves with a ``velocity`` in the room, beside one leg of a beam whose radius is ``rim``.
 
+    beyond: the leg's index among ``shadows.legs_beyond``; None for a leg of the beam itself.
     planned: a silhouette that is drawn as clear, at the depth where the obstacle comes nearest to the beam's rim. A
         round trip that is planned with it has a screen there. It is None if no light ever reaches the obstacle.
     clips: whether it ever comes near enough to change the mode.
@@ -64,37 +65,61 @@ class Track:
     drift: by how many metres its depth differs from the planned one while it cuts into the beam.
     """
 
-    def __init__(self, shape: Shape, velocity: Vector, leg: Leg, ray: ChiefRay, rim: float, wavelength: float) -> None:
-        self._shape, self._velocity, self._leg, self._ray, self._wavelength = shape, velocity, leg, ray, wavelength
-        self.rim, self.speed = rim, math.hypot(*velocity)
-        self.across = np.array(in_frame(velocity, leg.frame)[:2])  # its velocity across the beam
-        self._stray_radius = shadows.stray_radius(rim / RIM_ALLOWANCE, ray.length, wavelength)
+    def __init__(
+        self, link: Link, shape: Shape, velocity: Triple, leg: Leg, beyond: int | None, ray: ChiefRay, radius: float
+    ) -> None:
+        self._shape, self._leg, self._ray, self._wavelength = shape, leg, ray, link.wavelength
+        self.beyond, self._beam_radius, self.rim = beyond, radius, RIM_ALLOWANCE * radius
+        self.velocity, self.speed = np.array(velocity), math.hypot(*velocity)
+        self._own_velocity = vector((self.velocity @ link.mount.axes).tolist())
+        self.across = np.array(in_frame(self._own_velocity, leg.frame)[:2])  # its velocity across the beam
         self.planned: Silhouette | None = None
         self.clips, self.seconds_near, self.drift, self.fresnel = False, 0.0, 0.0, self._fresnel_at(ray.length / 2)
 
     def at(self, time: float) -> Silhouette:
         """The silhouette at this time."""
-        moved = self._shape._replace(point=plus(self._shape.point, time, self._velocity))
-        return shadows.silhouette_of(moved, self._leg, self._ray)
+        moved = self._shape._replace(point=plus(self._shape.point, time, self._own_velocity))
+        return (shadows.silhouette_of if self.beyond is None else silhouette_past_exit)(moved, self._leg, self._ray)
 
     def _fresnel_at(self, depth: float) -> float:
-        share = min(max(depth / self._ray.length, _NEAREST_END), 1 - _NEAREST_END)
+        share = min(max(depth / self._ray.length, _NEAREST_END), 1 - _NEAREST_END) if self.beyond is None else 0.5
         return math.sqrt(self._wavelength * self._ray.length * share * (1 - share))
 
-    def free_distance(self, clearance: float) -> float:
-        """How far it can move from this clearance while the beam stays covered, or while no light reaches it."""
-        if math.isinf(clearance):
-            return _UNSEEN_STEP
-        return max(clearance - self._stray_radius, -clearance - self.rim - COVERING * self.fresnel, 0.0)
+    def _stray_radius(self, depth: float) -> float:
+        return stray_radius_at(depth, self._beam_radius, self._ray.length, self._wavelength)
+
+    def is_lit(self, silhouette: Silhouette) -> bool:
+        """Whether stray light is counted on one of its silhouettes."""
+        return silhouette.clearance < self._stray_radius(silhouette.depth)
+
+    def free_distance(self, silhouette: Silhouette) -> float:
+        """How far it can move from there while the beam stays covered, or while no light reaches it."""
+        if math.isinf(silhouette.clearance):
+            return max(self._distance_to_the_light(silhouette.shape), _UNSEEN_STEP)
+        until_lit = silhouette.clearance - self._stray_radius(silhouette.depth)
+        until_uncovered = -silhouette.clearance - self.rim - COVERING * self.fresnel
+        return max(until_lit, until_uncovered, 0.0)
+
+    def _distance_to_the_light(self, shape: Shape) -> float:
+        """A lower bound, from the sphere round a shape in the leg's frame."""
+        size = shape.radius + length_of(shape.axis if shape.kind == CAPSULE else plus(shape.width, 1.0, shape.height))
+        x, y, z = shape.point
+        depth = min(max(z, self._leg.first), self._leg.last)
+        return math.hypot(x, y, z - depth) - size - self._stray_radius(depth)
+
+    def measuring_distance(self, silhouette: Silhouette) -> float:
+        """How far it can move from there before the light on it has to be measured again."""
+        outside = silhouette.clearance - self.rim if self.is_lit(silhouette) else 0.0
+        return max(self.free_distance(silhouette), _SURVEY_STEP * max(self.fresnel, outside / 2))
 
     def survey(self, duration: float) -> None:
         """Follow the obstacle through the whole run, and set the attributes."""
         near, time = [], 0.0
         for _ in range(_MOST_LOOKS):
             silhouette = self.at(time)
-            free = self.free_distance(silhouette.clearance)
-            seconds = min(max(free, _SURVEY_STEP * self._fresnel_at(silhouette.depth)) / self.speed, duration - time)
-            if silhouette.clearance < self._stray_radius:
+            distance = max(self.free_distance(silhouette), _SURVEY_STEP * self._fresnel_at(silhouette.depth))
+            seconds = min(distance / self.speed, duration - time)
+            if self.is_lit(silhouette):
                 near.append(silhouette)
                 self.seconds_near += seconds if abs(silhouette.clearance) < self.rim else 0.0
             if time >= duration:
@@ -105,43 +130,58 @@ class Track:
                 f"obstacle {self._shape.obstacle} travels {self.speed * duration:.3g} m, too much of it along the "
                 "beam or behind its ends; give a shorter duration"
             )
-        if not near:
-            return
-        nearest = min(near, key=lambda silhouette: abs(silhouette.clearance - self.rim / 2))
-        depth = min(max(nearest.depth, 0.0), self._ray.length)
-        self.fresnel = self._fresnel_at(depth)
-        self.clips = min(silhouette.clearance for silhouette in near) < self.rim + NON_CLIPPING * self.fresnel
-        self.drift = max((abs(one.depth - nearest.depth) for one in near if abs(one.clearance) < self.rim), default=0.0)
-        aside = Shape(shadows.CAPSULE, nearest.obstacle, 1.0, (_FAR_ASIDE, 0.0, depth), *[(0.0, 0.0, 0.0)] * 3)
+        if near:
+            self._plan(near)
+
+    def _plan(self, near: list[Silhouette]) -> None:
+        if self.beyond is None:
+            nearest = min(near, key=lambda silhouette: abs(silhouette.clearance - self.rim / 2))
+            depth = min(max(nearest.depth, 0.0), self._ray.length)
+            self.fresnel = self._fresnel_at(depth)
+            self.clips = min(silhouette.clearance for silhouette in near) < self.rim + NON_CLIPPING * self.fresnel
+        else:  # the light spreads, so it is strongest where the body is nearest to the exit
+            across = [silhouette for silhouette in near if silhouette.clearance < self.rim]
+            nearest = min(across or near, key=lambda one: abs(one.depth - self._ray.length / 2))
+            depth, self.seconds_near = nearest.depth, 0.0
+        if self.clips:
+            drifts = (abs(one.depth - nearest.depth) for one in near if abs(one.clearance) < self.rim)
+            self.drift = max(drifts, default=0.0)
+        aside = nearest.shape._replace(point=plus(nearest.shape.point, _FAR_ASIDE, (1.0, 0.0, 0.0)))
         self.planned = nearest._replace(depth=depth, clearance=self.rim, shape=aside)
 
 
 def tracks_of(link: Link, velocities: Mapping[int, Triple], beam_radius: float, duration: float) -> list[Track]:
     """The tracks on which light lands at some time."""
+    if not velocities:
+        return []
     path, ray, _ = chief_ray_of(link)
-    legs, count = shadows.legs_of(path, ray)
-    tracks = []
-    for shape in map(shadows.shape_from, shape_rows(link.mount, None, link.obstacles)):
-        if shape.obstacle in velocities:
-            velocity = vector((np.array(velocities[shape.obstacle]) @ link.mount.axes).tolist())
-            tracks += [
-                Track(shape, velocity, leg, ray, RIM_ALLOWANCE * beam_radius, link.wavelength) for leg in legs[:count]
-            ]
+    (own, count), (beyond, beyond_count) = shadows.legs_of(path, ray), shadows.legs_beyond(path, ray)
+    if link.reflector is not None and half_axes(link.reflector) is None:  # no light gets past an endless mirror
+        beyond_count = 2
+    legs = [*((None, leg) for leg in own[:count]), *enumerate(beyond[:beyond_count])]
+    tracks = [
+        Track(link, shape, velocities[shape.obstacle], leg, index, ray, beam_radius)
+        for shape in map(shadows.shape_from, shape_rows(link.mount, None, link.obstacles))
+        if shape.obstacle in velocities
+        for index, leg in legs
+    ]
     for track in tracks:
         track.survey(duration)
     return [track for track in tracks if track.planned is not None]
 
 
 class MovingMask:
-    """A track's mask on a lattice. It is drawn each time that it has moved by ``spacing``, and interpolated between.
+    """A track's mask. ``draw`` makes it so many times ``per_fresnel`` length of motion, and it is interpolated between.
 
     Without the interpolation the loss would change in steps, which would drive the relaxation oscillation.
     """
 
-    def __init__(self, track: Track, lattice: Lattice, spacing: float) -> None:
-        self._track, self._lattice, self._interval = track, lattice, spacing / track.speed
+    def __init__(self, track: Track, draw: Callable[[Silhouette], Array], per_fresnel: int) -> None:
+        assert track.planned is not None
+        self._track, self._draw, self._interval = track, draw, track.fresnel / per_fresnel / track.speed
         self._index: int | None = None
-        self._first = self._last = self._change = self._mask = np.ones((lattice.size, lattice.size), np.float32)
+        self._mask = draw(track.planned).astype(np.float32)
+        self._first = self._last = self._change = self._clear = np.ones_like(self._mask)
 
     def at(self, time: float) -> Array:
         """The mask at this time, which is valid until the next call."""
@@ -156,6 +196,4 @@ class MovingMask:
 
     def _drawn(self, index: float) -> Array:
         silhouette = self._track.at(index * self._interval)
-        if silhouette.clearance > self._lattice.size * self._lattice.pixel:
-            return np.ones_like(self._mask)
-        return draw(silhouette, self._lattice).astype(np.float32)
+        return self._draw(silhouette).astype(np.float32) if self._track.is_lit(silhouette) else self._clear

@@ -7,9 +7,9 @@ import numpy as np
 
 from fastrbs.cavity.solver import Notice
 from fastrbs.dynamics.real_time_gain import EnergyBalance
-from fastrbs.dynamics.record import ABSORBED, CIRCULATING, OUTPUT, PUMP, Record
-from fastrbs.dynamics.stepping import Fineness, Outcome, Plan, Stepper
-from fastrbs.dynamics.stride import QUIET_LIFETIMES_PER_STEP
+from fastrbs.dynamics.record import ABSORBED, CIRCULATING, OUTPUT, PUMP
+from fastrbs.dynamics.stepping import Fineness, PassResult, Scenario, Stepper
+from fastrbs.dynamics.tuning import TUNING
 from fastrbs.errors import LimitError, SamplingWarning
 from fastrbs.progress import progress_bar
 from fastrbs.scene.link import Link
@@ -43,12 +43,12 @@ class _Meter:
             )
 
 
-def _passes(plan: Plan) -> list[Fineness]:
-    return [fineness._replace(stride=1) if plan.every_trip else fineness for fineness in PASSES]
+def _passes(scenario: Scenario) -> list[Fineness]:
+    return [fineness._replace(most_trips=1) if scenario.every_trip else fineness for fineness in PASSES]
 
 
-def _require_slow_medium(plan: Plan) -> None:
-    lifetime, trip_time = plan.paths[0].link.gain.lifetime, max(path.round_trip_time for path in plan.paths)
+def _require_slow_medium(scenario: Scenario) -> None:
+    lifetime, trip_time = scenario.paths[0].link.gain.lifetime, max(path.round_trip_time for path in scenario.paths)
     if lifetime < _LEAST_LIFETIME * trip_time:
         raise ValueError(
             f"the gain medium's lifetime of {lifetime:g} s is under {_LEAST_LIFETIME} round trips of "
@@ -56,74 +56,81 @@ def _require_slow_medium(plan: Plan) -> None:
         )
 
 
-def _require_affordable(plan: Plan) -> None:
+def _require_affordable(scenario: Scenario) -> None:
     """Refuse at once a run in which the scene keeps changing for too long."""
-    lasers, fineness = [path.laser for path in plan.paths], _passes(plan)[1]
-    lifetime, trip_time = lasers[0].gain.lifetime, max(path.round_trip_time for path in plan.paths)
-    moving = min(sum(track.seconds_near for track in plan.paths[0].tracks), plan.duration)
-    settling = min((1 + plan.pump.changes) * _LIFETIMES_TO_SETTLE * lifetime, plan.duration)
-    followed, quiet_step = max(moving, settling), min(fineness.stride * trip_time, QUIET_LIFETIMES_PER_STEP * lifetime)
-    steps = max(moving / max(quiet_step, trip_time / fineness.stride), settling / trip_time) / fineness.stride
+    lasers, fineness = [path.laser for path in scenario.paths], _passes(scenario)[1]
+    lifetime, trip_time = lasers[0].gain.lifetime, max(path.round_trip_time for path in scenario.paths)
+    moving = min(sum(track.seconds_near for track in scenario.paths[0].tracks), scenario.duration)
+    settling = min(scenario.pump.unsteady_seconds(_LIFETIMES_TO_SETTLE * lifetime), scenario.duration)
+    followed, most = max(moving, settling), fineness.most_trips
+    quasi_static_step = most * min(most * trip_time, TUNING.quasi_static_lifetimes_per_step * lifetime)
+    steps = max(moving / max(quasi_static_step, trip_time), settling / (most * trip_time))
     work = steps * sum(laser.cost(laser.level(laser.first_level() + fineness.level)) for laser in lasers)
     if work > _MOST_WORK:
         raise LimitError(
-            f"duration={plan.duration:g} s holds {followed:.3g} s in which the light changes, and following those "
+            f"duration={scenario.duration:g} s holds {followed:.3g} s in which the light changes, and following those "
             f"would take about {work / _WORK_PER_SECOND / 3600:.2g} hours; give a shorter duration, faster obstacles, "
             "or a pump_power that changes less often"
         )
 
 
-def passes_of(plan: Plan, seed: int, accuracy: float, progress: bool) -> tuple[list[Outcome], list[Notice]]:
+def passes_of(scenario: Scenario, seed: int, accuracy: float, progress: bool) -> tuple[list[PassResult], list[Notice]]:
     """At least two passes, the finest last, and a warning if the last two do not agree."""
-    _require_slow_medium(plan)
-    _require_affordable(plan)
-    outcomes: list[Outcome] = []
+    _require_slow_medium(scenario)
+    _require_affordable(scenario)
+    results: list[PassResult] = []
     with progress_bar(100, "%", wanted=progress) as bar:
-        meter = _Meter(bar, plan.duration)
-        for number, fineness in enumerate(_passes(plan)):
+        meter = _Meter(bar, scenario.duration)
+        for number, fineness in enumerate(_passes(scenario)):
             bar.set_description_str(f"Pass {number + 1}", refresh=False)
             bar.miniters, before = 0, meter.work
-            outcomes.append(Stepper(plan, fineness, (seed, number), meter).run())
+            results.append(Stepper(scenario, fineness, (seed, number), meter).run())
             if number == 0:
                 continue
-            name, share = _worst_difference(outcomes[-2], outcomes[-1], accuracy)
-            if share <= accuracy:
-                return outcomes, []
+            doubt = _doubt(results[-2], results[-1], accuracy)
+            if not doubt:
+                return results, []
             affordable = min(_MOST_OPTIONAL_WORK * max(0.05 / accuracy, 1), _MOST_WORK - meter.work)
             if _WORK_RATIO * (meter.work - before) > affordable:
                 break
-    message = (
+    return results, [(doubt, SamplingWarning)]
+
+
+def _doubt(coarser: PassResult, finer: PassResult, accuracy: float) -> str:
+    """Why the finer of two passes cannot be trusted; "" if it can."""
+    pumped, stored, decayed, extracted = finer.balance
+    imbalance = abs(pumped - stored - decayed - extracted) / (max(pumped, abs(stored)) or 1)
+    if not imbalance <= _MOST_IMBALANCE:
+        return (
+            f"the medium's energy balance is uncertain by {imbalance:.2g} of itself, because the gain changes too much "
+            "in one step; give every_trip=True or a lower pump_power"
+        )
+    name, share = _worst_difference(coarser, finer, accuracy)
+    if share <= accuracy:
+        return ""
+    return (
         f"{name} is uncertain by {share:.2g} of itself, with accuracy={accuracy:g}; "
         "compare runs with several seeds, or ask for less accuracy"
     )
-    return outcomes, [(message, SamplingWarning)]
 
 
-def _worst_difference(coarser: Outcome, finer: Outcome, accuracy: float) -> tuple[str, float]:
+def _worst_difference(coarser: PassResult, finer: PassResult, accuracy: float) -> tuple[str, float]:
     """The name of the energy that is least certain, and its uncertainty as a share of it."""
     energies, change = finer.record.totals, np.abs(finer.record.totals - coarser.record.totals)
     shares = {"the output energy": change[OUTPUT] / (max(energies[OUTPUT], _FAINT_OUTPUT * energies[PUMP]) or 1)}
     least = _NEGLIGIBLE * max(energies[CIRCULATING], _FAINT_OUTPUT * energies[PUMP]) / accuracy
     for index, absorbed in enumerate(energies[ABSORBED:]):
         shares[f"the energy that obstacle {index} absorbs"] = change[ABSORBED + index] / (max(absorbed, least) or 1)
-    pumped, stored, decayed, extracted = finer.balance
-    imbalance = abs(pumped - stored - decayed - extracted) / (max(pumped, abs(stored)) or 1)
-    shares["the medium's energy"] = imbalance if imbalance > _MOST_IMBALANCE else 0.0
     return max(shares.items(), key=lambda item: item[1])
 
 
-def unlit_outcome(plan: Plan, link: Link) -> Outcome:
+def unlit_pass(scenario: Scenario, link: Link) -> PassResult:
     """A run in which no path can lase, so that the medium only stores the pump's energy and loses it again."""
-    lifetime, efficiency = link.gain.lifetime, link.gain.excitation_efficiency
-    record = Record(plan.duration, plan.bins, plan.obstacles, plan.dark_below, lifetime)
-    time = 0.0
-    stored = at_first = 0.0 if plan.steady is None else efficiency * plan.pump(0.0) * lifetime
-    while time < plan.duration:
-        stop = max(plan.pump.constant_until(time, plan.duration), min(time + plan.pump.interval, plan.duration))
-        powers = np.zeros((1, ABSORBED + plan.obstacles))
-        powers[0, PUMP] = pump = plan.pump.mean(time, stop)
-        record.add(np.array([time, stop]), powers, powers)
-        stored -= (efficiency * pump * lifetime - stored) * math.expm1((time - stop) / lifetime)
-        time = stop
+    lifetime, efficiency, pump = link.gain.lifetime, link.gain.excitation_efficiency, scenario.pump
+    record = scenario.new_record(lifetime)
+    record.close(pump)
+    at_first = 0.0 if scenario.steady is None else efficiency * pump(0.0) * lifetime
+    in_the_limit = efficiency * pump.equivalent(0.0, scenario.duration) * lifetime
+    stored = (at_first - in_the_limit) * math.expm1(-scenario.duration / lifetime)
     pumped = efficiency * float(record.totals[PUMP])
-    return Outcome(record, [], EnergyBalance(pumped, stored - at_first, pumped - stored + at_first, 0.0), 0)
+    return PassResult(record, [], EnergyBalance(pumped, stored, decayed=pumped - stored, extracted=0.0))

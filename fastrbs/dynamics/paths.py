@@ -11,11 +11,13 @@ from fastrbs.cavity.room import Room
 from fastrbs.cavity.solver import Notice
 from fastrbs.dynamics.motion import OUT_OF_THE_WAY, Track, tracks_of
 from fastrbs.errors import SamplingWarning
+from fastrbs.laser.exposure import stops_of
 from fastrbs.laser.laser import DEFAULT_ACCURACY, Laser
 from fastrbs.laser.open_paths import OpenPath, open_paths
 from fastrbs.laser.power_balance import place_along
 from fastrbs.laser.steady_state import below_threshold, find_steady_state
 from fastrbs.laser.work import Work
+from fastrbs.optics.geometry.targets import Exit, Target
 from fastrbs.scene.link import Link, path_length
 from fastrbs.scene.retroreflector import AnyRetroreflector, Retroreflector
 from fastrbs.scene.scenery import Ball, Obstacle, upright_axes
@@ -28,14 +30,25 @@ _STAND_IN_RADIUS = 1e-3  # m
 
 
 class Path(NamedTuple):
-    """One open path. ``link`` is along it, and ``round_trip_time`` is in seconds."""
+    """One open path. ``link`` is along it, and ``round_trip_time`` is in seconds.
+
+    stops: what the light from each side meets, with the planned silhouettes of the ``tracks``.
+    threshold: in watts, with no moving obstacle in the way.
+    """
 
     name: str
     mount: str
     link: Link
     laser: Laser
     tracks: list[Track]
+    stops: list[list[Target | Exit]]
     round_trip_time: float
+    threshold: float
+
+    def lights_any_of(self, obstacles: int) -> bool:
+        """Whether its light lands on one of the first so many obstacles."""
+        stops = (stop for side in self.stops for stop in side)
+        return any(isinstance(stop, Exit) or 0 <= stop.silhouette.obstacle < obstacles for stop in stops)
 
 
 def round_trip_time(link: Link) -> float:
@@ -56,8 +69,11 @@ def all_obstacles(link: Link, room: Room | None) -> tuple[Obstacle, ...]:
 
 def find_paths(
     link: Link, room: Room | None, velocities: Mapping[int, Triple], duration: float, pump: float, reflectivity: float
-) -> list[Path] | str:
-    """The paths from the mount that gives the most output with no moving obstacle in the way; or why there is none."""
+) -> list[list[Path]] | str:
+    """The paths of each mount that has to be followed; or why there is none.
+
+    The first mount gives the most output with no moving obstacle in the way. The others light some obstacle.
+    """
     obstacles = all_obstacles(link, room)
     standing = [OUT_OF_THE_WAY if index in velocities else one for index, one in enumerate(obstacles)]
     own = len(link.obstacles)
@@ -66,14 +82,18 @@ def find_paths(
         found = open_paths(clear_link, clear_room, reflectivity, work)
     if isinstance(found, Mode):
         return found.reason
-    lasing = [path for path in found if path.lases_alone(_NEARLY_LASING * pump)]
+    lasing = [path for path in found if path.lases_alone(_NEARLY_LASING * pump if velocities else pump)]
     if not lasing:
         threshold = found[0].threshold.power
         return below_threshold(threshold) if threshold > pump else "the cavity loses too much light to be followed"
     mount = lasing[0].mode.mount
     if any(path.mode.mount != mount for path in lasing):
         mount = find_steady_state(clear_link, clear_room, pump, reflectivity, DEFAULT_ACCURACY)[0].mount
-    return [_with_tracks(path, obstacles, velocities, duration) for path in lasing if path.mode.mount == mount]
+    by_mount: dict[str, list[Path]] = {mount: []}
+    for path in lasing:
+        by_mount.setdefault(path.mode.mount, []).append(_with_tracks(path, obstacles, velocities, duration))
+    serving, *others = by_mount.values()
+    return [serving, *(paths for paths in others if any(path.lights_any_of(len(obstacles)) for path in paths))]
 
 
 def _with_tracks(
@@ -84,7 +104,8 @@ def _with_tracks(
     beam_radius = max(end.clear_radius for end in laser.layout.ends)
     tracks = tracks_of(replace(link, obstacles=obstacles), velocities, beam_radius, duration)
     clipping = tuple(track.planned for track in tracks if track.planned and track.clips)
-    stray = tuple(track.planned for track in tracks if track.planned and not track.clips)
+    stray = tuple(track.planned for track in tracks if track.planned and not track.clips and track.beyond is None)
+    beyond = [(track.beyond, track.planned) for track in tracks if track.planned and track.beyond is not None]
 
     layout = laser.whole  # all the light on the output coupler is measured on every trip
     if clipping and layout.window_error:  # a large receiver's window must hold the light that the edges scatter
@@ -94,7 +115,10 @@ def _with_tracks(
     silhouettes = tuple(sorted(layout.silhouettes + clipping, key=lambda silhouette: silhouette.depth))
     layout = layout._replace(silhouettes=silhouettes, non_clipping=layout.non_clipping + stray)
     laser = laser._replace(layout=layout, whole=layout)
-    return Path(path.mode.path, path.mode.mount, link, laser, tracks, round_trip_time(link))
+    stops = stops_of(laser, link, len(obstacles), beyond)
+    return Path(
+        path.mode.path, path.mode.mount, link, laser, tracks, stops, round_trip_time(link), path.threshold.power
+    )
 
 
 def _beside_the_beam(link: Link, depth: float, clearance: float) -> Ball:

@@ -39,6 +39,7 @@ class RealTimeGain:
         self._exact_watts = self._watts.astype(float)
         self._step = np.zeros(3, np.float32)
         self.efficiency = float(self._exact_watts @ self._per_watt)  # the share of the pump that is stored
+        self.peak_per_watt = float(self._per_watt.max())  # of the small-signal log gain
 
     @property
     def stored(self) -> float:
@@ -58,13 +59,11 @@ class RealTimeGain:
         self._step[:] = seconds / self.lifetime, self.medium.half_pass, pump_power
         deplete(self.log_gain, self._middle, self._excess, self._intensity, self._per_watt, self._step)
 
-    def recover(self, seconds: float, pump_power: float) -> float:
-        """A step of any length without light, in closed form. Returns the mean watts that decay."""
-        before = self.stored
+    def recover(self, seconds: float, pump_power: float) -> None:
+        """A step of any length without light, in closed form."""
         self.log_gain -= (pump_power * self._per_watt - self.log_gain) * math.expm1(-seconds / self.lifetime)
         self._middle[:], self._intensity[:] = self.log_gain, 0
         self._show_to_beams()
-        return pump_power * self.efficiency - (self.stored - before) / seconds
 
     def most_rise(self, pump_power: float) -> float:
         """By how much this pump can still raise g at any point, if there is no light."""

@@ -3,6 +3,7 @@
 import numpy as np
 
 from fastrbs.arrays import Array
+from fastrbs.dynamics.pump import Pump
 
 # The columns of a row of powers. One more follows for each obstacle.
 PUMP, OUTPUT, CIRCULATING, EXTRACTED, DECAYED, ABSORBED = range(6)
@@ -51,8 +52,10 @@ class Record:
         self.came_back += starts[outages].tolist()
         self._last_lit = float(stops[-1])
 
-    def close(self) -> None:
-        """Note an outage that lasts until the end."""
+    def close(self, pump: Pump | None = None) -> None:
+        """Note an outage that lasts until the end. A long step knows only the mean ``pump``, so its bins are redone."""
+        if pump is not None:
+            self.energies[:, PUMP] = np.diff(pump.energy_until(self.edges))
         if self._last_lit is not None and self._last_lit < self.edges[-1]:
             self.went_out.append(self._last_lit)
 

@@ -38,13 +38,14 @@ class Run:
         ``peak_output_power`` and so on are its highest value. ``charging_power`` and ``rate`` follow from the mean
         output.
     output_energy: the light that left the output coupler.
-    absorbed_energy: by each obstacle, from both directions: the link's obstacles, then the room's.
+    absorbed_energy: by each obstacle, from both directions: the link's obstacles, then the room's. Like the output, it
+        is that of the one ``mount``.
     output_energy_error, absorbed_energy_error: measured estimates, from the grid, the length of the steps and the seed.
     went_out, came_back: the times at which the output fell below ``dark_below``, and rose above it. A gap between two
         spikes counts only if it is longer than the medium's lifetime. After a cold start the light first comes back.
         If the run ends in the dark, the start of that gap is listed however short it is.
     energy_balance: the medium's ``pumped``, ``stored``, ``decayed`` and ``extracted`` energy.
-    smoothed: the share of the output during which fast swings of the power were damped and not followed. Unless it is
+    smoothed: the share of the output during which fast oscillations were damped and not followed. Unless it is
         near 0, the true peaks may be several times higher in places; ``every_trip=True`` follows them.
     converged: whether the energies have the accuracy that was asked for.
     round_trips: how many were computed, in all passes.
@@ -75,7 +76,8 @@ class Run:
         """Each obstacle's highest ratio of radiant exposure to the limit for the "skin" or the "eye".
 
         The exposure is averaged over the limiting aperture on the moving body. The ratio is the highest over all places
-        and all windows of time within the run, so a single spike counts. A ratio above 1 exceeds the maximum
+        and all windows of time within the run, so a single spike counts. It includes the light of every mount that
+        can lase. A ratio above 1 exceeds the maximum
         permissible exposure of Directive 2006/25/EC. This is an estimate and no certification.
         """
         return self._ratios(self._doses, tissue)
@@ -88,7 +90,7 @@ class Run:
     def _ratios(self, doses: list[Dose], tissue: str) -> Array:
         limit = exposure_limit(tissue, self.cavity.wavelength)
         limit.require_covered(self.duration)
-        return worst_ratios(doses, len(self.absorbed_energy), limit, beam_width=4 * self.cavity.gain.radius)
+        return worst_ratios(doses, len(self.absorbed_energy), limit)
 
     def __repr__(self) -> str:
         if self.reason:

@@ -1,4 +1,4 @@
-"""Tell when the light has settled. Modes beat for ever, so it is the means over stretches of time that must agree."""
+"""Tell when the light has settled. Modes beat for ever, so it is the means over intervals of time that must agree."""
 
 from typing import NamedTuple
 
@@ -6,57 +6,71 @@ import numpy as np
 
 from fastrbs.arrays import Array
 from fastrbs.dynamics.record import DECAYED, EXTRACTED, OUTPUT, PUMP
-from fastrbs.laser.exposure import Exposure
+from fastrbs.dynamics.tuning import TUNING
+from fastrbs.laser.exposure import Face
 
-_FIRST_STRETCH = 2.0  # lifetimes; the relaxation oscillation dies in less than this
-_LEAST_BLOCKS = 16  # in a stretch, so that it spans several slow beats
-_LONGER = 1.25  # the next stretch, after two that did not agree
-_MOST_STRETCH = 32.0  # lifetimes
-_AGREEMENT = 0.003  # of the output and of the energy that passes through the medium
-_ABSORBED_AGREEMENT = 0.05  # of each obstacle's power, which is sampled only now and then
-_PEAK_AGREEMENT = 0.1  # of the highest output, which falls for as long as an oscillation is dying
-_NEGLIGIBLE = 1e-5  # of the pump
+_NEGLIGIBLE = 1e-5  # of the pump; a smaller difference between two powers counts as none
+_MOST_LIFETIMES = 32.0  # of an averaging interval
 
 
 class FaceLight(NamedTuple):
-    """The watts on one face of an obstacle in each step of a block, and where they land."""
+    """The watts on one face of an obstacle in each row of a block. The ``face`` says where they land."""
 
     watts: Array
-    exposure: Exposure
+    face: Face
 
 
 class Block(NamedTuple):
-    """Rows of ``powers`` that each hold from one of the ``times`` to the next, and the light on each face."""
+    """Rows that each hold from one of the ``times`` to the next. All powers are in watts.
+
+    powers, peaks: the mean and the highest, with the columns of a ``Record``.
+    sent: by the two ends, as [row, path, side].
+    faces: the light on each face, by the index of its path and its own index there.
+    """
 
     times: Array
     powers: Array
+    peaks: Array
+    sent: Array
     faces: dict[tuple[int, int], FaceLight]
 
 
-class _Stretch:
-    """The sums over some blocks, in joules."""
+class _Average:
+    """The sums over the blocks of one averaging interval, in joules. ``stored`` is the medium's energy at its start."""
 
     def __init__(self, block: Block, stored: float) -> None:
         self.start, self.stop, self.stored = float(block.times[0]), float(block.times[0]), stored
         self.energies, self.peaks = np.zeros((2, block.powers.shape[1]))
-        self.blocks = 0
-        self.patterns = {key: np.zeros_like(face.exposure.pattern) for key, face in block.faces.items()}
+        self.blocks, self._sent = 0, np.zeros(block.sent.shape[1:])
+        self._faces = {key: light.face for key, light in block.faces.items()}
+        self._patterns = {key: np.zeros_like(face.exposure.pattern) for key, face in self._faces.items()}
 
     def add(self, block: Block) -> None:
         seconds, self.stop = np.diff(block.times), float(block.times[-1])
         self.blocks += 1
         self.energies += seconds @ block.powers
-        self.peaks = np.maximum(self.peaks, block.powers.max(axis=0))
-        for key, face in block.faces.items():
-            self.patterns[key] += float(seconds @ face.watts) * face.exposure.pattern
+        self.peaks = np.maximum(self.peaks, block.peaks.max(axis=0))
+        self._sent += np.tensordot(seconds, block.sent, 1)
+        for key, (watts, face) in block.faces.items():
+            self._patterns[key] += float(seconds @ watts) * face.exposure.pattern
 
     @property
     def means(self) -> Array:
         return np.asarray(self.energies / (self.stop - self.start))
 
+    def as_block(self) -> Block:
+        """The means, as a block of one row."""
+        seconds, faces = self.stop - self.start, {}
+        for key, face in self._faces.items():
+            joules = float(self._patterns[key].sum())
+            exposure = face.exposure._replace(pattern=self._patterns[key] / (joules or 1))
+            faces[key] = FaceLight(np.array([joules / seconds]), face._replace(exposure=exposure))
+        times = np.array([self.start, self.stop])
+        return Block(times, self.means[None], self.peaks[None], self._sent[None] / seconds, faces)
+
 
 class Settling:
-    """Compares each stretch of blocks with the one before it."""
+    """Compares each averaging interval with the one before it."""
 
     def __init__(self, lifetime: float) -> None:
         self._lifetime = lifetime
@@ -64,41 +78,36 @@ class Settling:
 
     def forget(self) -> None:
         """Start again, as after a time without light."""
-        self._length = _FIRST_STRETCH * self._lifetime
-        self._earlier: _Stretch | None = None
-        self._present: _Stretch | None = None
+        self._lifetimes = TUNING.averaging_lifetimes
+        self._earlier: _Average | None = None
+        self._present: _Average | None = None
 
-    def add(self, block: Block, stored: float) -> tuple[Block, Array] | None:
+    def add(self, block: Block, stored: float) -> Block | None:
         """Take a block, after which the medium holds so many joules.
 
-        If that ends a stretch over which the light was steady, returns its means as a block of one row, and its peaks.
+        If that ends an interval over which the light was steady, returns its means as a block of one row.
         """
-        present = self._present = self._present or _Stretch(block, stored)
+        present = self._present = self._present or _Average(block, stored)
         present.add(block)
-        if present.stop - present.start < self._length or present.blocks < _LEAST_BLOCKS:
+        long_enough = present.stop - present.start >= self._lifetimes * self._lifetime
+        if not long_enough or present.blocks < TUNING.least_averaged_blocks:
             return None
         earlier, self._earlier, self._present = self._earlier, present, None
         if earlier is None:
             return None
         if not _agree(earlier, present, stored):
-            self._length = min(_LONGER * self._length, _MOST_STRETCH * self._lifetime)
+            self._lifetimes = min(TUNING.averaging_growth * self._lifetimes, _MOST_LIFETIMES)
             return None
-        self._length, self._earlier = _FIRST_STRETCH * self._lifetime, None
-        faces = {}
-        for key, pattern in present.patterns.items():
-            joules = float(pattern.sum())
-            exposure = block.faces[key].exposure._replace(pattern=pattern / (joules or 1))
-            faces[key] = FaceLight(np.array([joules / (present.stop - present.start)]), exposure)
-        return Block(np.array([present.start, present.stop]), present.means[None], faces), present.peaks[None]
+        self.forget()
+        return present.as_block()
 
 
-def _agree(earlier: _Stretch, present: _Stretch, stored: float) -> bool:
-    means, floor = present.means, _NEGLIGIBLE * present.means[PUMP]
-    allowed = np.full(len(means), _ABSORBED_AGREEMENT)
-    allowed[: DECAYED + 1] = _AGREEMENT
+def _agree(earlier: _Average, present: _Average, stored: float) -> bool:
+    means, peak, floor = present.means, present.peaks[OUTPUT], _NEGLIGIBLE * present.means[PUMP]
+    allowed = np.full(len(means), TUNING.absorbed_agreement)
+    allowed[: DECAYED + 1] = TUNING.agreement
+    same_means = np.all(np.abs(means - earlier.means) <= allowed * np.abs(means) + floor)
+    same_peak = abs(peak - earlier.peaks[OUTPUT]) <= TUNING.peak_agreement * peak + floor
     through_medium = present.energies[EXTRACTED] + present.energies[DECAYED]
-    return bool(
-        np.all(np.abs(means - earlier.means) <= allowed * np.abs(means) + floor)
-        and abs(present.peaks[OUTPUT] - earlier.peaks[OUTPUT]) <= _PEAK_AGREEMENT * present.peaks[OUTPUT] + floor
-        and abs(stored - present.stored) <= _AGREEMENT * through_medium
-    )
+    same_gain = abs(stored - present.stored) <= TUNING.agreement * through_medium
+    return bool(same_means and same_peak and same_gain)

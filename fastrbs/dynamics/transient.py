@@ -5,21 +5,22 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fastrbs import checks
 from fastrbs.cavity.distances import warn_if_out_of_reach
 from fastrbs.cavity.room import Room, mounts_of
 from fastrbs.dynamics.motion import clean_velocities
-from fastrbs.dynamics.passes import passes_of, unlit_outcome
+from fastrbs.dynamics.passes import passes_of, unlit_pass
 from fastrbs.dynamics.paths import Path, all_obstacles, drift_notices, find_paths
-from fastrbs.dynamics.pump import Pump
+from fastrbs.dynamics.pump import is_table, pump_of
 from fastrbs.dynamics.record import ABSORBED, OUTPUT
 from fastrbs.dynamics.run import ABSORBED_SCATTER, OUTPUT_SCATTER, Run, dataset_of, error_of
-from fastrbs.dynamics.stepping import Plan
+from fastrbs.dynamics.stepping import Scenario
 from fastrbs.errors import warn
 from fastrbs.kernels.runtime.blas import serial_blas
 from fastrbs.laser.laser import DEFAULT_ACCURACY
-from fastrbs.laser.steady_state import PathLight, find_steady_state
+from fastrbs.laser.steady_state import PathLight, below_threshold, find_steady_state
 from fastrbs.power.assumptions import warn_of_defaults
 from fastrbs.power.power_budget import check_settings
 from fastrbs.resources import require_memory
@@ -34,7 +35,7 @@ _LONGEST = 1e5  # s; beyond it, double precision no longer resolves a round trip
 def transient(
     link: Link,
     duration: float,
-    pump_power: float | Callable[[float], float] = 200.0,
+    pump_power: float | tuple[ArrayLike, ArrayLike] | Callable[[float], float] = 200.0,
     output_reflectivity: float = 0.7,
     *,
     start: str = "steady",
@@ -51,18 +52,21 @@ def transient(
     """Follow a link in time, with the medium's lifetime and spontaneous emission. The receiver stands still.
 
     duration: in seconds.
-    pump_power: in watts, or a function from the time in seconds to watts. While the light is out or steady, a function
-        is read ten times per lifetime, so a shorter pulse may be missed.
+    pump_power: in watts; or a table (times, watts), or a function from the time in seconds to watts. A table is
+        followed exactly, with straight lines between its rows. It keeps its first and last values outside them, and
+        two rows at the same time make a jump. A function is read into such a table before the run. A pulse is sure to
+        be seen if it lasts 1 µs, or the longer of 2 ns and a 50,000th of the duration if that is less. In a run of
+        over 5 s it must last 2e-7 of the duration, and a warning says so.
     output_reflectivity: the output coupler's reflectivity R.
     start: "steady" for the steady state of the pump and the obstacles at time 0, or "cold" for no stored gain.
     velocities: (vx, vy, vz) in m/s in the room's coordinates, by obstacle index: the link's obstacles, then the room's.
     seed: of the spontaneous emission. The same seed gives the same result.
-    room: if given, all the open paths from one mount share its gain. That is the mount which gives the most output when
-        no moving obstacle is in the way.
+    room: if given, all the open paths from one mount share its gain. The result is that of the mount which gives the
+        most output when no moving obstacle is in the way. The exposure ratios include the light of all the mounts.
     accuracy: the share of each energy by which two passes, with different grids, steps and seeds, may differ. Finer
         passes are added until they agree, and there is a warning if they do not.
     every_trip: whether to compute every round trip while the light changes. By default one may stand for many, which
-        keeps the energies but not the fast swings of a beam with several modes; see ``Run.smoothed``.
+        keeps the energies but not the fast oscillations of a beam with several modes; see ``Run.smoothed``.
     bins: the number of equal time bins in the result.
     dark_below: the output in watts under which the light counts as out.
     progress: whether a call that takes more than a few seconds shows a progress bar.
@@ -83,31 +87,38 @@ def transient(
     obstacles = all_obstacles(link, room)
     moving = clean_velocities(velocities, obstacles)
     require_memory(_BYTES_PER_BIN * bins * (2 + len(obstacles)), f"a result with bins={bins}", "give fewer bins")
-    constant = {} if callable(pump_power) else {"pump_power": pump_power}
+    varies = callable(pump_power) or is_table(pump_power)
+    constant = {} if varies else {"pump_power": pump_power}
     settings = check_settings({**constant, "output_reflectivity": output_reflectivity, **budget})
     for name, value in settings.items():
         if np.ndim(value):
-            function = ", or a function of time" if name == "pump_power" else ""
+            function = ", a table (times, watts) or a function of time" if name == "pump_power" else ""
             raise TypeError(f"{name} must be one number{function}; for several, call transient for each")
-    pump = Pump(pump_power if callable(pump_power) else float(settings["pump_power"]), duration, link.gain.lifetime)
+    pump = pump_of(pump_power if varies else settings["pump_power"], duration, link.gain.lifetime, progress)
     reflectivity = float(settings["output_reflectivity"])
     warn_of_defaults(link.wavelength, link.gain, budget)
     warn_if_out_of_reach(link)
 
     # A tenth of the smallest limiting aperture, which is the cornea's beyond 1400 nm and otherwise the skin's.
     cell = 0.1 * mm if link.wavelength > 1400 * nm else 0.35 * mm
-    with serial_blas():
+    with serial_blas(), np.errstate(over="ignore", invalid="ignore"):  # the steps look for overflow themselves
         found = find_paths(link, room, moving, duration, pump.highest, reflectivity)
-        paths, reason = ([], found) if isinstance(found, str) else (found, "")
-        steady = None if start == "cold" else _steady_light(link, room, paths, pump(0.0), reflectivity)
-        plan = Plan(paths, pump, duration, len(obstacles), steady, bins, dark_below, cell, bool(every_trip))
-        outcomes, notices = (
-            passes_of(plan, seed, accuracy, progress) if paths else ([unlit_outcome(plan, link)] * 2, [])
-        )
-    for message, category in drift_notices(paths) + notices:
+        mounts, reason = ([[]], found) if isinstance(found, str) else (found, "")
+        by_mount, notices = [], []
+        for paths in mounts:
+            steady = None if start == "cold" else _steady_light(link, room, paths, pump(0.0), reflectivity)
+            scenario = Scenario(paths, pump, duration, len(obstacles), steady, bins, dark_below, cell, bool(every_trip))
+            results, doubts = (
+                passes_of(scenario, seed, accuracy, progress) if paths else ([unlit_pass(scenario, link)] * 2, [])
+            )
+            by_mount.append(results)
+            notices += doubts
+    for message, category in drift_notices([path for paths in mounts for path in paths]) + notices:
         warn(message, category)
 
-    coarser, finest = outcomes[-2:]
+    paths, (coarser, finest) = mounts[0], by_mount[0][-2:]
+    if paths and not finest.lased and pump.highest <= paths[0].threshold:
+        reason = below_threshold(paths[0].threshold)
     energies, earlier = finest.record.totals, coarser.record.totals
     return Run(
         cavity=link,
@@ -122,12 +133,12 @@ def transient(
         energy_balance=finest.balance,
         smoothed=finest.smoothed,
         converged=not notices,
-        round_trips=sum(outcome.round_trips for outcome in outcomes),
+        round_trips=sum(result.round_trips for results in by_mount for result in results),
         paths=tuple(path.name for path in paths),
         mount=paths[0].mount if paths else "",
         reason=reason,
-        _doses=finest.doses,
-        _coarser_doses=coarser.doses,
+        _doses=[dose for results in by_mount for dose in results[-1].doses],
+        _coarser_doses=[dose for results in by_mount for dose in results[-2].doses],
     )
 
 

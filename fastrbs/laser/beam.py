@@ -13,10 +13,12 @@ from fastrbs.cavity.distances import warn_if_out_of_reach
 from fastrbs.cavity.room import Room
 from fastrbs.errors import warn
 from fastrbs.kernels.runtime.blas import serial_blas
-from fastrbs.laser.exposure import FAR, NEAR
-from fastrbs.laser.irradiance import Map, at_distance, on_faces, on_plane, peak_irradiances, summed, unlit
-from fastrbs.laser.power_balance import Account, Face, power_balance_of, total_balance
+from fastrbs.laser.exposure import Face, lit_faces
+from fastrbs.laser.irradiance import Map, at_distance, on_faces, on_plane, peak_irradiance, summed, unlit
+from fastrbs.laser.light import Light
+from fastrbs.laser.power_balance import Account
 from fastrbs.laser.steady_state import PathLight, clean_accuracy, find_steady_states
+from fastrbs.optics.geometry.targets import FAR, NEAR
 from fastrbs.power.assumptions import warn_of_defaults
 from fastrbs.power.exposure_limits import exposure_limit
 from fastrbs.power.power_budget import check_settings, deliver, warn_if_panel_gains
@@ -72,16 +74,22 @@ class Beam:
     paths: dict[str, float] = field(default_factory=dict)
     path_errors: dict[str, float] = field(default_factory=dict)
     _lights: tuple[PathLight, ...] = ()
+    _other_lights: tuple[PathLight, ...] = ()  # from other mounts, and to other receivers
 
     @property
     def absorbed_power(self) -> Array:
-        """The watts that each obstacle absorbs, from both directions: the link's obstacles, then the room's."""
+        """The watts that each obstacle absorbs, from both directions: the link's obstacles, then the room's.
+
+        It is a term of this beam's power balance, so it leaves out the light of other mounts and receivers.
+        """
         return self.account.obstacles
 
     @property
     def absorbed_power_error(self) -> Array:
         """An estimate of the error in ``absorbed_power``, in watts."""
-        return self._error_of(self.absorbed_power, self._earlier[0].obstacles)
+        own = self._earlier_faces[: len(self._lights)]
+        earlier = [sum(face.power for face in faces) for faces in self._by_obstacle(self._lights, own)]
+        return self._error_of(self.absorbed_power, np.array(earlier), self._lights, self._present_faces[: len(own)])
 
     def irradiance(
         self, where: str | int | float = "gain", face: str = "both", *, distance: float | None = None
@@ -118,14 +126,15 @@ class Beam:
     def peak_irradiance(self, diameter: float) -> Array:
         """Each obstacle's highest irradiance on either face in W/m², as the mean over a disc ``diameter`` m wide.
 
-        Where the beams of two paths meet an obstacle at the same place, their peaks are added.
+        It includes the beams of every mount that can lase, and those of the other receivers of ``lase_together``.
+        Where several beams can light the same spot, their peaks are added.
         """
-        return peak_irradiances(self._faces, len(self.absorbed_power), checks.size("diameter", diameter))
+        return self._peaks(self._present_faces, diameter)
 
     def peak_irradiance_error(self, diameter: float) -> Array:
         """An estimate of the error in ``peak_irradiance(diameter)``, in W/m²."""
-        earlier = peak_irradiances(self._earlier[1], len(self.absorbed_power), checks.size("diameter", diameter))
-        return self._error_of(self.peak_irradiance(diameter), earlier)
+        peaks, earlier = self.peak_irradiance(diameter), self._peaks(self._earlier_faces, diameter)
+        return self._error_of(peaks, earlier, self._all_lights, self._present_faces)
 
     def exposure_ratio(self, tissue: str, duration: float) -> Array:
         """Each obstacle's radiant exposure in ``duration`` seconds, over the limit for the "skin" or the "eye".
@@ -142,23 +151,45 @@ class Beam:
     def _faces(self) -> list[Face]:
         return [face for path in self._lights for face in path.faces]
 
-    @cached_property
-    def _earlier(self) -> tuple[Account, list[Face]]:
-        """The power balance and the lit faces on the level before the last, which is also an earlier time."""
-        count = len(self.absorbed_power)
-        with serial_blas():
-            balances = [power_balance_of(path.earlier, path.link, count) for path in self._lights]
-        return total_balance([account for account, _ in balances], count), [face for _, own in balances for face in own]
+    @property
+    def _all_lights(self) -> tuple[PathLight, ...]:
+        return self._lights + self._other_lights
 
-    def _error_of(self, values: Array, earlier: Array) -> Array:
+    @cached_property
+    def _present_faces(self) -> list[Sequence[Face]]:
+        """The faces that each of ``_all_lights`` lights."""
+        return [path.faces for path in self._lights] + [_faces_of(path, path.light) for path in self._other_lights]
+
+    @cached_property
+    def _earlier_faces(self) -> list[Sequence[Face]]:
+        """The same on the level before the last, which is also an earlier time."""
+        return [_faces_of(path, path.earlier) for path in self._all_lights]
+
+    def _by_obstacle(self, lights: Sequence[PathLight], faces: Sequence[Sequence[Face]]) -> list[list[Face]]:
+        """Each obstacle's faces. Another receiver's link may list the same body under another index."""
+        own = self.cavity.obstacles[: len(self.absorbed_power)]
+        found: list[list[Face]] = [[] for _ in self.absorbed_power]
+        for path, lit in zip(lights, faces, strict=True):
+            theirs = path.link.obstacles
+            for index, body in enumerate(own):
+                same = index if theirs[: len(own)] == own else theirs.index(body) if body in theirs else None
+                found[index] += [face for face in lit if face.obstacle == same]
+        return found
+
+    def _peaks(self, faces: Sequence[Sequence[Face]], diameter: float) -> Array:
+        diameter = checks.size("diameter", diameter)
+        return np.array([peak_irradiance(own, diameter) for own in self._by_obstacle(self._all_lights, faces)])
+
+    def _error_of(
+        self, values: Array, earlier: Array, lights: Sequence[PathLight], faces: Sequence[Sequence[Face]]
+    ) -> Array:
         """From the change since the level before, and from the error of the power that lights each obstacle."""
-        shares = np.zeros(len(values))
-        for path in self._lights:
-            power_share = self.path_errors[path.name] / (self.paths[path.name] or 1)
-            for face in path.faces:
-                if 0 <= (index := face.exposure.silhouette.obstacle) < len(values):
-                    shares[index] += power_share * face.power / (self.absorbed_power[index] or 1)
-        return _PER_CHANGE * np.abs(values - earlier) + (shares + _UNMEASURED_SHARE) * values
+        watts, uncertain = np.zeros((2, len(values)))
+        for path, lit in zip(lights, faces, strict=True):
+            powers = np.array([sum(face.power for face in own) for own in self._by_obstacle([path], [lit])])
+            watts, uncertain = watts + powers, uncertain + path.uncertainty * powers
+        shares = uncertain / np.where(watts > 0, watts, 1)
+        return np.asarray(_PER_CHANGE * np.abs(values - earlier) + (shares + _UNMEASURED_SHARE) * values)
 
     def _on_plane(self, plane: str) -> Map:
         if plane not in _PLANES:
@@ -178,11 +209,12 @@ class Beam:
                 f"where={index} is taken as an obstacle's index, but there are {count} in the link and its room; "
                 f"for a distance in metres, write {index}.0 or distance={index}"
             )
-        faces = [lit for lit in self._faces if lit.exposure.silhouette.obstacle == index]
+        faces = [lit for lit in self._faces if lit.obstacle == index]
         if not faces:
             return unlit(self.cavity.gain.radius)
         brightest = max(faces, key=lambda lit: lit.power).exposure.silhouette
-        return on_faces([lit for lit in faces if lit.exposure.silhouette is brightest and lit.side in _SIDES[face]])
+        shown = [lit for lit in faces if lit.exposure.silhouette is brightest and lit.side in _SIDES[face]]
+        return on_faces(shown).holding(sum(lit.power for lit in shown)) if shown else unlit(self.cavity.gain.radius)
 
     def __repr__(self) -> str:
         if self.reason:
@@ -196,6 +228,11 @@ class Beam:
             f"{self.rate:.4g} bit/s/Hz, circulating {self.circulating_power:.4g} W, threshold {self.threshold:.4g} W, "
             f"path {self.path!r}{mount}; {verdict} in {self.round_trips} round trips>"
         )
+
+
+def _faces_of(path: PathLight, light: Light) -> list[Face]:
+    with serial_blas():
+        return lit_faces(light, path.link, len(path.link.obstacles))
 
 
 def find_beams(
@@ -251,6 +288,7 @@ def find_beams(
             paths={name: power for name, (power, _) in state.paths.items()},
             path_errors={name: error for name, (_, error) in state.paths.items()},
             _lights=state.lights,
+            _other_lights=(*state.other_mounts, *(light for one in states if one is not state for light in one.lights)),
         )
         beams.append(beam)
     return beams

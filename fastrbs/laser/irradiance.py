@@ -2,16 +2,17 @@
 
 import math
 from collections.abc import Sequence
-from functools import reduce
+from functools import partial, reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from fastrbs.arrays import Array
 from fastrbs.cavity.replay import field_arriving_on, field_at_distance, stage_before
+from fastrbs.laser.exposure import Exposure, Face
 from fastrbs.laser.light import Light
 from fastrbs.laser.loaded_trip import LoadedTrip
-from fastrbs.laser.power_balance import Face
+from fastrbs.laser.overlap import Spot, highest_sum, radius_holding
 from fastrbs.optics.round_trip import Stage
 from fastrbs.scene.link import Link
 from fastrbs.waves.field import Field
@@ -19,7 +20,10 @@ from fastrbs.waves.grid import direction, steps
 
 _UNLIT_POINTS = 32  # across a map with no light
 _MOST_POINTS = 2048  # across a map of several beams; their spots on a mirror are small and far apart
-_MAPPED_SHARE = 0.9999  # of an obstacle's light, that lies within its map
+_MOST_FACE_POINTS = 1024  # across the map of an obstacle
+# An obstacle's map holds the first share of its light. It is widened beyond the wave's window for the second only.
+_MAPPED_SHARE, _LEAST_MAPPED_SHARE = 0.9999, 0.8
+_RAY_BLUR = 0.03  # of their distance from the axis, by which rays are blurred; it is about half of their spacing
 
 
 class Map(NamedTuple):
@@ -107,40 +111,50 @@ def _overlaps(targets: Array, sources: Array) -> Array:
 
 def on_faces(faces: Sequence[Face]) -> Map:
     """The sum over faces of one silhouette, on a square grid across the beam that is centred on its axis."""
+    half_width = max(_mapped_half_width(face.exposure) for face in faces)
+    pitch = max(min(face.exposure.lattice.pitch for face in faces), 2 * half_width / _MOST_FACE_POINTS)
+    x = steps(2 * math.ceil(half_width / pitch) + 3) * pitch
+    values = sum(face.power * (_wave_on(x, face.exposure) + _rays_on(x, face.exposure)) for face in faces)
+    return Map(np.asarray(values), x, x)
+
+
+def _mapped_half_width(exposure: Exposure) -> float:
+    window = exposure.lattice.size * exposure.lattice.pixel / 2
+    radius = partial(radius_holding, *exposure.spots(), exposure.lattice.pitch)
+    return min(radius(_MAPPED_SHARE), max(window, radius(_LEAST_MAPPED_SHARE)))
+
+
+def _wave_on(x: Array, exposure: Exposure) -> Array:
+    """The lattice's part of a pattern, per square metre."""
     from scipy.ndimage import map_coordinates
 
-    pitch = min(face.exposure.lattice.pitch for face in faces)
-    x = steps(2 * math.ceil(max(_lit_half_width(face) for face in faces) / pitch) + 3) * pitch
-    total = np.zeros((len(x), len(x)))
+    lattice = exposure.lattice
+    pattern = exposure.pattern[: lattice.size**2].reshape(lattice.size, lattice.size)
+    to_points = np.linalg.inv(np.reshape(lattice.shear, (2, 2))) / lattice.pitch
+    columns, rows = (along[0] * x + along[1] * x[:, None] + lattice.size // 2 for along in to_points)
+    return Map(map_coordinates(pattern, [rows, columns], output=float, order=1), x, x).holding(pattern.sum()).values
+
+
+def _rays_on(x: Array, exposure: Exposure) -> Array:
+    """The rays' part of a pattern, per square metre."""
+    from scipy.ndimage import gaussian_filter
+
+    shares, pitch = exposure.pattern[exposure.lattice.size**2 :], x[1] - x[0]
+    if not shares.any():
+        return np.zeros(())
+    edges = np.append(x - pitch / 2, x[-1] + pitch / 2)
+    landed, *_ = np.histogram2d(exposure.rays[1], exposure.rays[0], (edges, edges), weights=shares)
+    brightest = np.hypot(*exposure.rays)[shares > 0].min()
+    return np.asarray(gaussian_filter(landed, _RAY_BLUR * brightest / pitch) / pitch**2)
+
+
+def peak_irradiance(faces: Sequence[Face], diameter: float) -> float:
+    """The highest mean over a disc, anywhere on the obstacle that has these faces."""
+    spots = []
     for face in faces:
-        lattice = face.exposure.lattice
-        to_points = np.linalg.inv(np.reshape(lattice.shear, (2, 2))) / lattice.pitch
-        columns, rows = (along[0] * x + along[1] * x[:, None] + lattice.size // 2 for along in to_points)
-        pattern = map_coordinates(face.exposure.pattern, [rows, columns], output=float, order=1)
-        total += Map(pattern, x, x).holding(face.power).values
-    return Map(total, x, x)
-
-
-def _lit_half_width(face: Face) -> float:
-    lattice, pattern = face.exposure.lattice, face.exposure.pattern
-    x = lattice.coordinates
-    across = (np.abs(along[0] * x + along[1] * x[:, None]) for along in np.reshape(lattice.shear, (2, 2)))
-    squares = (np.maximum(*across) / lattice.pitch).astype(int)
-    enclosed = np.cumsum(np.bincount(squares.ravel(), pattern.ravel()))
-    return float(np.searchsorted(enclosed, _MAPPED_SHARE * enclosed[-1]) + 1) * lattice.pitch
-
-
-def peak_irradiances(faces: Sequence[Face], obstacles: int, diameter: float) -> Array:
-    """Each obstacle's highest mean over a disc. Adding the peaks of beams that overlap errs on the high side."""
-    peaks = np.zeros(obstacles)
-    for index in range(obstacles):
-        own = [face for face in faces if face.exposure.silhouette.obstacle == index]
-        means = [highest_mean(on_faces([face]), diameter) for face in own]
-        for face in own:
-            width = diameter + 2 * _lit_half_width(face)
-            overlap = [other.side == face.side and math.dist(other.place, face.place) < width for other in own]
-            peaks[index] = max(peaks[index], np.dot(means, overlap))
-    return peaks
+        radius = radius_holding(*face.exposure.spots(), face.exposure.lattice.pitch)
+        spots.append(Spot(highest_mean(on_faces([face]), diameter), face.site, radius))
+    return highest_sum(spots, diameter)
 
 
 def highest_mean(irradiance: Map, diameter: float) -> float:

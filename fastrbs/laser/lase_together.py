@@ -40,8 +40,9 @@ def lase_together(
         which they share the power is less certain than the sum, and each ``Beam.error`` includes that.
     room: as in ``lase``. Each receiver is served by the mount that would give it the most output alone.
 
-    The other arguments are those of ``lase``. Each ``Beam`` describes only the light of its own receiver, so add their
-    ``absorbed_power`` for all that an obstacle of the room absorbs. One receiver casts no shadow on another's beam.
+    The other arguments are those of ``lase``. The powers of each ``Beam`` are those of its own receiver, so add their
+    ``absorbed_power`` for all that an obstacle of the room absorbs. Its ``peak_irradiance`` and ``exposure_ratio``
+    include the light of all the receivers. One receiver casts no shadow on another's beam.
     """
     if isinstance(links, Link):
         raise TypeError("links must be a list of Links, as in lase_together([first, second])")

@@ -9,14 +9,14 @@ import numpy as np
 from fastrbs.arrays import Array
 from fastrbs.geometry.shadows import legs_of
 from fastrbs.geometry.vectors import plus
-from fastrbs.laser.exposure import FAR, NEAR, Exposure, exposures
+from fastrbs.laser.exposure import Face, lit_faces
 from fastrbs.laser.light import Light
 from fastrbs.optics.geometry.chief_ray import chief_ray_of
+from fastrbs.optics.geometry.targets import FAR, NEAR
+from fastrbs.optics.geometry.trains import trains_of
 from fastrbs.optics.layout import Layout
 from fastrbs.optics.retroreflectors import model_of
 from fastrbs.scene.link import Link
-
-_JUST_AFTER = 1e-9  # of the length; more than rounding
 
 
 class _Terms(NamedTuple):
@@ -63,22 +63,9 @@ class Account(_Terms):
         return float(sum(np.sum(term) for term in self)) + self.coatings
 
 
-class Face(NamedTuple):
-    """One face of a silhouette, and the watts that land on it from the end on that ``side``.
-
-    place: where the beam's axis crosses the silhouette's plane, in the room's coordinates.
-    """
-
-    side: int
-    exposure: Exposure
-    power: float
-    place: Array
-
-
 class _Crossing(NamedTuple):
-    """One way across the room, in watts. ``passing`` is what gets to the other end, or by it."""
+    """What one way across the room loses at the reflector and in the air, in watts, and what gets to the other end."""
 
-    faces: list[Face]
     reflector: float
     air: float
     passing: float
@@ -94,17 +81,20 @@ def total_balance(accounts: Sequence[Account], obstacles: int) -> Account:
 def power_balance_of(light: Light, link: Link, obstacles: int) -> tuple[Account, list[Face]]:
     """The power balance, and the lit faces. Those after the first so many ``obstacles`` belong to mirrors."""
     laser, powers = light.laser, light.powers
-    outbound = _cross(laser.layout, link, NEAR, powers.sent, exposures(light, NEAR))
-    inbound = _cross(laser.layout, link, FAR, powers.sent_back, exposures(light, FAR))
-    faces = outbound.faces + inbound.faces
+    faces = lit_faces(light, link, obstacles)
+    outbound = _cross(laser.layout, NEAR, powers.sent, faces)
+    inbound = _cross(laser.layout, FAR, powers.sent_back, faces)
 
     absorbed, on_mirrors = np.zeros(obstacles), 0.0
     for face in faces:
-        index = face.exposure.silhouette.obstacle
-        if 0 <= index < obstacles:
-            absorbed[index] += face.power
-        else:
+        if 0 <= face.obstacle < obstacles:
+            absorbed[face.obstacle] += face.power
+        elif face.exit is None:
             on_mirrors += face.power
+    # What a body catches behind an exit has already been counted as lost at the mirror, or at the end.
+    behind = [(face.exit.at_mirror, face.power) for face in faces if face.exit and face.obstacle < obstacles]
+    behind_mirror = min(sum(power for at_mirror, power in behind if at_mirror), on_mirrors)
+    behind_ends = sum(power for _, power in behind) - behind_mirror
 
     # The medium's loss is met half before its gain and half after.
     half_pass = math.sqrt(laser.gain.internal_transmission)
@@ -119,9 +109,9 @@ def power_balance_of(light: Light, link: Link, obstacles: int) -> tuple[Account,
     account = Account(
         output=(1 - laser.reflectivity) * powers.on_coupler,
         obstacles=absorbed,
-        diffraction=max(in_transmitter + missing_receiver + in_receiver + missing_medium - coatings, 0.0),
+        diffraction=max(in_transmitter + missing_receiver + in_receiver + missing_medium - coatings - behind_ends, 0.0),
         medium=before_gain + after_gain,
-        reflector=outbound.reflector + inbound.reflector + on_mirrors,
+        reflector=outbound.reflector + inbound.reflector + on_mirrors - behind_mirror,
         air=outbound.air + inbound.air,
         coatings=coatings,
     )
@@ -130,10 +120,7 @@ def power_balance_of(light: Light, link: Link, obstacles: int) -> tuple[Account,
 
 def _lost_in_coatings(light: Light, link: Link) -> float:
     """Surfaces that keep the share T, and behind which the power P is measured, have lost P (1 / T - 1)."""
-    near_train, far_train = (
-        math.prod(getattr(element, "transmission", 1.0) for element in train)
-        for train in (link.transmitter_optics, link.receiver_optics)
-    )
+    near_train, far_train = (train.transmission for train in trains_of(link))
     _, near_reflection = model_of(link.transmitter).transmissions
     to_coupler, far_reflection = model_of(link.receiver).transmissions
     powers = light.powers
@@ -155,25 +142,12 @@ def place_along(link: Link, depth: float) -> Array:
     return link.mount.position + link.mount.axes @ plus(leg.origin, depth, leg.frame[2])
 
 
-def _cross(layout: Layout, link: Link, side: int, sent: float, exposed: list[Exposure]) -> _Crossing:
-    """Follow the power from one end past the screens and the reflector, in the order in which it meets them."""
-    bounce = layout.bounce if side == NEAR else layout.length - layout.bounce
-    stages: list[tuple[float, Exposure | None]] = [(exposure.distance, exposure) for exposure in exposed]
-    # What misses a mirror is not reflected by it, so its outline comes before the bounce on the same plane.
-    stages = sorted([*stages, (bounce + _JUST_AFTER * layout.length, None)], key=lambda stage: stage[0])
-
-    faces, reflector, air = [], 0.0, 0.0
-    undimmed, unshaded, reached = sent, 1.0, 0.0  # the power is the product of the first two
-    for distance, exposure in stages:
-        through_air = layout.air ** ((distance - reached) / layout.length)
-        air += undimmed * unshaded * (1 - through_air)
-        undimmed, reached = undimmed * through_air, distance
-        if exposure is None:
-            reflector = undimmed * unshaded * (1 - layout.reflectance)
-            undimmed *= layout.reflectance
-        else:
-            place = place_along(link, exposure.silhouette.depth)
-            faces.append(Face(side, exposure, undimmed * exposure.share, place))
-            unshaded -= exposure.share
-    power, last_stretch = undimmed * unshaded, layout.air ** (1 - reached / layout.length)
-    return _Crossing(faces, reflector, air=air + power * (1 - last_stretch), passing=power * last_stretch)
+def _cross(layout: Layout, side: int, sent: float, faces: list[Face]) -> _Crossing:
+    """Follow the power from one end past the screens and the reflector. The air takes whatever else is lost."""
+    beside = [face for face in faces if face.side == side and face.exit is None]
+    to_bounce = layout.bounce if side == NEAR else layout.length - layout.bounce
+    unshaded = 1 - sum(face.exposure.share for face in beside if not face.reflected)
+    reflector = sent * layout.air ** (to_bounce / layout.length) * unshaded * (1 - layout.reflectance)
+    passing = sent * layout.air * layout.reflectance * (1 - sum(face.exposure.share for face in beside))
+    air = sent - sum(face.power for face in beside) - reflector - passing if layout.air < 1 else 0.0
+    return _Crossing(reflector, air, passing)

@@ -18,11 +18,12 @@ from fastrbs.cavity.room import Room
 from fastrbs.cavity.solver import Notice
 from fastrbs.errors import ConvergenceWarning, SamplingWarning
 from fastrbs.kernels.runtime.blas import serial_blas
+from fastrbs.laser.exposure import Face
 from fastrbs.laser.laser import Laser
 from fastrbs.laser.levels import Settled, outputs_of, settle
 from fastrbs.laser.light import Light
 from fastrbs.laser.open_paths import MOST_NEEDED, OpenPath, assign_steered_mirrors, open_paths, threshold_notices
-from fastrbs.laser.power_balance import Account, Face, power_balance_of, total_balance
+from fastrbs.laser.power_balance import Account, power_balance_of, total_balance
 from fastrbs.laser.work import Work
 from fastrbs.scene.link import Link
 
@@ -35,13 +36,18 @@ _LOSING = 0.1  # of the accuracy; so has a beam that gains a smaller share, besi
 
 
 class PathLight(NamedTuple):
-    """The light on one path. ``earlier`` is the same light on the level before the last."""
+    """The light on one path. ``earlier`` is the same light on the level before the last.
+
+    uncertainty: the error of its power, as a share of it.
+    faces: those that it lights, if its power balance has been made.
+    """
 
     name: str
     link: Link
     light: Light
     earlier: Light
-    faces: list[Face]
+    uncertainty: float
+    faces: Sequence[Face] = ()
 
 
 class SteadyState(NamedTuple):
@@ -50,6 +56,7 @@ class SteadyState(NamedTuple):
     mode: the passive cavity's, along the strongest path.
     paths: the output and its error for each open path of the mount, by name.
     lights: the paths that lase, the strongest first.
+    other_mounts: the paths on which the other mounts would lase to this receiver. They light obstacles too.
     """
 
     mode: Mode
@@ -62,6 +69,7 @@ class SteadyState(NamedTuple):
     round_trips: int = 0
     extracted_power: float = 0.0
     lights: tuple[PathLight, ...] = ()
+    other_mounts: tuple[PathLight, ...] = ()
 
     @property
     def output_power(self) -> float:
@@ -131,11 +139,13 @@ def find_steady_states(
             return paths, settled
 
         served: dict[int, str] = {}  # the mount of each receiver that can lase
+        unused: dict[int, list[str]] = {}  # the other mounts from which it can
         for index, paths in lit.items():
             notices += threshold_notices(paths, pump_power)
             mounts = list(dict.fromkeys(path.mode.mount for path in paths if path.lases_alone(pump_power)))
             outputs = [outputs_of(shared(mount, (index,))[1].lights).sum() for mount in mounts if len(mounts) > 1]
             served |= {index: mounts[int(np.argmax(outputs or [0]))]} if mounts else {}
+            unused[index] = [mount for mount in mounts if mount != served[index]]
 
         states = []
         for index, (link, own) in enumerate(zip(links, found, strict=True)):
@@ -145,7 +155,9 @@ def find_steady_states(
             elif index in served:
                 sharing = tuple(other for other in served if served[other] == served[index])
                 unlit = _unlit(lit[index], served[index], nothing)
-                states.append(_lasing(unlit, lit[index], *shared(served[index], sharing)))
+                state = _lasing(unlit, lit[index], *shared(served[index], sharing))
+                others = (light for mount in unused[index] for light in _path_lights(*shared(mount, (index,))))
+                states.append(state._replace(other_mounts=tuple(others)))
             elif len(lit[index]) < len(own):
                 states.append(_unlit(own, own[0].mode.mount, nothing)._replace(reason=_MIRROR_TAKEN))
             else:
@@ -182,6 +194,14 @@ def _not_lasing(state: SteadyState, path: OpenPath, pump_power: float) -> Steady
     )
 
 
+def _path_lights(paths: list[OpenPath], settled: Settled) -> list[PathLight]:
+    parts = zip(paths, settled.lights, settled.earlier_lights, settled.errors, outputs_of(settled.lights), strict=True)
+    return [
+        PathLight(path.mode.path, path.link, light, earlier, uncertainty=float(error / (output or 1)))
+        for path, light, earlier, error, output in parts
+    ]
+
+
 def _lasing(state: SteadyState, own: list[OpenPath], paths: list[OpenPath], settled: Settled) -> SteadyState:
     """The part of one receiver, whose open paths are ``own``, in a march of all the ``paths``."""
     outputs, gained = outputs_of(settled.lights), np.array([light.gained for light in settled.lights])
@@ -208,7 +228,7 @@ def _lasing(state: SteadyState, own: list[OpenPath], paths: list[OpenPath], sett
         alone = f"alone, it would lase from a pump of {state.threshold:.4g} W"
         return state._replace(reason=f"another receiver's beam has taken the gain; {alone}")
 
-    obstacles = len(state.absorbed_power)
+    obstacles, lights = len(state.absorbed_power), _path_lights(paths, settled)
     accounts, faces = zip(
         *(power_balance_of(settled.lights[index], paths[index].link, obstacles) for index in lasing), strict=True
     )
@@ -216,12 +236,7 @@ def _lasing(state: SteadyState, own: list[OpenPath], paths: list[OpenPath], sett
         mode=paths[lasing[0]].mode,
         account=total_balance(accounts, obstacles),
         extracted_power=float(settled.extracted * gained[lasing].sum() / gained[~lost].sum()),
-        lights=tuple(
-            PathLight(
-                paths[index].mode.path, paths[index].link, settled.lights[index], settled.earlier_lights[index], lit
-            )
-            for index, lit in zip(lasing, faces, strict=True)
-        ),
+        lights=tuple(lights[index]._replace(faces=lit) for index, lit in zip(lasing, faces, strict=True)),
     )
 
 

@@ -7,6 +7,7 @@ import pytest
 from fastrbs.dynamics.dose import Dose
 from fastrbs.dynamics.record import ABSORBED, OUTPUT, Record
 from fastrbs.laser.exposure import Exposure
+from fastrbs.optics.geometry.targets import Site
 from fastrbs.power.exposure_limits import exposure_limit
 from fastrbs.units import mm, nm
 from fastrbs.waves.grid import Lattice
@@ -15,10 +16,11 @@ SKIN, DISC = exposure_limit("skin", 1064 * nm), math.pi * (1.75 * mm) ** 2
 LATTICE = Lattice(16, 0.1 * mm)
 _LINE = np.exp(-((LATTICE.coordinates / (0.2 * mm)) ** 2))
 SPOT = Exposure(None, 1.0, 1.0, LATTICE, np.outer(_LINE, _LINE) / _LINE.sum() ** 2)
+SITE = Site(direction=np.array([0, 0, 1.0]), place=np.zeros(3), spans=np.array([[0, 0, 8 * mm]]))
 
 
 def dose_of(times, watts, speed=0.0):
-    dose = Dose(0, 0, np.zeros(3), np.array([speed, 0]), cell=0.35 * mm)
+    dose = Dose(0, SITE, np.array([speed, 0, 0]), np.array([speed, 0]), cell=0.35 * mm)
     for first in range(0, len(watts), 32):
         dose.add(times[first : first + 33], watts[first : first + 32], SPOT)
     dose.close()

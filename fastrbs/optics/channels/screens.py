@@ -48,6 +48,12 @@ def draw(silhouette: Silhouette, lattice: Lattice) -> Array:
     return background + down @ (_sampled(silhouette, lattice, x, y, zoom) - background) @ across.T
 
 
+def passes_at(silhouette: Silhouette, points: Array) -> Array:
+    """Whether the sharp mask lets light pass at these places across the beam, given as [x or y, point] in metres."""
+    inside = np.all([distance < half_width for distance, half_width in _strips(silhouette, points.T)], axis=0)
+    return np.asarray(inside if silhouette.obstacle == THE_REFLECTOR else ~inside)
+
+
 def _sampled(silhouette: Silhouette, lattice: Lattice, x: Array, y: Array, zoom: int) -> Array:
     along_x, along_y = np.reshape(lattice.shear, (2, 2)).T
     points = x[None, :, None] * along_x + y[:, None, None] * along_y

@@ -1,0 +1,77 @@
+"""Steps without light. The gain recovers in closed form, and a probe field tells how near the threshold is."""
+
+import math
+from collections.abc import Sequence
+
+from fastrbs.dynamics.cavity_light import CavityLight
+from fastrbs.dynamics.pump import Pump
+from fastrbs.dynamics.real_time_gain import RealTimeGain
+from fastrbs.dynamics.tuning import TUNING
+
+FIRST_PROBES, LATER_PROBES = 16, 2  # round trips of the probe, when the light has just gone and in each later step
+_PHOTON_LIFETIMES = 4  # for which a probe runs near the threshold, so that the strongest mode stands out
+_WORTHWHILE = 8  # times that probe's length, that a dark step near the threshold must last
+_MOST_LONGER = 16  # times the last step; it bounds how much of the pump's table is searched
+
+
+class DarkSteps:
+    """Chooses the dark steps of some paths' ``lights``, which share a ``gain`` and end at ``duration`` seconds.
+
+    growth: of the strongest mode in one round trip, when it was last probed.
+    """
+
+    def __init__(self, lights: Sequence[CavityLight], gain: RealTimeGain, pump: Pump, duration: float) -> None:
+        self._lights, self._gain, self._pump, self._duration = lights, gain, pump, duration
+        self._trip_time = max(light.path.round_trip_time for light in lights)
+        self._last, self.growth = gain.lifetime, -math.inf
+
+    def end_of_step(self, now: float, probes: int, highest_growth: float) -> float | None:
+        """The time until which no path can reach its threshold; None if the light has to be followed now.
+
+        Above the ``highest_growth``, only a step that is far longer than the light's own decay time is taken.
+        """
+        self._probe(now, probes)
+        if self.growth < highest_growth:
+            return self._time_to_rise_by(now, TUNING.dark_approach * min(-self.growth, TUNING.most_margin))
+        if self._long_step_near_threshold(now) is None:
+            return None
+        self._probe(now, math.ceil(_PHOTON_LIFETIMES / -self.growth))
+        return self._long_step_near_threshold(now)
+
+    def _probe(self, now: float, trips: int) -> None:
+        for light in self._lights:
+            light.move_obstacles(now)
+            light.probe(trips)
+        self.growth = max(light.probe_growth for light in self._lights)
+
+    def _long_step_near_threshold(self, now: float) -> float | None:
+        if self.growth > TUNING.at_threshold:
+            return None
+        stop = self._time_to_rise_by(now, -self.growth / 2)
+        probing_time = _PHOTON_LIFETIMES / -self.growth * self._trip_time
+        return stop if stop - now > _WORTHWHILE * probing_time else None
+
+    def _time_to_rise_by(self, now: float, allowed: float) -> float:
+        """The time until which the growth cannot rise by more than is ``allowed``."""
+        seconds = min(self._duration - now, self._seconds_for_edges(now, allowed))
+        seconds = min(seconds, self._seconds_for_gain(self._pump(now), allowed))
+        if self._pump.steady_until(now, now + seconds) < now + seconds:
+            seconds = min(seconds, _MOST_LONGER * max(self._last, self._gain.lifetime))
+        while seconds > max(
+            self._seconds_for_gain(self._pump.highest_between(now, now + seconds), allowed), self._trip_time
+        ):
+            seconds /= 2
+        self._last = max(seconds, self._trip_time)
+        return min(now + self._last, self._duration)
+
+    def _seconds_for_gain(self, watts: float, allowed: float) -> float:
+        """In the time t, two passes gain at most 2 (g₀ - g) (1 - exp(-t / τ)) more."""
+        rise = 2 * self._gain.most_rise(watts)
+        return -self._gain.lifetime * math.log1p(-allowed / rise) if rise > allowed else math.inf
+
+    def _seconds_for_edges(self, now: float, allowed: float) -> float:
+        seconds = math.inf
+        for track in (track for light in self._lights for track in light.path.tracks if track.clips):
+            distance = max(track.free_distance(track.at(now)), allowed / TUNING.loss_slope * track.fresnel)
+            seconds = min(seconds, distance / track.speed)
+        return seconds
