@@ -63,15 +63,16 @@ class Mode:
         return 1 - self.gamma**2
 
     def field(self, plane: str | float = "gain") -> Field:
-        """The mode on "gain", "l1", "m1", "l2" or "m2"; a ``Resonator`` has only "m1" and "m2".
+        """The mode on "gain", "l1", "m1", "l2" or "m2"; a ``Resonator`` has no "l1" and "l2".
 
         Coordinates are metres from the part's axis, along its own x and y. On "gain" it is the light that leaves for
         the room, scaled to 1 W; elsewhere it is that same light as it next arrives, within the aperture. Each plane's
         overall phase is arbitrary. Where gamma is 0 the field is dark.
 
-        A number is a distance along the path from the gain medium or M1, in metres. It gives the light on its way to
-        the receiver, on a plane parallel to the transmitter and with any reflector unfolded. Among the receiver's
-        optics the plane and the coordinates are the receiver's. The reflector's and the air's losses are left out.
+        A number is a distance along the path in metres: from the transmitter's pupil, from a resonator's gain medium,
+        or else from M1. It gives the light on its way to the receiver, on a plane parallel to the transmitter and with
+        any reflector unfolded. Among the receiver's optics the plane and the coordinates are the receiver's. The
+        reflector's and the air's losses are left out.
         """
         return field_on(self.cavity, self._solution, plane)
 

@@ -11,7 +11,7 @@ from fastrbs.cavity.mode import Mode
 from fastrbs.cavity.options import Options
 from fastrbs.cavity.solver import Notice, announced, dark_mode, find_modes
 from fastrbs.optics.geometry.darkness import Cause, Darkness
-from fastrbs.scene.link import Link, faces
+from fastrbs.scene.link import AnyCavity, Cavity, Link, faces
 from fastrbs.scene.link_only import require_link
 from fastrbs.scene.pose import Mount, with_facing
 from fastrbs.scene.scenery import Obstacle, Reflector, clean_obstacles, obstacle_names
@@ -85,7 +85,7 @@ def mounts_of(room: Room) -> dict[str, Mount]:
     return room.mounts
 
 
-def check_link(link: Link) -> None:
+def check_link(link: Cavity) -> None:
     """Refuse a link that has chosen its path already."""
     if require_link(link).reflector is not None:
         raise ValueError("link has a reflector of its own; move it to the room's reflectors")
@@ -106,8 +106,10 @@ class Candidate(NamedTuple):
     obstacle_names: list[str]
     label: str
 
-    def link_along(self, link: Link) -> Link | None:
+    def link_along(self, link: AnyCavity) -> AnyCavity | None:
         """The link on this path; None if the mirror does not face both ends."""
+        if not isinstance(link, Link):
+            return link
         if self.reflector is not None and not faces(self.reflector, self.mount, link.pose):
             return None
         pose = link.pose if self.mount == link.mount else with_facing(link.pose, link.mount)
@@ -122,8 +124,10 @@ class Candidate(NamedTuple):
         return self.labelled(darkness.words(self.obstacle_names))
 
 
-def candidates(room: Room | None, link: Link) -> list[Candidate]:
+def candidates(room: Room | None, link: Cavity) -> list[Candidate]:
     """For each mount, the direct path and one by way of each mirror. With no room, the link's own path."""
+    if not isinstance(link, Link):
+        return [Candidate("", "direct", Mount(), None, (), [], label="")]
     own_names = obstacle_names(link.obstacles)
     if room is None:
         path = "direct" if link.reflector is None else "reflector"
@@ -149,13 +153,13 @@ def candidates(room: Room | None, link: Link) -> list[Candidate]:
     return found
 
 
-def no_path(link: Link, dark: Sequence[tuple[Candidate, Darkness]]) -> Mode:
+def no_path(link: Cavity, dark: Sequence[tuple[Candidate, Darkness]]) -> Mode:
     """The mode of a room in which all these paths are dark. Its cavity is the link along the path that says why."""
     candidate, darkness = max(dark, key=lambda pair: TELLING_RANK.get(pair[1].cause, 0))
     return dark_mode(candidate.link_along(link) or link, "none", darkness, candidate.reason(darkness))
 
 
-def best_path(room: Room, link: Link, options: Options) -> tuple[Mode, list[Notice]]:
+def best_path(room: Room, link: Cavity, options: Options) -> tuple[Mode, list[Notice]]:
     """The best mode, and the warnings of every path that was solved: an error in any may have changed the choice."""
     best: Mode | None = None
     notices, dark = [], []

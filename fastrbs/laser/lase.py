@@ -5,12 +5,12 @@ from typing import Any
 from fastrbs.cavity.room import Room
 from fastrbs.laser.beam import Beam, find_beams
 from fastrbs.laser.laser import DEFAULT_ACCURACY
-from fastrbs.scene.link import Link
-from fastrbs.scene.link_only import require_link
+from fastrbs.scene.link import Cavity
+from fastrbs.scene.link_only import require_laser
 
 
 def lase(
-    link: Link,
+    link: Cavity,
     pump_power: float = 200.0,
     output_reflectivity: float = 0.7,
     *,
@@ -19,7 +19,7 @@ def lase(
     progress: bool = True,
     **budget: Any,
 ) -> Beam:
-    """The steady state of a link, with saturated gain and however many modes lase.
+    """The steady state of a ``Link``, or of a ``Resonator`` with a gain medium, however many modes lase.
 
     pump_power: in watts.
     output_reflectivity: the output coupler's reflectivity R.
@@ -33,6 +33,6 @@ def lase(
     A result that has not settled, or whose error exceeds ``accuracy``, comes with a warning. At the default accuracy,
     a call stops after about a minute of work.
     """
-    require_link(link)
-    (beam,) = find_beams([link], room, pump_power, [output_reflectivity], accuracy, progress, budget)
+    require_laser(link, room)
+    (beam,) = find_beams([link], room, pump_power, [output_reflectivity], accuracy, progress, budget)  # type: ignore[list-item]
     return beam

@@ -13,7 +13,7 @@ from fastrbs.kernels.crystal import peak_gain_per_watt
 from fastrbs.laser.threshold import Threshold, threshold_of
 from fastrbs.laser.work import Work
 from fastrbs.optics.medium import crystal_of
-from fastrbs.scene.link import Link
+from fastrbs.scene.link import Cavity, Link, gain_of
 
 MOST_NEEDED = 1e6  # the gain of one pass at the threshold; a hundredth of the most that the kernels give
 _DOUBTFUL_THRESHOLD = 0.01  # of itself; an error above this is told
@@ -43,7 +43,7 @@ class OpenPath(NamedTuple):
         return pump_power > self.threshold.power and needed <= math.log(MOST_NEEDED)
 
 
-def open_paths(link: Link, room: Room | None, reflectivity: float, work: Work) -> list[OpenPath] | Mode:
+def open_paths(link: Cavity, room: Room | None, reflectivity: float, work: Work) -> list[OpenPath] | Mode:
     """The paths with light, by rising threshold; or if there is none, the dark mode that says why."""
     paths, dark = [], []
     for candidate in candidates(room, link):
@@ -53,7 +53,7 @@ def open_paths(link: Link, room: Room | None, reflectivity: float, work: Work) -
         (mode,), warned = find_modes(along, Options(), 1)
         if mode._darkness is None:
             named = replace(mode, path=candidate.path, mount=candidate.mount_name)
-            judged = bool(warned) or link.gain.pump_radius is not None
+            judged = bool(warned) or gain_of(link).pump_radius is not None
             paths.append(OpenPath(candidate, named, reflectivity, threshold_of(mode, reflectivity, work), judged))
         elif room is None:
             return mode

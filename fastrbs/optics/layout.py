@@ -48,6 +48,7 @@ class Layout(NamedTuple):
     window_error: an estimate of what the part of the receiver that its grid leaves out would change in gamma.
     whole: whether the ends hold all the light that enters them, and not only that which can return.
     medium: the gain medium in the near end, if there is one.
+    paraxial: whether the model itself is, so that the one-step channel drops nothing.
     """
 
     wavelength: float
@@ -68,6 +69,7 @@ class Layout(NamedTuple):
     glass: float = 1.0
     window_error: float = 0.0
     medium: PlacedMedium | None = None
+    paraxial: bool = False
 
     @property
     def fresnel(self) -> float:
@@ -105,7 +107,15 @@ def _lay_out_resonator(resonator: Resonator, whole: bool, beam_radii: float | No
     if resonator.gain is not None:
         ends = ResonatorEnds(resonator, whole, beam_radii)
         span = ends.length * np.array(FORWARD)
-        return Layout(resonator.wavelength, (ends.near, ends.far), span, ends.length, whole=whole, medium=ends.medium)
+        return Layout(
+            resonator.wavelength,
+            (ends.near, ends.far),
+            span,
+            ends.length,
+            whole=whole,
+            medium=ends.medium,
+            paraxial=True,
+        )
     near = MirrorEnd(resonator.mirrors[0], resonator.wavelength, facing=1)
     far = MirrorEnd(resonator.mirrors[1], resonator.wavelength, facing=-1)
     return Layout(resonator.wavelength, (near, far), span=resonator.length * np.array(FORWARD), length=resonator.length)

@@ -10,6 +10,7 @@ import numpy as np
 from fastrbs.arrays import Array
 from fastrbs.kernels.fft import ladder_size
 from fastrbs.kernels.nufft import NonuniformTransform
+from fastrbs.optics.medium import PlacedMedium
 from fastrbs.optics.ports import Extent, Port
 from fastrbs.optics.round_trip import Terminal
 from fastrbs.resources import require_memory
@@ -22,13 +23,11 @@ _ARRAYS = 16  # tables and fields that are alive at once
 _DOUBLE = np.dtype(np.complex128)
 
 
-def leaving_field(transmitter: Terminal) -> Field:
+def leaving_field(transmitter: Terminal, medium: PlacedMedium, wavelength: float) -> Field:
     """The light that leaves the gain medium for the room, once the buffer's field has been reflected."""
-    interior = transmitter.optics.interior
-    assert interior is not None  # only a link has a gain medium
     values = transmitter.buffer * phase_table(transmitter.phase, transmitter.lattice).conj()
-    carrier = (-interior.carrier[0], -interior.carrier[1])
-    return square_field(values, transmitter.lattice, interior.wavelength, np.eye(2), (0.0, 0.0), carrier)
+    center = -medium.axis[0], -medium.axis[1]
+    return square_field(values, transmitter.lattice, wavelength, np.eye(2), center, medium.sines)
 
 
 def arriving_field(terminal: Terminal, on_mirror: bool, wavelength: float, axes: Array) -> Field:

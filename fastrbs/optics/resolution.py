@@ -116,6 +116,8 @@ def choose_resolution(
     needed = max(needed, least_band)
     one_step = demand.method == "direct" and not layout.silhouettes
     full = joining < (_FULL_BAND_RATIO * (needed + fade) if one_step and not confined else needed)
+    if one_step and layout.paraxial:  # only with the full band can a curved mirror's own chirp stay out of its samples
+        full = joining < _FULL_BAND_RATIO * (needed + fade) + layout.ends[1].frequency_shift / 2
     band = joining if full else needed
     top = band if full and one_step else band + fade
     top = max(top, oversampling * _screen_frequency(layout, band))

@@ -61,14 +61,14 @@ class TracedModel:
         one_way = math.prod(surface.transmission for surface in eye.surfaces[:-1])
         self.transmissions: Pair = (one_way, one_way**2 * eye.surfaces[-1].transmission)
         self.turns_to_beam = True
-        in_line = self.surfaces.copy()
+        self._in_line = in_line = self.surfaces.copy()
         in_line[["x", "y", "axis_x", "axis_y", "axis_z"]] = (0.0, 0.0, 0.0, 0.0, 1.0)
         self.aperture_radius = find_rim(in_line, meridional_frame(0.0, 0.0), (0.0, 0.0), 1.0, 0.0)[0]
         self.field_of_view = self.view_within(math.inf) if self.centred else 1.0
 
     def view_within(self, radius: float) -> float:
         def returns(sine: float) -> bool:
-            height, _, margin = chief_ray(self.surfaces, meridional_frame(sine, 0.0))
+            height, _, margin = chief_ray(self._in_line, meridional_frame(sine, 0.0))
             return margin > 0 and abs(height) < radius * math.sqrt(1 - sine**2)
 
         inside = 0.0

@@ -10,7 +10,6 @@ from fastrbs.arrays import Array
 from fastrbs.cavity.mode import Mode
 from fastrbs.laser.beam import Beam
 from fastrbs.plot.axes import PER_METRE, add_scale, given_or_new, image_style
-from fastrbs.scene.link import Link
 from fastrbs.waves.field import Field
 from fastrbs.waves.grid import Pair
 
@@ -84,7 +83,7 @@ def _field(source: Mode | Field, plane: Any) -> tuple[Field, str]:
     checks.instance("source", source, Mode, Field)
     if isinstance(source, Mode):
         if plane is None:
-            plane = "gain" if isinstance(source.cavity, Link) else "m1"
+            plane = "m1" if source.cavity.gain is None else "gain"
         field = source.field(plane)
         if isinstance(plane, str):
             return field, f" on {_PLANES[plane]}"

@@ -10,16 +10,18 @@ from matplotlib.axes import Axes
 from fastrbs import checks
 from fastrbs.arrays import Array
 from fastrbs.cavity.mode import Mode
+from fastrbs.errors import LimitError
 from fastrbs.laser.beam import Beam
 from fastrbs.optics.channels.screens import draw
 from fastrbs.optics.geometry.trains import trains_of
 from fastrbs.optics.layout import Layout, lay_out
 from fastrbs.optics.retroreflectors import model_of
 from fastrbs.plot.axes import PER_METRE, add_scale, given_or_new, image_style, legend_below
-from fastrbs.scene.link import Cavity, Link, path_length
+from fastrbs.scene.link import Cavity, Link, Resonator, medium_position, path_length
 from fastrbs.waves.grid import Lattice, direction
 
 _ROWS = 301  # of the picture, across the beam
+_MOST_SECTIONS = 2000  # more than the pixels across a picture
 _MARGIN = 1.3  # of the frame, round the widest aperture
 _SHARE_IN_A_TRAIN = 0.25  # each end with lenses gets this share of the sections again, since it is short
 _MM = PER_METRE["mm"]
@@ -43,16 +45,20 @@ def beam(source: Mode | Beam, across: str = "x", ax: Axes | None = None, *, sect
 
     source: a result of ``solve``, drawn per watt that circulates; or of ``lase``, in watts along its strongest path.
     across: "x" or "y", the transmitter's axis that runs up the page.
-    sections: how many planes along the path are computed. The time grows in proportion.
+    sections: how many planes along the path are computed, up to 2,000. The time grows in proportion.
     style: passed to ``Axes.pcolormesh``, such as ``cmap`` or ``norm``. The picture's values are in W/mm.
     """
     checks.instance("source", source, Mode, Beam)
     axis, sections = "xy".index(checks.choice("across", across, ("x", "y"))), checks.count("sections", sections, 2)
+    if sections > _MOST_SECTIONS:
+        raise LimitError(f"sections={sections:,} is over the limit of {_MOST_SECTIONS:,}; give fewer")
     cavity, layout = source.cavity, lay_out(source.cavity)
     if source.reason or not isinstance(layout, Layout):
         raise ValueError(f"source has no light to draw: {source.reason}; plot.scene shows where its path goes")
     apertures = list(_apertures(cavity, layout, axis))
     half_width = _MARGIN * max(abs(aperture.offset) + aperture.radius for aperture in apertures)
+    if isinstance(cavity, Resonator) and cavity.gain:  # mirrors of an inch would leave the beam as a thin line
+        half_width = min(half_width, _MARGIN * max(cavity.gain.radius, *(end.clear_radius for end in layout.ends)))
     edges, distances = np.linspace(-half_width, half_width, _ROWS + 1), _distances(cavity, sections)
     image = np.transpose([_profile(source, layout, distance, axis, edges) for distance in distances.tolist()]) / _MM
 
@@ -74,7 +80,7 @@ def beam(source: Mode | Beam, across: str = "x", ax: Axes | None = None, *, sect
 def _lengths(cavity: Cavity) -> tuple[float, float, float]:
     """Of the whole path, of the transmitter's lenses, and of the receiver's."""
     if not isinstance(cavity, Link):
-        return cavity.length, 0.0, 0.0
+        return path_length(cavity), 0.0, 0.0
     near, far = trains_of(cavity)
     return path_length(cavity), near.length, far.length
 
@@ -114,13 +120,17 @@ def _profile(source: Mode | Beam, layout: Layout, distance: float, axis: int, ed
 def _apertures(cavity: Cavity, layout: Layout, axis: int) -> Iterator[_Aperture]:
     """An oblique beam meets a stop at the height B θ, by the ray matrix from the pupil and the angle θ there."""
     if not isinstance(cavity, Link):
-        yield from (_Aperture(at, 0.0, one.radius) for at, one in zip((0, cavity.length), cavity.mirrors, strict=True))
+        first, second = cavity.mirrors
+        offset, radius = (medium_position(cavity)[axis], cavity.gain.radius) if cavity.gain else (0.0, first.radius)
+        yield from (_Aperture(0.0, offset, radius), _Aperture(path_length(cavity), 0.0, second.radius))
         return
     up = np.eye(3)[axis] - layout.beam[axis] * layout.beam
     up /= np.linalg.norm(up)
     (near, far), length = trains_of(cavity), path_length(cavity)
     near_sine, far_sine = up[2], up @ layout.turn[:, 2]
-    yield _Aperture(0.0, 0.0, cavity.gain.radius)
+    assert layout.medium is not None
+    medium = layout.medium
+    yield _Aperture(medium.gap, medium.shift[axis] + medium.axis[axis], cavity.gain.radius)
     for stop in near.stops:
         yield _Aperture(stop.distance, stop.from_pupil.b * near_sine / near.angular_magnification, stop.radius)
     for stop in far.stops:

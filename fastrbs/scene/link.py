@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from functools import partial
+from typing import ClassVar, TypeVar
 
 import numpy as np
 
@@ -84,8 +85,10 @@ class Link:
         return _table(f"Link at {self.wavelength / nm:g} nm", rows)
 
 
-def path_length(link: Link) -> float:
-    """Metres from pupil to pupil, by way of the reflector if there is one."""
+def path_length(link: "Cavity") -> float:
+    """Metres from pupil to pupil, by way of any reflector; or from a resonator's gain medium to its second mirror."""
+    if isinstance(link, Resonator):
+        return link.length - (medium_position(link)[2] if link.gain else 0.0)
     position = link.pose.position
     if link.reflector is not None and link.reflector.steering:
         return math.dist(link.mount.position, link.reflector.point) + math.dist(link.reflector.point, position)
@@ -197,6 +200,10 @@ class Resonator:
     length: float
     wavelength: float = 1064 * nm
     gain: GainMedium | None = field(default=None, repr=False)
+    # Nothing else stands between its mirrors.
+    obstacles: ClassVar[tuple[Obstacle, ...]] = ()
+    reflector: ClassVar[None] = None
+    attenuation: ClassVar[float] = 0.0
 
     __repr__ = brief_repr
 
@@ -214,13 +221,33 @@ class Resonator:
 
 
 Cavity = Link | Resonator
+AnyCavity = TypeVar("AnyCavity", bound=Cavity)
+
+
+def gain_of(cavity: Cavity) -> GainMedium:
+    """The gain medium of a cavity that is known to have one."""
+    assert cavity.gain is not None
+    return cavity.gain
 
 
 def medium_position(cavity: Cavity) -> Vector:
     """The gain medium's ``position`` in metres, or its default in this kind of cavity."""
-    assert cavity.gain is not None
-    default = ZERO if isinstance(cavity, Link) else (0.0, 0.0, cavity.gain.length / 2)
-    return cavity.gain.position or default
+    gain = gain_of(cavity)
+    return gain.position or (ZERO if isinstance(cavity, Link) else (0.0, 0.0, gain.length / 2))
+
+
+def optical_length(cavity: Cavity) -> float:
+    """The optical path from mirror to mirror, in metres, which sets the time of a round trip."""
+    in_crystal = cavity.gain.length * (cavity.gain.index - 1) if cavity.gain else 0.0
+    if isinstance(cavity, Resonator):
+        return cavity.length + in_crystal
+    return path_length(cavity) + in_crystal + _pupil_to_mirror(cavity.transmitter) + _pupil_to_mirror(cavity.receiver)
+
+
+def _pupil_to_mirror(eye: AnyRetroreflector) -> float:
+    if isinstance(eye, Retroreflector):
+        return sum(surface.thickness * surface.index for surface in eye.surfaces[:-1]) - eye.pupil
+    return eye.focal_length + eye.mirror_distance
 
 
 def is_round(cavity: Cavity) -> bool:

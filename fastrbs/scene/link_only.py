@@ -1,24 +1,29 @@
-"""The check for functions that need a gain medium, and so take a ``Link`` but no ``Resonator``."""
+"""The checks for functions that need a gain medium, or a room."""
 
 from typing import Any
 
 from fastrbs import checks
-from fastrbs.scene.link import Link, Resonator
+from fastrbs.scene.link import Cavity, Link, Resonator
 
 
-def require_link(link: Any, name: str = "link") -> Link:
-    """The link. A resonator is refused, with the way to model it as a link."""
+def require_laser(link: Any, room: object = None) -> Cavity:
+    """A link, or a resonator that has a gain medium and is not put in a ``room``."""
+    if not isinstance(link, Resonator) or room is not None:
+        return require_link(link)
+    if link.gain is None:
+        raise TypeError(
+            "link is a Resonator with no gain medium; give it one, as in Resonator(mirrors, length, "
+            "gain=GainMedium(1 * mm)), or use solve for the passive cavity"
+        )
+    return link
+
+
+def require_link(link: Any) -> Link:
+    """The link. Anything else is refused, with a remedy."""
     if isinstance(link, Resonator):
-        raise TypeError(
-            f"{name} must be a Link, not a Resonator, which has no gain medium and no pose. An ideal cat's eye acts as "
-            "a mirror at its pupil. So for each mirror of radius a and curvature radius R, take "
-            "CatsEye(2 * a, f, lens='ideal', defocus=f**2 / R), with a short focal length f. Then use "
-            "Link(eye1, eye2, GainMedium(a1), Pose(z=length), wavelength, receiver_optics=[Aperture(a2)])"
-        )
+        raise TypeError("link must be a Link, not a Resonator, which has no pose and no room; leave the room out")
     if isinstance(link, list | tuple):
-        raise TypeError(
-            f"{name} must be a Link, not a list; for several receivers of one transmitter, use lase_together"
-        )
+        raise TypeError("link must be a Link, not a list; for several receivers of one transmitter, use lase_together")
     if isinstance(link, dict):
-        raise TypeError(f"{name} must be a Link, not a dict; for a set-up from from_json, write lase(**set_up)")
-    return checks.instance(name, link, Link)
+        raise TypeError("link must be a Link, not a dict; for a set-up from from_json, write lase(**set_up)")
+    return checks.instance("link", link, Link)

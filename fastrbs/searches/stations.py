@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from fastrbs.cavity.room import candidates
-from fastrbs.scene.link import path_length
+from fastrbs.scene.link import Link, path_length
 from fastrbs.searches.search import Search
 from fastrbs.searches.sightlines import RATIO, Sightline, sightline, steps_between
 from fastrbs.sweeps.parameters import parameter as row_of
@@ -17,6 +17,8 @@ from fastrbs.units import exactly
 
 # The geometry alone tells how far these may move in a step. Any other parameter also moves by at most RATIO.
 _GEOMETRIC = ("x", "y", "z", "distance", "defocus", "lens")
+_ERRORS = ("gain_x", "gain_y", "gain_z", "_decenter_", "_tilt_")
+_ERROR_SCALE = 0.1  # m or rad, for an error that starts at zero; its first steps are then 77 µm or 77 µrad
 _NEAR_ZERO = 0.01  # of a parameter's first value; below that its steps stop shrinking, so that they can pass zero
 _SHORTEST, _FARTHEST = 1e-9, 1e8  # moves, relative to a parameter's first value, or to 1 if that is 0
 
@@ -35,8 +37,10 @@ class _Snapshot(NamedTuple):
 
 def stations(search: Search, parameter: str, start: float, stop: float) -> Iterator[float]:
     """Values from just past ``start`` up to ``stop``. An infinite stop is not reached."""
-    scale = abs(start) or 1.0
-    geometric = parameter.rpartition("_")[2] in _GEOMETRIC
+    # The geometry that is followed is that of a link's beam, which errors of the parts hardly move.
+    is_error = any(word in parameter for word in _ERRORS) or not isinstance(search.link, Link)
+    scale = abs(start) or (_ERROR_SCALE if is_error else 1.0)
+    geometric = parameter.rpartition("_")[2] in _GEOMETRIC and not is_error
 
     def snapshot(value: float) -> _Snapshot:
         level = 0.0 if geometric else math.asinh(value / (_NEAR_ZERO * scale)) / math.log(RATIO)
@@ -83,7 +87,7 @@ def _paths(search: Search, values: dict[str, float]) -> dict[tuple[int, int], Si
             link = search.link_at(values, pose)
             for index, candidate in enumerate(candidates(search.problem.room, link)):
                 along = candidate.link_along(link)
-                if along is not None and path_length(along) > 0:
+                if isinstance(along, Link) and path_length(along) > 0:
                     paths[pose, index] = sightline(along)
     except ValueError:
         return None

@@ -14,6 +14,7 @@ from fastrbs.cavity.room import candidates
 from fastrbs.optics.geometry.darkness import Darkness
 from fastrbs.optics.layout import lay_out
 from fastrbs.scene.link import Link, path_length
+from fastrbs.scene.link_only import require_link
 from fastrbs.searches.search import Search
 from fastrbs.searches.sightlines import Sightline, edge_steps, sightline
 from fastrbs.sweeps.parameters import POSE, SURROUNDINGS, within
@@ -70,7 +71,7 @@ def _links(search: Search, values: Mapping[str, float]) -> Iterator[tuple[_Key, 
     """The link along each path, at each pose. Values that make no link have no paths."""
     for pose in range(len(search.links)):
         try:
-            link = search.link_at(values, pose)
+            link = require_link(search.link_at(values, pose))
             paths = [candidate.link_along(link) for candidate in candidates(search.problem.room, link)]
         except ValueError:
             continue

@@ -10,7 +10,7 @@ import numpy as np
 from fastrbs import checks
 from fastrbs.checks.quantities import LABELS
 from fastrbs.resources import length_of, require_count
-from fastrbs.scene.link import Link
+from fastrbs.scene.link import Cavity, Link
 from fastrbs.scene.pose import Pose, with_facing
 from fastrbs.sweeps.findings import VARIABLES
 from fastrbs.sweeps.parameters import PARAMETERS, POLAR, check_name
@@ -48,7 +48,7 @@ class Log(NamedTuple):
     are_poses: bool
 
 
-def read_log(link: Link, points: Any) -> Log:
+def read_log(link: Cavity, points: Any) -> Log:
     """A list of poses or dicts, a dict of columns, a DataFrame or a Dataset, taken apart."""
     import pandas
     import xarray
@@ -92,7 +92,7 @@ def _name_and_unit(heading: Any) -> tuple[str, str | None]:
     return (match[1], match[2]) if match else (text, None)
 
 
-def _names_a_parameter(link: Link, heading: Any, is_placed: bool) -> bool:
+def _names_a_parameter(link: Cavity, heading: Any, is_placed: bool) -> bool:
     """Whether the name of an index was meant as a parameter's, even if it is misspelt or has a unit added.
 
     is_placed: whether the log has x, y or z. Then a distance or an azimuth means something else, such as a heading.
@@ -105,7 +105,7 @@ def _names_a_parameter(link: Link, heading: Any, is_placed: bool) -> bool:
     return any(difflib.get_close_matches(stem, known, cutoff=_MISSPELT) for stem in stems)
 
 
-def _add_column(link: Link, log: Log, heading: Any, values: Any) -> None:
+def _add_column(link: Cavity, log: Log, heading: Any, values: Any) -> None:
     name, unit = _name_and_unit(heading)
     _check_column_name(link, name)
     if name in log.columns:
@@ -155,8 +155,10 @@ def _from_dataset(data: "xarray.Dataset") -> tuple[dict[Hashable, Any], dict[Has
     return variables, coordinates
 
 
-def _from_rows(link: Link, rows: Sequence[Any]) -> dict[Hashable, Any]:
+def _from_rows(link: Cavity, rows: Sequence[Any]) -> dict[Hashable, Any]:
     if any(isinstance(row, Pose) and row.facing is not None for row in rows):
+        if not isinstance(link, Link):
+            raise ValueError("points has Poses, but a Resonator has no pose; give dicts such as {'length': 0.1}")
         rows = [with_facing(row, link.mount) if isinstance(row, Pose) else row for row in rows]
     rows = [_numbers_of(row) if isinstance(row, Pose) else row for row in rows]
     if not rows or not all(isinstance(row, Mapping) and row.keys() == rows[0].keys() for row in rows):
@@ -170,7 +172,7 @@ def _numbers_of(pose: Pose) -> dict[str, float]:
     return dict(zip(("x", "y", "z", "facing_x", "facing_y", "facing_z"), (*pose.position, *pose.facing), strict=True))
 
 
-def _is_parameter(link: Link, name: Any) -> bool:
+def _is_parameter(link: Cavity, name: Any) -> bool:
     try:
         check_name(link, name)
     except ValueError:
@@ -178,7 +180,7 @@ def _is_parameter(link: Link, name: Any) -> bool:
     return True
 
 
-def _check_column_name(link: Link, name: Any) -> None:
+def _check_column_name(link: Cavity, name: Any) -> None:
     if difflib.get_close_matches(str(name).lower(), ["time"], cutoff=0.6):
         raise ValueError(f"{name!r} is not a parameter of a link or its power budget; rename the column to 'time'")
     if separator := next((mark for mark in ";\t|" if mark in str(name)), None):

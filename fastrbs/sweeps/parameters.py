@@ -13,7 +13,7 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import fields, replace
 from enum import IntEnum
 from functools import lru_cache
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from fastrbs import checks
 from fastrbs.arrays import Array
 from fastrbs.power.power_budget import POWER_DEFAULTS
 from fastrbs.power.settings import LASER_SETTINGS, POWER_UNITS
-from fastrbs.scene.link import Cavity, Link, Resonator, medium_position
+from fastrbs.scene.link import AnyCavity, Cavity, Link, Resonator, medium_position
 from fastrbs.scene.parts import AtFocus, CatsEye, Derived, Mirror
 from fastrbs.scene.pose import Mount, Pose, polar_of, position_from, with_facing, with_tilts
 from fastrbs.scene.retroreflector import Retroreflector
@@ -38,7 +38,6 @@ from fastrbs.units import Meant
 
 # The field names and indices that lead from a link to a number: ("mount", "aim", 0) is link.mount.aim[0].
 Place = tuple[Any, ...]
-AnyCavity = TypeVar("AnyCavity", bound=Cavity)
 
 
 class Scope(IntEnum):

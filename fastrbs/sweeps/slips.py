@@ -13,6 +13,7 @@ from fastrbs.errors import FastrbsWarning, warn
 from fastrbs.geometry.chief_ray import CLEAR, ray_verdict
 from fastrbs.optics.geometry.chief_ray import chief_ray_of
 from fastrbs.scene.link import Link
+from fastrbs.scene.link_only import require_link
 from fastrbs.scene.pose import FAR
 from fastrbs.sweeps.parameters import OPTICS, POSE, SURROUNDINGS, with_values, within
 from fastrbs.sweeps.study import Study, row_of
@@ -29,6 +30,8 @@ _STEADY = 0.05  # rad; a hand moves by about 0.14 rad (docs/rooms.md), and a sen
 
 def warn_of_unit_slips(study: Study) -> None:
     """Look at the geometry of a sample of the points, if their numbers give any cause."""
+    if not isinstance(study.problem.link, Link):
+        return
     angles = [name for name in _ANGLES if name in study.parameters and not study.parameters[name].insisted]
     if any(_is_odd_as_radians(study.parameters[name].values) for name in angles):
         _warn_of_degrees(study, [name for name in angles if study.parameters[name].dimension])
@@ -84,7 +87,7 @@ def _links(study: Study, columns: Mapping[str, Array]) -> Iterator[Link]:
     insisted = [name for name, axis in study.parameters.items() if axis.insisted]
     for index in range(_SAMPLE):
         with suppress(ValueError):  # the point's own fault, which its solve will report
-            yield with_values(study.problem.link, row_of(columns, insisted, index))
+            yield with_values(require_link(study.problem.link), row_of(columns, insisted, index))
 
 
 def _is_in_view(study: Study, link: Link) -> bool:

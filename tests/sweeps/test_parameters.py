@@ -112,11 +112,8 @@ def test_help_and_tab_completion_offer_the_public_names():
     assert {name for name in dir(rbs) if not name.startswith("__")} == {*rbs.__all__, "plot"}
 
 
-def test_a_resonator_is_told_how_to_become_a_link():
+def test_an_ideal_cats_eye_acts_as_a_mirror_at_its_pupil():
     resonator = rbs.Resonator((rbs.Mirror(0.7 * mm, 3.0), rbs.Mirror(0.7 * mm, 2.0)), 1.0)
-    for call in (rbs.sweep, rbs.required_pump, rbs.Room().solve):
-        with pytest.raises(TypeError, match=r"lens='ideal', defocus=f\*\*2 / R"):
-            call(resonator)
     eyes = [rbs.CatsEye(1.4 * mm, 5 * mm, lens="ideal", defocus=(5 * mm) ** 2 / radius) for radius in (3.0, 2.0)]
     link = rbs.Link(*eyes, rbs.GainMedium(0.7 * mm), rbs.Pose(z=1.0), receiver_optics=[rbs.Aperture(0.7 * mm)])
     assert rbs.solve(link).gamma == pytest.approx(rbs.solve(resonator).gamma, abs=2e-3)

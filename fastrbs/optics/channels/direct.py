@@ -55,6 +55,8 @@ def model_error(layout: Layout, gamma: float) -> float:
     """
     if not can_cross(layout):
         return 1.0
+    if layout.paraxial:
+        return 0.0
     (near, far), lengths = layout.ends, _free_lengths(layout)
     near_sine = math.hypot(*layout.span[:2].tolist()) / layout.length
     far_sine = math.hypot(*(layout.span @ layout.turn)[:2].tolist()) / layout.length

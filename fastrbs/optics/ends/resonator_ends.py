@@ -6,6 +6,7 @@ is cut to the rays that the others pass, with a soft fade beyond them.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import combinations
 from typing import NamedTuple
@@ -16,20 +17,23 @@ from fastrbs.optics.ends.train import Plane, between, bundle_radius, fresnel_len
 from fastrbs.optics.geometry.rays import RayMatrix, gap, mirror_radii, thin_lens
 from fastrbs.optics.geometry.resonator import Station, gaps_of, stations_of, thermal_power
 from fastrbs.optics.medium import PlacedMedium
-from fastrbs.scene.link import Resonator, medium_position
+from fastrbs.scene.link import Resonator, gain_of, medium_position
 from fastrbs.scene.parts import Mirror
 from fastrbs.waves.grid import Quadratic
 
-_SHORTEST_CROSSING = 0.25  # of the length. The room's grid is scaled to its own Fresnel length, and so must not vanish.
+_SETBACKS = (0.0, 0.25, 0.5, 0.75, 1.0)  # of the way from the medium to the first mirror, at which the room may begin
+_SHORTEST_ROOM = 0.25  # of the way between the mirrors
+_COST_OF_A_STEP = 1.3  # in points across a grid: two more pairs of transforms in each round trip
 # No mode lases whose outermost lobe is beyond so many pump radii, where the pump is down to 0.2% of its peak.
 _PUMPED_RADII = 1.75
 _TAIL = 1.8  # beam radii beyond a mode's outermost lobe, which leave out under 2e-7 of its power
+_DIM = 1.2  # beam radii, by which a rim may lie within that tail and still scatter too little light to follow
 # In Fresnel lengths beyond the last ray: the middle and the end of a fade, as for a receiver's window of 1.5 zones.
 _FADE = (2.1, 3.6)
 _LIT_SPREAD = 5.0  # Fresnel lengths beyond the last ray that reaches the output coupler, within which light is counted
 _LEAST_BLUR = 0.08  # of the rays' radius; on an image of the medium a fade still needs room to be soft
 _IMAGED = 1e-9  # of the length; two planes with a smaller B between them do not fix a ray
-_PLANES = 4  # in a round trip: the medium, the first mirror, the medium, the second mirror
+_PASSED = 8  # apertures, which make two round trips
 
 
 class _Spot(NamedTuple):
@@ -37,6 +41,16 @@ class _Spot(NamedTuple):
 
     radius: float
     off_axis: float
+
+
+class _Cut(NamedTuple):
+    """The apertures as they are kept. ``on_port`` gives the light's radius on a port so far behind the medium."""
+
+    medium: PlacedMedium
+    first: MirrorEnd
+    second: MirrorEnd
+    rim_is_lit: bool
+    on_port: Callable[[float], float]
 
 
 class ResonatorEnds:
@@ -47,25 +61,36 @@ class ResonatorEnds:
     """
 
     def __init__(self, resonator: Resonator, whole: bool, beam_radii: float | None) -> None:
-        assert resonator.gain is not None
+        gain = gain_of(resonator)
         self._resonator, self._stations, self._gaps = resonator, stations_of(resonator), gaps_of(resonator)
         (x, y, _), (distance, room), wavelength = medium_position(resonator), self._gaps, resonator.wavelength
-        self.length = max(room, _SHORTEST_CROSSING * resonator.length)
-        self._medium = PlacedMedium(
-            resonator.gain.radius, thermal_power(resonator), faces=((x, y),), axis=(x, y), gap=self.length - room
-        )
-        self._mirrors = [
-            MirrorEnd(one, wavelength, way, True) for one, way in zip(resonator.mirrors, (1, -1), strict=True)
-        ]
-        self._port = self._stations.medium.then(gap(-self._medium.gap))
+        self._medium = PlacedMedium(gain.radius, thermal_power(resonator), faces=((x, y),), axis=(x, y))
+        first, second = resonator.mirrors
+        self._mirrors = MirrorEnd(first, wavelength, 1, True), MirrorEnd(second, wavelength, -1, True)
         g1, transit, _, g2 = self._stations.second.matrix
         self._radii = mirror_radii(g1, g2, wavelength * transit)
 
         cut = self._cut_to_the_modes(beam_radii) if self._radii else None
-        self.medium, first, self.far, port_radius = cut or self._cut_to_the_rays(whole)
-        band = 1 / math.sqrt(wavelength * self.length) + max(first.frequency_shift, self.far.frequency_shift) / 2
-        rim_is_lit, wavefront = self.medium == self._medium, self._wavefront() if self._radii else None
-        self.near = MediumAndMirror(self.medium, first, distance, port_radius, rim_is_lit, wavefront, band)
+        medium, near_mirror, self.far, rim_is_lit, on_port = cut or self._cut_to_the_rays(whole)
+
+        def points(setback: float) -> float:
+            """In proportion to those across the medium's grid, which samples every ray from the port to the coupler."""
+            radius = max(on_port(setback), medium.reach)
+            return radius * (radius + self.far.clear_radius) / (room + setback) * (_COST_OF_A_STEP if setback else 1)
+
+        # A short room needs a fine grid. So the room may begin behind the medium, and a step then leads back to it.
+        setbacks = [
+            distance * share for share in _SETBACKS if room + distance * share >= _SHORTEST_ROOM * (room + distance)
+        ]
+        setback = min(setbacks, key=points)
+        self.medium, self.length = medium._replace(gap=setback), room + setback
+        band = 1 / math.sqrt(wavelength * self.length) + max(near_mirror.frequency_shift, self.far.frequency_shift) / 2
+        wavefront = self._wavefront(self._port(setback)) if self._radii else None
+        port_radius = max(on_port(setback), medium.reach)
+        self.near = MediumAndMirror(self.medium, near_mirror, distance, port_radius, rim_is_lit, wavefront, band)
+
+    def _port(self, setback: float) -> Station:
+        return self._stations.medium.then(gap(-setback))
 
     def _inverse_q(self, station: Station) -> complex:
         assert self._radii is not None
@@ -75,61 +100,62 @@ class ResonatorEnds:
         radius = math.sqrt(self._resonator.wavelength / (math.pi * self._inverse_q(station).imag))
         return _Spot(radius, abs(station.place))
 
-    def _wavefront(self) -> Quadratic:
-        curvature, wavelength = self._inverse_q(self._port).real, self._resonator.wavelength
-        tilt = (self._port.slope - curvature * self._port.place) / wavelength
+    def _wavefront(self, station: Station) -> Quadratic:
+        curvature, wavelength = self._inverse_q(station).real, self._resonator.wavelength
+        tilt = (station.slope - curvature * station.place) / wavelength
         return Quadratic(curvature / (2 * wavelength), 0.0, curvature / (2 * wavelength), tilt.real, tilt.imag)
 
     def _pumped_radii(self) -> float:
         """A pump narrower than the beam's radius w scatters light into modes that reach w / pump_radius radii."""
-        assert self._resonator.gain is not None
-        pump, beam = self._resonator.gain.pump_radius or math.inf, self._spot(self._stations.medium).radius
+        pump, beam = gain_of(self._resonator).pump_radius or math.inf, self._spot(self._stations.medium).radius
         beside_the_beam = abs(self._stations.medium.place - complex(*self._medium.axis))
         return max((_PUMPED_RADII * pump + beside_the_beam) / beam, beam / pump) + _TAIL
 
-    def _cut_to_the_modes(self, beam_radii: float | None) -> tuple[PlacedMedium, MirrorEnd, MirrorEnd, float] | None:
-        """The medium, the mirrors and the port's radius; None if an aperture is within the modes' reach."""
-        count, spots = beam_radii or self._pumped_radii(), map(self._spot, (*self._stations, self._port))
-        on_first, on_medium, on_second, on_port = (spot.off_axis + count * spot.radius for spot in spots)
-        first, second = self._mirrors
-        if on_medium > self._medium.clearance(0, 0) or on_first > first.clear_radius or on_second > second.clear_radius:
-            return None
-        medium = self._medium._replace(radius=on_medium, faces=((0.0, 0.0),))
-        return medium, first.cut_to(on_first), second.cut_to(on_second), max(on_port, on_medium)
+    def _cut_to_the_modes(self, beam_radii: float | None) -> _Cut | None:
+        """None if an aperture is so near to the modes that its rim is bright."""
+        count, (first, second) = beam_radii or self._pumped_radii(), self._mirrors
 
-    def _cut_to_the_rays(self, whole: bool) -> tuple[PlacedMedium, MirrorEnd, MirrorEnd, float]:
-        """The same, from the apertures that a ray has passed in its last round trip, and the next that it meets."""
-        planes, medium = self._planes(), self._medium
-        to_first, first, to_second, second = range(_PLANES, 2 * _PLANES)
-        near, far = (
-            mirror.faded(
-                *(self._reach(planes[index], planes[index - _PLANES : index + 2], lengths) for lengths in _FADE)
-            )
-            for mirror, index in zip(self._mirrors, (first, second), strict=True)
-        )
+        def reach(station: Station, count: float = count) -> float:
+            spot = self._spot(station)
+            return spot.off_axis + count * spot.radius
+
+        on_first, on_medium, on_second = self._stations
+        rims = first.clear_radius, self._medium.clearance(0, 0), second.clear_radius
+        if any(reach(station, count - _DIM) > rim for station, rim in zip(self._stations, rims, strict=True)):
+            return None
+        mirrors = first.cut_to(reach(on_first)), second.cut_to(reach(on_second))
+        return _Cut(self._medium_within(reach(on_medium)), *mirrors, False, lambda setback: reach(self._port(setback)))
+
+    def _medium_within(self, radius: float) -> PlacedMedium:
+        is_inside = radius < self._medium.clearance(0, 0)
+        return self._medium._replace(radius=radius, faces=((0.0, 0.0),)) if is_inside else self._medium
+
+    def _cut_to_the_rays(self, whole: bool) -> _Cut:
+        """By the apertures that a ray has passed in its last round trips, and the next one that it meets."""
+        planes = self._planes()
+        to_first, first, to_second, second = range(_PASSED, _PASSED + 4)
+
+        def reach(index: int, fresnel_lengths: float, ahead: int = 1, step: RayMatrix | None = None) -> float:
+            plane = planes[index] if step is None else Plane(planes[index].matrix.then(step), math.inf)
+            return self._reach(plane, planes[index - _PASSED : index + ahead + 1], fresnel_lengths)
+
+        near = self._mirrors[0].faded(reach(first, _FADE[0]), reach(first, _FADE[1]))
+        far = self._mirrors[1].faded(reach(second, _FADE[0]), reach(second, _FADE[1]))
         if whole:
-            far = replace(far, lit_radius=self._reach(planes[second], planes[second - _PLANES : second], _LIT_SPREAD))
-        on_medium = max(
-            self._reach(planes[index], planes[index - _PLANES + 1 : index + 2], _FADE[1])
-            for index in (to_first, to_second)
-        )
-        if on_medium < medium.clearance(0, 0):
-            medium = medium._replace(radius=on_medium, faces=((0.0, 0.0),))
-        if not medium.gap:
-            return medium, near, far, medium.reach
-        # The port lies before the medium for the light that leaves, and behind it for the light that arrives.
-        leaving, arriving = (
-            Plane(planes[index].matrix.then(step), math.inf)
-            for index, step in (
-                (to_second, gap(-medium.gap)),
-                (to_first + _PLANES, thin_lens(-medium.lens_power).then(gap(medium.gap))),
-            )
-        )
-        on_port = max(self._reach(port, planes[first - 1 : second + 2], _FADE[1]) for port in (leaving, arriving))
-        return medium, near, far, max(on_port, medium.reach)
+            far = replace(far, lit_radius=reach(second, _LIT_SPREAD, ahead=0))
+        medium = self._medium_within(max(reach(to_first, _FADE[1]), reach(to_second, _FADE[1])))
+
+        def on_port(setback: float) -> float:
+            """For the light that leaves, the port lies before the medium; for that which arrives, behind it."""
+            if not setback:
+                return 0.0
+            arriving = thin_lens(-medium.lens_power).then(gap(setback))
+            return max(reach(to_second, _FADE[0], 2, gap(-setback)), reach(to_first, _FADE[0], 2, arriving))
+
+        return _Cut(medium, near, far, medium == self._medium, on_port)
 
     def _planes(self) -> list[Plane]:
-        """The apertures in the order in which the light meets them, for two round trips and a little more.
+        """The apertures in the order in which the light meets them: the medium, the first mirror, the medium and so on.
 
         Each is widened by the distance through which tilted mirrors and a lens off the axis can move a ray.
         """
@@ -137,7 +163,7 @@ class ResonatorEnds:
         turn = sum(math.hypot(mirror.tilt_x, mirror.tilt_y) for mirror in resonator.mirrors)
         spare = 2 * resonator.length * (turn + abs(medium.lens_power) * math.hypot(*medium.axis))
         planes, matrix = [], RayMatrix()
-        for mirror, distance in [(resonator.mirrors[0], near), (resonator.mirrors[1], far)] * 3:
+        for mirror, distance in [(resonator.mirrors[0], near), (resonator.mirrors[1], far)] * 4:
             matrix = matrix.then(thin_lens(medium.lens_power))
             planes.append(Plane(matrix, medium.reach + spare))
             matrix = matrix.then(gap(distance))
