@@ -43,7 +43,7 @@ class CavityLight:
         self.state, self._probe = np.zeros((2, *trip.shape), SINGLE)
         self.growth = self.power = self.beats = 0.0
         self.probe_growth, self.round_trips = -math.inf, 0
-        self.quantum = _PLANCK * LIGHT_SPEED / path.link.wavelength * path.link.gain.linewidth
+        self.quantum = _PLANCK * LIGHT_SPEED / path.link.wavelength * path.laser.gain.linewidth
         self._pass_gain, self._loss = 1.0, math.nan
         self._noise = generator.standard_normal(2 * (_NOISE_POOL + self.state.size), np.float32).view(SINGLE)
         self._noise *= math.sqrt(0.5)
@@ -153,7 +153,7 @@ class CavityLight:
         self.round_trips += 1
         if powers.entering > _FAINTEST and powers.returning > _FAINTEST:
             both = powers.amplified / powers.entering * powers.circulating / powers.returning
-            self._pass_gain = max(math.sqrt(max(both, 0.0)) / self.path.link.gain.internal_transmission, 1.0)
+            self._pass_gain = max(math.sqrt(max(both, 0.0)) / self.path.laser.gain.internal_transmission, 1.0)
         return powers
 
     def _add_noise(self, state: Array, watts_per_mode: float) -> None:

@@ -12,7 +12,7 @@ from fastrbs.dynamics.stepping import Fineness, PassResult, Scenario, Stepper
 from fastrbs.dynamics.tuning import TUNING
 from fastrbs.errors import LimitError, SamplingWarning
 from fastrbs.progress import progress_bar
-from fastrbs.scene.link import Link
+from fastrbs.scene.link import Cavity, gain_of
 
 PASSES = Fineness(0, 32), Fineness(1, 16), Fineness(2, 6), Fineness(3, 2)
 # Work is counted in round trips times grid points, of which a core does about this many in a second.
@@ -48,7 +48,7 @@ def _passes(scenario: Scenario) -> list[Fineness]:
 
 
 def _require_slow_medium(scenario: Scenario) -> None:
-    lifetime, trip_time = scenario.paths[0].link.gain.lifetime, max(path.round_trip_time for path in scenario.paths)
+    lifetime, trip_time = gain_of(scenario.paths[0].link).lifetime, max(path.round_trip_time for path in scenario.paths)
     if lifetime < _LEAST_LIFETIME * trip_time:
         raise ValueError(
             f"the gain medium's lifetime of {lifetime:g} s is under {_LEAST_LIFETIME} round trips of "
@@ -124,9 +124,9 @@ def _worst_difference(coarser: PassResult, finer: PassResult, accuracy: float) -
     return max(shares.items(), key=lambda item: item[1])
 
 
-def unlit_pass(scenario: Scenario, link: Link) -> PassResult:
+def unlit_pass(scenario: Scenario, link: Cavity) -> PassResult:
     """A run in which no path can lase, so that the medium only stores the pump's energy and loses it again."""
-    lifetime, efficiency, pump = link.gain.lifetime, link.gain.excitation_efficiency, scenario.pump
+    lifetime, efficiency, pump = gain_of(link).lifetime, gain_of(link).excitation_efficiency, scenario.pump
     record = scenario.new_record(lifetime)
     record.close(pump)
     at_first = 0.0 if scenario.steady is None else efficiency * pump(0.0) * lifetime

@@ -13,13 +13,13 @@ from fastrbs.dynamics.motion import OUT_OF_THE_WAY, Track, tracks_of
 from fastrbs.errors import SamplingWarning
 from fastrbs.laser.exposure import stops_of
 from fastrbs.laser.laser import DEFAULT_ACCURACY, Laser
+from fastrbs.laser.medium import THICK_CRYSTAL, unshared_part
 from fastrbs.laser.open_paths import OpenPath, open_paths
 from fastrbs.laser.power_balance import place_along
 from fastrbs.laser.steady_state import below_threshold, find_steady_state
 from fastrbs.laser.work import Work
 from fastrbs.optics.geometry.targets import Exit, Target
-from fastrbs.scene.link import Link, path_length
-from fastrbs.scene.retroreflector import AnyRetroreflector, Retroreflector
+from fastrbs.scene.link import Cavity, Link, optical_length
 from fastrbs.scene.scenery import Ball, Obstacle, upright_axes
 from fastrbs.waves.grid import Triple
 
@@ -38,7 +38,7 @@ class Path(NamedTuple):
 
     name: str
     mount: str
-    link: Link
+    link: Cavity
     laser: Laser
     tracks: list[Track]
     stops: list[list[Target | Exit]]
@@ -51,24 +51,18 @@ class Path(NamedTuple):
         return any(isinstance(stop, Exit) or 0 <= stop.silhouette.obstacle < obstacles for stop in stops)
 
 
-def round_trip_time(link: Link) -> float:
+def round_trip_time(link: Cavity) -> float:
     """Twice the optical path between the two mirrors, over the speed of light."""
-    return 2 * (path_length(link) + _pupil_to_mirror(link.transmitter) + _pupil_to_mirror(link.receiver)) / LIGHT_SPEED
+    return 2 * optical_length(link) / LIGHT_SPEED
 
 
-def _pupil_to_mirror(eye: AnyRetroreflector) -> float:
-    if isinstance(eye, Retroreflector):
-        return sum(surface.thickness * surface.index for surface in eye.surfaces[:-1]) - eye.pupil
-    return eye.focal_length + (eye.mirror_distance or eye.focal_length)
-
-
-def all_obstacles(link: Link, room: Room | None) -> tuple[Obstacle, ...]:
+def all_obstacles(link: Cavity, room: Room | None) -> tuple[Obstacle, ...]:
     """The link's obstacles, and then the room's."""
     return (*link.obstacles, *(room.obstacles if room else ()))
 
 
 def find_paths(
-    link: Link, room: Room | None, velocities: Mapping[int, Triple], duration: float, pump: float, reflectivity: float
+    link: Cavity, room: Room | None, velocities: Mapping[int, Triple], duration: float, pump: float, reflectivity: float
 ) -> list[list[Path]] | str:
     """The paths of each mount that has to be followed; or why there is none.
 
@@ -77,7 +71,8 @@ def find_paths(
     obstacles = all_obstacles(link, room)
     standing = [OUT_OF_THE_WAY if index in velocities else one for index, one in enumerate(obstacles)]
     own = len(link.obstacles)
-    clear_link, clear_room = replace(link, obstacles=standing[:own]), room and replace(room, obstacles=standing[own:])
+    clear_link = replace(link, obstacles=standing[:own]) if isinstance(link, Link) else link
+    clear_room = room and replace(room, obstacles=standing[own:])
     with Work(DEFAULT_ACCURACY) as work:
         found = open_paths(clear_link, clear_room, reflectivity, work)
     if isinstance(found, Mode):
@@ -101,6 +96,9 @@ def _with_tracks(
 ) -> Path:
     link = path.link
     laser = Laser.along(link, path.reflectivity, DEFAULT_ACCURACY, path.mode.gamma)
+    if not isinstance(link, Link):
+        whole = laser._replace(layout=laser.whole)
+        return Path(path.mode.path, "", link, whole, [], [[], []], round_trip_time(link), path.threshold.power)
     beam_radius = max(end.clear_radius for end in laser.layout.ends)
     tracks = tracks_of(replace(link, obstacles=obstacles), velocities, beam_radius, duration)
     clipping = tuple(track.planned for track in tracks if track.planned and track.clips)
@@ -142,3 +140,10 @@ def drift_notices(paths: list[Path]) -> list[Notice]:
                 )
                 notices.append((message, SamplingWarning))
     return notices
+
+
+def crystal_notices(paths: list[Path], accuracy: float) -> list[Notice]:
+    """A warning if the paths of one mount part too far in a thick crystal."""
+    share = unshared_part([path.laser for path in paths]) if paths else 0.0
+    message = f"the energies are uncertain by {share:.2g} of themselves, which the errors leave out: {THICK_CRYSTAL}"
+    return [(message, SamplingWarning)] if share > accuracy else []

@@ -12,7 +12,7 @@ from fastrbs.dynamics.real_time_gain import EnergyBalance
 from fastrbs.dynamics.record import ABSORBED, CIRCULATING, OUTPUT, PUMP, Record
 from fastrbs.power.exposure_limits import exposure_limit
 from fastrbs.power.power_budget import deliver, warn_if_panel_gains
-from fastrbs.scene.link import Link
+from fastrbs.scene.link import Cavity
 
 if TYPE_CHECKING:
     import xarray
@@ -53,7 +53,7 @@ class Run:
     reason: why there can be no light at any time; otherwise "".
     """
 
-    cavity: Link
+    cavity: Cavity
     duration: float
     data: "xarray.Dataset"
     output_energy: float

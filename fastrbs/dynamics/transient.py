@@ -12,7 +12,7 @@ from fastrbs.cavity.distances import warn_if_out_of_reach
 from fastrbs.cavity.room import Room, mounts_of
 from fastrbs.dynamics.motion import clean_velocities
 from fastrbs.dynamics.passes import passes_of, unlit_pass
-from fastrbs.dynamics.paths import Path, all_obstacles, drift_notices, find_paths
+from fastrbs.dynamics.paths import Path, all_obstacles, crystal_notices, drift_notices, find_paths
 from fastrbs.dynamics.pump import is_table, pump_of
 from fastrbs.dynamics.record import ABSORBED, OUTPUT
 from fastrbs.dynamics.run import ABSORBED_SCATTER, OUTPUT_SCATTER, Run, dataset_of, error_of
@@ -24,8 +24,8 @@ from fastrbs.laser.steady_state import PathLight, below_threshold, find_steady_s
 from fastrbs.power.assumptions import warn_of_defaults
 from fastrbs.power.power_budget import check_settings
 from fastrbs.resources import require_memory
-from fastrbs.scene.link import Link
-from fastrbs.scene.link_only import require_link
+from fastrbs.scene.link import Cavity, gain_of
+from fastrbs.scene.link_only import require_laser
 from fastrbs.units import mm, nm
 
 _BYTES_PER_BIN = 200  # for each obstacle, and as much again for the other powers
@@ -33,7 +33,7 @@ _LONGEST = 1e5  # s; beyond it, double precision no longer resolves a round trip
 
 
 def transient(
-    link: Link,
+    link: Cavity,
     duration: float,
     pump_power: float | tuple[ArrayLike, ArrayLike] | Callable[[float], float] = 200.0,
     output_reflectivity: float = 0.7,
@@ -49,7 +49,7 @@ def transient(
     progress: bool = True,
     **budget: Any,
 ) -> Run:
-    """Follow a link in time, with the medium's lifetime and spontaneous emission. The receiver stands still.
+    """Follow a link or a resonator in time, with the medium's lifetime and spontaneous emission. Its ends stand still.
 
     duration: in seconds.
     pump_power: in watts; or a table (times, watts), or a function from the time in seconds to watts. A table is
@@ -74,7 +74,7 @@ def transient(
 
     Raises LimitError if the run would take more than about half an hour.
     """
-    require_link(link)
+    require_laser(link, room)
     if room is not None:
         checks.instance("room", room, Room)
     duration = checks.within("duration", checks.positive("duration", duration, "s"), 1e-9, _LONGEST, "s")
@@ -94,9 +94,9 @@ def transient(
         if np.ndim(value):
             function = ", a table (times, watts) or a function of time" if name == "pump_power" else ""
             raise TypeError(f"{name} must be one number{function}; for several, call transient for each")
-    pump = pump_of(pump_power if varies else settings["pump_power"], duration, link.gain.lifetime, progress)
+    pump = pump_of(pump_power if varies else settings["pump_power"], duration, gain_of(link).lifetime, progress)
     reflectivity = float(settings["output_reflectivity"])
-    warn_of_defaults(link.wavelength, link.gain, budget)
+    warn_of_defaults(link.wavelength, gain_of(link), budget)
     warn_if_out_of_reach(link)
 
     # A tenth of the smallest limiting aperture, which is the cornea's beyond 1400 nm and otherwise the skin's.
@@ -113,7 +113,8 @@ def transient(
             )
             by_mount.append(results)
             notices += doubts
-    for message, category in drift_notices([path for paths in mounts for path in paths]) + notices:
+    cautions = [notice for paths in mounts for notice in drift_notices(paths) + crystal_notices(paths, accuracy)]
+    for message, category in cautions + notices:
         warn(message, category)
 
     paths, (coarser, finest) = mounts[0], by_mount[0][-2:]
@@ -143,7 +144,7 @@ def transient(
 
 
 def _steady_light(
-    link: Link, room: Room | None, paths: list[Path], pump_power: float, reflectivity: float
+    link: Cavity, room: Room | None, paths: list[Path], pump_power: float, reflectivity: float
 ) -> Sequence[PathLight]:
     """The light of ``lase`` from the paths' mount. It only starts the run, so its own warnings do not apply."""
     if not paths:

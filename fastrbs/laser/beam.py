@@ -10,6 +10,7 @@ import numpy as np
 from fastrbs import checks
 from fastrbs.arrays import Array
 from fastrbs.cavity.distances import warn_if_out_of_reach
+from fastrbs.cavity.replay import planes_of
 from fastrbs.cavity.room import Room
 from fastrbs.errors import warn
 from fastrbs.kernels.runtime.blas import serial_blas
@@ -22,12 +23,11 @@ from fastrbs.optics.geometry.targets import FAR, NEAR
 from fastrbs.power.assumptions import warn_of_defaults
 from fastrbs.power.exposure_limits import exposure_limit
 from fastrbs.power.power_budget import check_settings, deliver, warn_if_panel_gains
-from fastrbs.scene.link import Link, path_length
+from fastrbs.scene.link import Cavity, gain_of, path_length
 
 if TYPE_CHECKING:
     import xarray
 
-_PLANES = ("gain", "l1", "m1", "l2", "m2")
 # The light at an obstacle is the beam's faint edge, which converges slowly from level to level: the error left is taken
 # as twice the last change. Weak modes that are too faint to move the output add a share of the value itself.
 _PER_CHANGE, _UNMEASURED_SHARE = 2.0, 0.02
@@ -40,7 +40,7 @@ class Beam:
 
     In a room several paths can lase at once. The powers and irradiances then include all of them.
 
-    cavity: the link along the strongest path. pump_power, output_reflectivity: as they were given.
+    cavity: the link along the strongest path, or the resonator. pump_power, output_reflectivity: as they were given.
     output_power: the light that leaves the output coupler.
     error: a measured estimate of its error, from the grid and the averaging.
     paths, path_errors: the output by way of each open path from the mount, and its error, by the path's name. Where two
@@ -54,7 +54,7 @@ class Beam:
     reason: why there is no light; "" if there is.
     """
 
-    cavity: Link
+    cavity: Cavity
     pump_power: float
     output_reflectivity: float
     output_power: float
@@ -192,11 +192,13 @@ class Beam:
         return np.asarray(_PER_CHANGE * np.abs(values - earlier) + (shares + _UNMEASURED_SHARE) * values)
 
     def _on_plane(self, plane: str) -> Map:
-        if plane not in _PLANES:
-            names = ", ".join(map(repr, _PLANES))
+        if plane not in planes_of(self.cavity):
+            names = ", ".join(map(repr, planes_of(self.cavity)))
             raise ValueError(f"where must be one of {names}, an obstacle's index or a distance, not {plane!r}")
         with serial_blas():
-            return summed([on_plane(path.light, plane) for path in self._lights] or [unlit(self.cavity.gain.radius)])
+            return summed(
+                [on_plane(path.light, plane) for path in self._lights] or [unlit(gain_of(self.cavity).radius)]
+            )
 
     def _at_distance(self, distance: float) -> Map:
         with serial_blas():
@@ -211,10 +213,10 @@ class Beam:
             )
         faces = [lit for lit in self._faces if lit.obstacle == index]
         if not faces:
-            return unlit(self.cavity.gain.radius)
+            return unlit(gain_of(self.cavity).radius)
         brightest = max(faces, key=lambda lit: lit.power).exposure.silhouette
         shown = [lit for lit in faces if lit.exposure.silhouette is brightest and lit.side in _SIDES[face]]
-        return on_faces(shown).holding(sum(lit.power for lit in shown)) if shown else unlit(self.cavity.gain.radius)
+        return on_faces(shown).holding(sum(lit.power for lit in shown)) if shown else unlit(gain_of(self.cavity).radius)
 
     def __repr__(self) -> str:
         if self.reason:
@@ -236,7 +238,7 @@ def _faces_of(path: PathLight, light: Light) -> list[Face]:
 
 
 def find_beams(
-    links: Sequence[Link],
+    links: Sequence[Cavity],
     room: Room | None,
     pump_power: float,
     reflectivities: Sequence[Any],
@@ -255,7 +257,7 @@ def find_beams(
             raise TypeError(f"{name} must be one number; for several, use sweep(link, laser='saturated', {name}=...)")
     pump_power, reflectivities = float(checked[0]["pump_power"]), [float(own["output_reflectivity"]) for own in checked]
 
-    warn_of_defaults(links[0].wavelength, links[0].gain, budget)
+    warn_of_defaults(links[0].wavelength, gain_of(links[0]), budget)
     for link in links:
         warn_if_out_of_reach(link)
 
@@ -266,7 +268,6 @@ def find_beams(
     for state, settings, reflectivity in zip(states, checked, reflectivities, strict=True):
         delivery = deliver(state.output_power, settings)
         warn_if_panel_gains(state.output_power, delivery.charging_power, settings["splitting_factor"])
-        assert isinstance(state.mode.cavity, Link)
         beam = Beam(
             cavity=state.mode.cavity,
             pump_power=pump_power,

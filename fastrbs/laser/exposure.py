@@ -22,7 +22,7 @@ from fastrbs.laser.steep_light import RAYS, SteepRays
 from fastrbs.optics.channels.screens import draw, passes_at
 from fastrbs.optics.geometry.targets import FAR, NEAR, Exit, Site, Target, Targets
 from fastrbs.optics.round_trip import RoundTrip, Stage
-from fastrbs.scene.link import Link
+from fastrbs.scene.link import Cavity, Link
 from fastrbs.waves.grid import Lattice, product
 
 LEAVING = Stage.LEAVING_TRANSMITTER, Stage.LEAVING_RECEIVER  # for each side
@@ -213,16 +213,16 @@ class StrayLight:
 
 
 def stops_of(
-    laser: Laser, link: Link, absorbers: int, moving: Sequence[tuple[int, Silhouette]] = ()
+    laser: Laser, link: Cavity, absorbers: int, moving: Sequence[tuple[int, Silhouette]] = ()
 ) -> list[list[Target | Exit]]:
     """For each side, what its light meets. The other arguments are those of ``Targets``."""
-    if not (laser.exposed or absorbers):
+    if not (isinstance(link, Link) and (laser.exposed or absorbers)):
         return [[], []]
     targets = Targets(link, max(end.clear_radius for end in laser.layout.ends), absorbers, laser.exposed, moving)
     return [targets.from_side(side) for side in (NEAR, FAR)]
 
 
-def lit_faces(light: Light, link: Link, absorbers: int) -> list[Face]:
+def lit_faces(light: Light, link: Cavity, absorbers: int) -> list[Face]:
     """The faces that a steady beam lights, with their watts. The link's first ``absorbers`` obstacles are bodies."""
     sides = stops_of(light.laser, link, absorbers)
     if not any(sides):

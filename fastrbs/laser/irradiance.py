@@ -14,7 +14,7 @@ from fastrbs.laser.light import Light
 from fastrbs.laser.loaded_trip import LoadedTrip
 from fastrbs.laser.overlap import Spot, highest_sum, radius_holding
 from fastrbs.optics.round_trip import Stage
-from fastrbs.scene.link import Link
+from fastrbs.scene.link import Cavity
 from fastrbs.waves.field import Field
 from fastrbs.waves.grid import direction, steps
 
@@ -56,7 +56,10 @@ def on_plane(light: Light, plane: str) -> Map:
             loaded.replay(arriving, Stage.BACK_AT_MEDIUM)
             total = total + np.abs(loaded.trip.transmitter.buffer) ** 2
         medium, x = loaded.medium, loaded.medium.lattice.coordinates
-        return Map(total * medium.undimming * np.clip(medium.disc, 0, 1), x, x).holding(light.powers.circulating)
+        from_the_axis = (x - offset for offset in medium.placed.axis)
+        return Map(total * medium.undimming * np.clip(medium.disc, 0, 1), *from_the_axis).holding(
+            light.powers.circulating
+        )
     maps = []
     for arriving in _in_watts(light, loaded):
         loaded.replay(arriving, stage_before(plane))
@@ -64,7 +67,7 @@ def on_plane(light: Light, plane: str) -> Map:
     return summed(maps).holding(light.powers.on_coupler) if plane.endswith("2") else summed(maps)
 
 
-def at_distance(light: Light, link: Link, distance: float) -> Map:
+def at_distance(light: Light, link: Cavity, distance: float) -> Map:
     """The light on its way to the receiver, so many metres along the path."""
     loaded, layout, maps = light.plan(), light.laser.layout, []
     for arriving in _in_watts(light, loaded):

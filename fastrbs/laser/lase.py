@@ -34,5 +34,5 @@ def lase(
     a call stops after about a minute of work.
     """
     require_laser(link, room)
-    (beam,) = find_beams([link], room, pump_power, [output_reflectivity], accuracy, progress, budget)  # type: ignore[list-item]
+    (beam,) = find_beams([link], room, pump_power, [output_reflectivity], accuracy, progress, budget)
     return beam

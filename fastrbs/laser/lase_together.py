@@ -15,6 +15,7 @@ from fastrbs.laser.laser import DEFAULT_ACCURACY
 from fastrbs.optics.geometry.trains import trains_of
 from fastrbs.optics.retroreflectors import model_of
 from fastrbs.scene.link import Link
+from fastrbs.scene.link_only import require_link
 
 _OF_THE_TRANSMITTER = ("transmitter", "gain", "transmitter_optics", "wavelength", "mount")
 _MOST_RECEIVERS = 64
@@ -65,7 +66,7 @@ def lase_together(
             "give one number, or one for each link"
         )
     beams = find_beams(links, room, pump_power, reflectivities, accuracy, progress, budget)
-    _warn_of_shadows(beams)
+    _warn_of_shadows([require_link(beam.cavity) for beam in beams], beams)
     return beams
 
 
@@ -94,16 +95,16 @@ def _check_apart(links: list[Link]) -> None:
             )
 
 
-def _warn_of_shadows(beams: list[Beam]) -> None:
+def _warn_of_shadows(links: list[Link], beams: list[Beam]) -> None:
     """A receiver that stands in the direct beam of another would block it, and the model lets the beam pass."""
-    for index, beam in enumerate(beams):
+    for index, (link, beam) in enumerate(zip(links, beams, strict=True)):
         if not beam.paths.get("direct"):
             continue
-        mount = np.array(beam.cavity.mount.position)
-        along = beam.cavity.pose.position - mount
-        for other, nearer in enumerate(beams):
-            offset = nearer.cavity.pose.position - mount
+        mount = np.array(link.mount.position)
+        along = link.pose.position - mount
+        for other, nearer in enumerate(links):
+            offset = nearer.pose.position - mount
             share = offset @ along / (along @ along)
-            if other != index and 0 < share < 1 and math.dist(offset, share * along) < _outer_radius(nearer.cavity):
+            if other != index and 0 < share < 1 and math.dist(offset, share * along) < _outer_radius(nearer):
                 message = f"the receiver of links[{other}] stands in the beam of links[{index}], and is taken as clear"
                 warn(f"{message}; move it aside, or give links[{index}] an obstacle in its place", FastrbsWarning)

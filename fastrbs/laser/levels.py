@@ -12,6 +12,7 @@ from fastrbs.kernels.crystal import peak_gain_per_watt
 from fastrbs.laser.laser import Laser
 from fastrbs.laser.light import Light, light_of
 from fastrbs.laser.marching import FIELDS, March
+from fastrbs.laser.medium import THICK_CRYSTAL, unshared_part
 from fastrbs.laser.settling import Settler
 from fastrbs.laser.work import Work
 from fastrbs.optics.medium import crystal_of
@@ -54,6 +55,15 @@ def outputs_of(lights: Sequence[Light]) -> Array:
 
 def settle(lasers: Sequence[Laser], pump_power: float, threshold: float, work: Work) -> Settled:
     """The steady state of beams that share one medium, pumped above their lowest ``threshold``."""
+    settled = _on_enough_levels(lasers, pump_power, threshold, work)
+    by_the_sheet = unshared_part(lasers) * outputs_of(settled.lights).sum()
+    if not by_the_sheet:
+        return settled
+    remedy = settled.remedy or THICK_CRYSTAL
+    return settled._replace(error=settled.error + by_the_sheet, errors=settled.errors + by_the_sheet, remedy=remedy)
+
+
+def _on_enough_levels(lasers: Sequence[Laser], pump_power: float, threshold: float, work: Work) -> Settled:
     least_level = 2 if threshold * peak_gain_per_watt(crystal_of(lasers[0].gain)) > _HIGH_GAIN else 1
     levels = settled_levels(lasers, pump_power, threshold, work)
     settled = next(levels)

@@ -21,6 +21,23 @@ from fastrbs.waves.grid import Lattice, Pair
 
 _DARKEST_MASK = 1e-3  # points that the rim dims further count for nothing
 _LANCZOS_LOBES = 3  # of the interpolation between grids
+THICK_CRYSTAL = (
+    "beams in different directions overlap only in part of the crystal, but are computed as if they shared one sheet; "
+    "each path alone, or a shorter crystal, gives an exact result"
+)
+
+
+def unshared_part(lasers: Sequence[Laser]) -> float:
+    """The share of the gain that one sheet may give to the wrong beam, because the beams part in a thick crystal.
+
+    Beams whose slopes inside it differ by Δ are on average Δ L / 4 apart. Two discs of radius r that are d apart each
+    have the share 2d / πr to themselves, and both shares count.
+    """
+    gain = lasers[0].gain
+    crossings = [crossing_of(crystal_of(gain), *laser.medium.sines) for laser in lasers]
+    walks = [complex(*crossing.front) - complex(*crossing.back) for crossing in crossings]
+    apart = max(abs(walk - walks[0]) for walk in walks) / 4
+    return min(4 * apart / (math.pi * min(gain.radius, gain.pump_radius or math.inf)), 1.0)
 
 
 def _outline(placed: PlacedMedium, lattice: Lattice) -> Array:
@@ -60,8 +77,7 @@ class Medium:
     excess: G - 1 for one pass, which holds a low gain more exactly than G would.
     """
 
-    def __init__(self, gain: GainMedium, lattices: Sequence[Lattice], placed: Sequence[PlacedMedium] = ()) -> None:
-        placed = placed or [PlacedMedium(gain.radius, 0.0)] * len(lattices)
+    def __init__(self, gain: GainMedium, lattices: Sequence[Lattice], placed: Sequence[PlacedMedium]) -> None:
         self.gain, self.half_pass = gain, math.sqrt(gain.internal_transmission)
         pitch = min(lattice.pitch for lattice in lattices)
         self.lattice = Lattice(max(2 * round(one.size * one.pitch / (2 * pitch)) for one in lattices), pitch)

@@ -32,14 +32,18 @@ class OpenPath(NamedTuple):
     judged: bool
 
     @property
-    def link(self) -> Link:
-        """The link along this path."""
-        assert isinstance(self.mode.cavity, Link)
+    def link(self) -> Cavity:
+        """The link along this path, or the resonator."""
         return self.mode.cavity
+
+    @property
+    def position(self) -> tuple[float, ...]:
+        """Of the receiver, by which paths that are otherwise equal are put in order."""
+        return self.link.pose.position if isinstance(self.link, Link) else ()
 
     def lases_alone(self, pump_power: float) -> bool:
         """Whether the pump is above the threshold, at a gain that the kernels can follow."""
-        needed = self.threshold.power * peak_gain_per_watt(crystal_of(self.link.gain))
+        needed = self.threshold.power * peak_gain_per_watt(crystal_of(gain_of(self.link)))
         return pump_power > self.threshold.power and needed <= math.log(MOST_NEEDED)
 
 
@@ -74,7 +78,7 @@ def assign_steered_mirrors(paths: dict[int, list[OpenPath]], pump_power: float) 
         for index, own in kept.items():
             has_another = any(path.lases_alone(pump_power) for path in own if path.candidate.reflector != mirror)
             by_mirror = [path for path in own if path.candidate.reflector == mirror and path.lases_alone(pump_power)]
-            claims += [(has_another, path.threshold.power, path.link.pose.position, index) for path in by_mirror]
+            claims += [(has_another, path.threshold.power, path.position, index) for path in by_mirror]
         if not claims:
             continue
         *_, winner = min(claims)

@@ -16,7 +16,7 @@ from fastrbs.optics.geometry.targets import FAR, NEAR
 from fastrbs.optics.geometry.trains import trains_of
 from fastrbs.optics.layout import Layout
 from fastrbs.optics.retroreflectors import model_of
-from fastrbs.scene.link import Link
+from fastrbs.scene.link import Cavity, Link
 
 
 class _Terms(NamedTuple):
@@ -78,7 +78,7 @@ def total_balance(accounts: Sequence[Account], obstacles: int) -> Account:
     return Account(*sums, coatings=sum((account.coatings for account in accounts), 0.0))
 
 
-def power_balance_of(light: Light, link: Link, obstacles: int) -> tuple[Account, list[Face]]:
+def power_balance_of(light: Light, link: Cavity, obstacles: int) -> tuple[Account, list[Face]]:
     """The power balance, and the lit faces. Those after the first so many ``obstacles`` belong to mirrors."""
     laser, powers = light.laser, light.powers
     faces = lit_faces(light, link, obstacles)
@@ -118,8 +118,10 @@ def power_balance_of(light: Light, link: Link, obstacles: int) -> tuple[Account,
     return account, faces
 
 
-def _lost_in_coatings(light: Light, link: Link) -> float:
+def _lost_in_coatings(light: Light, link: Cavity) -> float:
     """Surfaces that keep the share T, and behind which the power P is measured, have lost P (1 / T - 1)."""
+    if not isinstance(link, Link):
+        return 0.0
     near_train, far_train = (train.transmission for train in trains_of(link))
     _, near_reflection = model_of(link.transmitter).transmissions
     to_coupler, far_reflection = model_of(link.receiver).transmissions

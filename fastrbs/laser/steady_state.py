@@ -25,7 +25,7 @@ from fastrbs.laser.light import Light
 from fastrbs.laser.open_paths import MOST_NEEDED, OpenPath, assign_steered_mirrors, open_paths, threshold_notices
 from fastrbs.laser.power_balance import Account, power_balance_of, total_balance
 from fastrbs.laser.work import Work
-from fastrbs.scene.link import Link
+from fastrbs.scene.link import Cavity, gain_of
 
 _FINEST_ACCURACY = 1e-4  # the light is followed in single precision
 _NO_THRESHOLD = "too little light returns for any pump to reach the threshold"
@@ -43,7 +43,7 @@ class PathLight(NamedTuple):
     """
 
     name: str
-    link: Link
+    link: Cavity
     light: Light
     earlier: Light
     uncertainty: float
@@ -106,7 +106,7 @@ def clean_accuracy(accuracy: Any) -> float:
 
 
 def find_steady_state(
-    link: Link, room: Room | None, pump_power: float, output_reflectivity: float, accuracy: float
+    link: Cavity, room: Room | None, pump_power: float, output_reflectivity: float, accuracy: float
 ) -> tuple[SteadyState, list[Notice]]:
     """The steady state of a transmitter with one receiver, and its warnings."""
     (state,), notices = find_steady_states([link], room, pump_power, [output_reflectivity], accuracy)
@@ -114,7 +114,7 @@ def find_steady_state(
 
 
 def find_steady_states(
-    links: Sequence[Link],
+    links: Sequence[Cavity],
     room: Room | None,
     pump_power: float,
     reflectivities: Sequence[float],
@@ -173,7 +173,7 @@ def below_threshold(threshold: float) -> str:
 
 
 def _sorting_key(path: OpenPath) -> tuple[Any, ...]:
-    return path.threshold.power, path.link.pose.position, path.mode.path
+    return path.threshold.power, path.position, path.mode.path
 
 
 def _unlit(paths: list[OpenPath], mount: str, nothing: Account) -> SteadyState:
@@ -190,7 +190,7 @@ def _not_lasing(state: SteadyState, path: OpenPath, pump_power: float) -> Steady
     perhaps_above = max(pump_power - threshold + error, 0.0)
     return state._replace(
         reason=below_threshold(threshold),
-        error=path.link.gain.excitation_efficiency * perhaps_above,
+        error=gain_of(path.link).excitation_efficiency * perhaps_above,
     )
 
 

@@ -21,6 +21,7 @@ from fastrbs.plot.axes import given_or_new, legend, legend_below, plain
 from fastrbs.plot.beams import DrawnBeam, draw_path, trace_path
 from fastrbs.plot.projection import Page, choose_page, draw_body, draw_plane
 from fastrbs.scene.link import Link
+from fastrbs.scene.link_only import require_link
 from fastrbs.scene.pose import Mount, receiver_axes
 from fastrbs.scene.scenery import Reflector, rim_of
 from fastrbs.scene.train import Element, Gap, Lens
@@ -103,7 +104,9 @@ def _has_a_choice(source: object) -> bool:
 def _paths(source: Link | Mode | Beam, room: Room) -> list[DrawnBeam]:
     """The source's own path past the room's obstacles; or those of the room that are open or blocked, if any is."""
     link = _link_of(source)
-    if isinstance(source, Beam) and (lit := [own.link for own in source._lights if source.paths[own.name] > 0]):
+    if isinstance(source, Beam) and (
+        lit := [require_link(own.link) for own in source._lights if source.paths[own.name] > 0]
+    ):
         return [trace_path(along)._replace(clear=True, blocked_at=None) for along in lit]
     if not _has_a_choice(source):
         unused = [mirror for mirror in reflectors_of(room).values() if mirror != link.reflector]
