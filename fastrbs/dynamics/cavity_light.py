@@ -9,7 +9,7 @@ from fastrbs.arrays import Array
 from fastrbs.dynamics.motion import MovingMask
 from fastrbs.dynamics.paths import LIGHT_SPEED, Path
 from fastrbs.dynamics.tuning import TUNING
-from fastrbs.laser.exposure import LEAVING, Face, StrayLight
+from fastrbs.laser.exposure import LEAVING, USUAL_POINTS, Face, stray_lights
 from fastrbs.laser.laser import SINGLE, carried_over
 from fastrbs.laser.light import Light
 from fastrbs.laser.loaded_trip import LoadedTrip, Powers, power_of
@@ -23,7 +23,9 @@ _PLANCK = 6.626_070_15e-34  # J s
 # about 1e-4. The light on an obstacle grows e-fold in about L = 1/3 of that length, so masks that are h apart measure
 # (h / L)² / 12 too much of it, which is 0.3% here.
 _MASKS_IN_THE_CAVITY, _MEASURING_MASKS = 32, 16
-_STRAY_POINTS = 128  # across the window for the light on obstacles, on level 0; steeper light goes as rays
+# An edge that cuts into the beam needs many masks, and gets most of its light at small angles. So the window for the
+# light on obstacles then has only this many points across on level 0, and more of the light goes as rays.
+_POINTS_FOR_AN_EDGE = 128
 _NOISE_POOL = 2**16  # random numbers, of which each trip adds a run that starts at a random place
 _FAINTEST = 1e-30  # W; keeps logarithms finite when an obstacle stops all the light
 _PROBE_NOISE = 1e-3  # of the probe's power, added on each trip so that it holds every mode
@@ -60,13 +62,16 @@ class CavityLight:
                 ]
             )
         ]
-        points = round(_STRAY_POINTS * GROWTH**trip.resolution.level)
-        self._strays = {
-            side: StrayLight(path.laser, trip, side, stops, points) for side, stops in enumerate(path.stops) if stops
-        }
+        cutting_in = any(track.clips for track in path.tracks)
+        points = round(_POINTS_FOR_AN_EDGE * GROWTH**trip.resolution.level) if cutting_in else USUAL_POINTS
+        self._strays = [
+            (side, stray)
+            for side, stops in enumerate(path.stops)
+            for stray in stray_lights(path.laser, trip, side, stops, points)
+        ]
         self._moving_planes = [
             (plane, MovingMask(tracks[silhouette], plane.draw, _MEASURING_MASKS))
-            for stray in self._strays.values()
+            for _, stray in self._strays
             for silhouette, plane in stray.target_planes
             if silhouette in tracks
         ]
@@ -165,7 +170,7 @@ class CavityLight:
         for plane, mask in self._moving_planes:
             plane.mask = mask.at(time)
         faces: list[Face] = []
-        for side, stray in self._strays.items():
+        for side, stray in self._strays:
             self.loaded.carry(self.state, LEAVING[side])
             stray.add(self._pass_gain)
             faces += stray.take()

@@ -22,8 +22,10 @@ _MOST_OPTIONAL_WORK = 120 * _WORK_PER_SECOND  # of a pass after the second, at t
 _WORK_RATIO = 5.0  # from each pass to the next
 _LIFETIMES_TO_SETTLE = 4.0  # at least, after each change of the pump
 _LEAST_LIFETIME = 100  # round trips; the saturated gain responds several times faster than that
-_NEGLIGIBLE = 1e-4  # of the circulating energy; an obstacle that absorbs less is judged as if it absorbed this much
-_FAINT_OUTPUT = 1e-3  # the same for the output, as a share of the pump's energy
+# Differences in an obstacle's energy that need no finer pass, as shares of the circulating energy. The second is
+# for stray light alone, which the coarsest grid makes too strong. The stated error always holds the difference.
+_NEGLIGIBLE, _NEGLIGIBLE_STRAY = 1e-4, 3e-3
+_FAINT_OUTPUT = 1e-3  # of the pump's energy; a smaller output is judged as if it were this much
 _MOST_IMBALANCE = 0.01  # of the energy that passes through the medium
 
 
@@ -87,7 +89,7 @@ def passes_of(scenario: Scenario, seed: int, accuracy: float, progress: bool) ->
             results.append(Stepper(scenario, fineness, (seed, number), meter).run())
             if number == 0:
                 continue
-            doubt = _doubt(results[-2], results[-1], accuracy)
+            doubt = _doubt(scenario, results[-2], results[-1], accuracy)
             if not doubt:
                 return results, []
             affordable = min(_MOST_OPTIONAL_WORK * max(0.05 / accuracy, 1), _MOST_WORK - meter.work)
@@ -96,7 +98,7 @@ def passes_of(scenario: Scenario, seed: int, accuracy: float, progress: bool) ->
     return results, [(doubt, SamplingWarning)]
 
 
-def _doubt(coarser: PassResult, finer: PassResult, accuracy: float) -> str:
+def _doubt(scenario: Scenario, coarser: PassResult, finer: PassResult, accuracy: float) -> str:
     """Why the finer of two passes cannot be trusted; "" if it can."""
     pumped, stored, decayed, extracted = finer.balance
     imbalance = abs(pumped - stored - decayed - extracted) / (max(pumped, abs(stored)) or 1)
@@ -105,7 +107,7 @@ def _doubt(coarser: PassResult, finer: PassResult, accuracy: float) -> str:
             f"the medium's energy balance is uncertain by {imbalance:.2g} of itself, because the gain changes too much "
             "in one step; give every_trip=True or a lower pump_power"
         )
-    name, share = _worst_difference(coarser, finer, accuracy)
+    name, share = _worst_difference(scenario, coarser, finer, accuracy)
     if share <= accuracy:
         return ""
     return (
@@ -114,12 +116,14 @@ def _doubt(coarser: PassResult, finer: PassResult, accuracy: float) -> str:
     )
 
 
-def _worst_difference(coarser: PassResult, finer: PassResult, accuracy: float) -> tuple[str, float]:
+def _worst_difference(scenario: Scenario, coarser: PassResult, finer: PassResult, accuracy: float) -> tuple[str, float]:
     """The name of the energy that is least certain, and its uncertainty as a share of it."""
     energies, change = finer.record.totals, np.abs(finer.record.totals - coarser.record.totals)
     shares = {"the output energy": change[OUTPUT] / (max(energies[OUTPUT], _FAINT_OUTPUT * energies[PUMP]) or 1)}
-    least = _NEGLIGIBLE * max(energies[CIRCULATING], _FAINT_OUTPUT * energies[PUMP]) / accuracy
+    circulating = max(energies[CIRCULATING], _FAINT_OUTPUT * energies[PUMP])
+    clipping = {silhouette.obstacle for path in scenario.paths for silhouette in path.laser.layout.silhouettes}
     for index, absorbed in enumerate(energies[ABSORBED:]):
+        least = (_NEGLIGIBLE if index in clipping else _NEGLIGIBLE_STRAY) * circulating / accuracy
         shares[f"the energy that obstacle {index} absorbs"] = change[ABSORBED + index] / (max(absorbed, least) or 1)
     return max(shares.items(), key=lambda item: item[1])
 

@@ -86,9 +86,10 @@ class StepSize:
         resolving = self._resolving_seconds(small_signal)
         allowed = max(resolving, self._quasi_static_seconds(resolving, edge_in_light))
         seconds = max(min(allowed, longest, TUNING.step_growth * self._last), self._trip_time)
-        # The oscillation's phase in a step is ω √(seconds × light_seconds), so a longer step keeps it resolved.
-        light_seconds = max(min(seconds, resolving**2 / seconds), self._trip_time)
-        damping = small_signal if damp_all or light_seconds < seconds else small_signal * self._beat_weight(seconds)
+        quasi_static = seconds > max(resolving, self._trip_time)
+        # The oscillation's phase in a step is ω √(seconds × light_seconds), so a quasi-static step keeps it resolved.
+        light_seconds = max(resolving**2 / seconds, self._trip_time) if quasi_static else seconds
+        damping = small_signal if damp_all or quasi_static else small_signal * self._beat_weight(seconds)
         self._last = seconds
         return TimeStep(seconds, light_seconds, damping, lead=damping * self._full_lead(light_seconds / seconds))
 

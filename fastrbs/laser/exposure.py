@@ -26,7 +26,7 @@ from fastrbs.scene.link import Cavity, Link
 from fastrbs.waves.grid import Lattice, product
 
 LEAVING = Stage.LEAVING_TRANSMITTER, Stage.LEAVING_RECEIVER  # for each side
-_USUAL_POINTS = 512  # across the window, at most, unless the channel's own band needs more
+USUAL_POINTS = 512  # across the window, at most, unless the channel's own band needs more
 _MOST_POINTS_BEYOND = 2  # times the usual points, to which a body far beyond an exit may widen the window
 
 
@@ -45,6 +45,10 @@ class Exposure(NamedTuple):
     lattice: Lattice
     pattern: Array
     rays: Array = np.zeros((2, 0))
+
+    @property
+    def share_in_rays(self) -> float:
+        return float(self.pattern.ravel()[self.lattice.size**2 :].sum())
 
     def spots(self, least: float = 0.0) -> tuple[Array, Array]:
         """The places across the beam, as [x or y, spot] in metres, and their values of the pattern above ``least``."""
@@ -108,10 +112,13 @@ class LitPlane:
 
 
 class StrayLight:
-    """The way of all the light that leaves one end of a planned round trip, past the ``stops`` in their order."""
+    """The way of all the light that leaves one end of a planned round trip, past the ``stops`` in their order.
+
+    If there are exits among them, only the faces behind those are measured.
+    """
 
     def __init__(
-        self, laser: Laser, trip: RoundTrip, side: int, stops: Sequence[Target | Exit], points: int = _USUAL_POINTS
+        self, laser: Laser, trip: RoundTrip, side: int, stops: Sequence[Target | Exit], points: int = USUAL_POINTS
     ) -> None:
         self._layout = layout = laser.layout
         self._side, self._terminal = side, (trip.transmitter, trip.receiver)[side]
@@ -130,8 +137,8 @@ class StrayLight:
         self._onto_window = BasisMaps(interpolation, self._transform.buffer)
 
         self._rays = SteepRays(port.lattice, min(end.clear_radius for end in layout.ends), band=1 / (2 * pitch))
-        self._intensity, self._spectrum = np.zeros((2, len(x), len(x)))
-        self._pass_gain = 1.0
+        self._sent, self._pass_gain = 0.0, 1.0
+        self._has_exits = any(isinstance(stop, Exit) for stop in stops)
         self._planes = self._planes_of(stops, start=0.0)
 
     def _planes_of(self, stops: Sequence[Target | Exit], start: float) -> list[LitPlane]:
@@ -157,8 +164,8 @@ class StrayLight:
     def add(self, pass_gain: float) -> None:
         """Send the field that is leaving the end now. ``pass_gain`` is the medium's mean gain in power."""
         leaving = self._terminal.outer * self._along_the_line
-        self._intensity += np.abs(leaving) ** 2
-        self._spectrum += np.abs(np.fft.fft2(leaving, norm="ortho")) ** 2
+        self._sent += power_of(leaving)
+        self._rays.add(leaving)
         self._onto_window.expand(leaving)
         self._carry_wave(self._planes, pass_gain)
         self._pass_gain = pass_gain
@@ -188,13 +195,12 @@ class StrayLight:
 
     def take(self) -> list[Face]:
         """The faces lit by the fields that were added since the last call. Their powers are per watt sent."""
-        faces = list(self._faces_on(self._planes, self._rays.powers(self._intensity, self._spectrum), None))
-        self._intensity.fill(0)
-        self._spectrum.fill(0)
-        return faces
+        faces = list(self._faces_on(self._planes, self._rays.take(), None))
+        self._sent = 0.0
+        return [face for face in faces if face.exit or not self._has_exits]
 
     def _faces_on(self, planes: list[LitPlane], rays: Array, exit: Exit | None) -> Iterator[Face]:
-        layout, sent = self._layout, float(self._intensity.sum()) or 1
+        layout, sent = self._layout, self._sent or 1
         for plane in planes:
             stop = plane.stop
             if isinstance(stop, Exit):
@@ -222,6 +228,15 @@ def stops_of(
     return [targets.from_side(side) for side in (NEAR, FAR)]
 
 
+def stray_lights(
+    laser: Laser, trip: RoundTrip, side: int, stops: Sequence[Target | Exit], points: int = USUAL_POINTS
+) -> list[StrayLight]:
+    """What measures all the ``stops``. Bodies behind exits need a wider and coarser window, so they get their own."""
+    beside = [stop for stop in stops if isinstance(stop, Target)]
+    routes = [beside, stops] if len(beside) < len(stops) else [beside]
+    return [StrayLight(laser, trip, side, route, points) for route in routes if route]
+
+
 def lit_faces(light: Light, link: Cavity, absorbers: int) -> list[Face]:
     """The faces that a steady beam lights, with their watts. The link's first ``absorbers`` obstacles are bodies."""
     sides = stops_of(light.laser, link, absorbers)
@@ -229,13 +244,11 @@ def lit_faces(light: Light, link: Cavity, absorbers: int) -> list[Face]:
         return []
     loaded, powers, faces = light.plan(), light.powers, []
     for side, (stops, sent) in enumerate(zip(sides, (powers.sent, powers.sent_back), strict=True)):
-        if not stops:
-            continue
-        stray = StrayLight(light.laser, loaded.trip, side, stops)
-        for on_medium in light.fields:
-            loaded.replay(on_medium, LEAVING[side])
-            stray.add(pass_gain=powers.amplified / (powers.entering or 1))
-        faces += [face._replace(power=sent * face.power) for face in stray.take()]
+        for stray in stray_lights(light.laser, loaded.trip, side, stops):
+            for on_medium in light.fields:
+                loaded.replay(on_medium, LEAVING[side])
+                stray.add(pass_gain=powers.amplified / (powers.entering or 1))
+            faces += [face._replace(power=sent * face.power) for face in stray.take()]
     return faces
 
 
