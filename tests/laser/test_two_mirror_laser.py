@@ -51,16 +51,16 @@ def test_findlay_and_clays_line_gives_the_internal_loss():
 
 
 def test_a_step_of_the_pump_rings_at_the_relaxation_frequency():
-    """ω² = (r - 1) / (τ τ_c) at r times the threshold, where τ_c is the cavity's decay time."""
-    rod = rbs.GainMedium(3 * mm, pump_radius=0.3 * mm, length=100 * mm, index=1.82)
-    laser = rbs.Resonator((rbs.Mirror(12.7 * mm), rbs.Mirror(12.7 * mm, 2.0)), 1.0, gain=rod)
-    threshold, trip = rbs.lase(laser, 0, 0.9).threshold, 2 * (1.0 + 100 * mm * 0.82) / 299_792_458
-    pump = ([0, 0.1e-6, 30e-6], np.array([3.96, 4, 4]) * threshold)
-    output = rbs.transient(laser, 30e-6, pump, 0.9, bins=300, accuracy=0.2).data["output_power"]
+    """ω² = (r - 1) / (τ τ_c) at r times the threshold, where τ_c is the cavity's decay time, for one mode of low gain."""
+    rod = rbs.GainMedium(3 * mm, pump_radius=0.45 * mm, length=100 * mm, index=1.82)
+    laser = rbs.Resonator((rbs.Mirror(12.7 * mm), rbs.Mirror(12.7 * mm, 2.7)), 1.0, gain=rod)
+    threshold, trip = rbs.lase(laser, 0, 0.96).threshold, 2 * (1.0 + 100 * mm * 0.82) / 299_792_458
+    pump = ([0, 0.1e-6, 80e-6], np.array([1.95, 2, 2]) * threshold)
+    output = rbs.transient(laser, 80e-6, pump, 0.96, bins=300, accuracy=0.5).data["output_power"]
     swing = output.values - output.values.mean()
-    frequencies = np.linspace(5e4, 3e5, 601)
+    frequencies = np.linspace(2e4, 1e5, 801)
     spectrum = np.abs(np.exp(2j * np.pi * np.outer(frequencies, output["time"])) @ (swing * np.hanning(300)))
-    expected = math.sqrt((4 - 1) * 2 * loss_of_a_pass(0.9) / (trip * GAIN.lifetime)) / (2 * math.pi)
+    expected = math.sqrt((2 - 1) * 2 * loss_of_a_pass(0.96) / (trip * GAIN.lifetime)) / (2 * math.pi)
     assert frequencies[spectrum.argmax()] == pytest.approx(expected, rel=0.02)
 
 
@@ -92,7 +92,7 @@ def test_a_wide_medium_leaves_the_passive_cavity_as_it_is(z):
 def test_fields_and_irradiance_have_the_gaussian_beams_radii():
     mode, beam = rbs.solve(LASER), rbs.lase(LASER, 0.2, 0.9)
     for plane, z in {"m1": 0, "gain": 10 * mm, 50 * mm: 60 * mm, "m2": 0.1}.items():
-        assert mode.field(plane).beam_radius == pytest.approx((beam_radius(z),) * 2, rel=0.01)
+        assert mode.field(plane).widths == pytest.approx((2 * beam_radius(z),) * 2, rel=0.01)
         found = beam.irradiance(plane)
         assert 2 * math.sqrt((found * found.x**2).sum() / found.sum()) == pytest.approx(beam_radius(z), rel=0.03)
 
