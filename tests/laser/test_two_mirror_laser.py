@@ -51,7 +51,7 @@ def test_findlay_and_clays_line_gives_the_internal_loss():
 
 
 def test_a_step_of_the_pump_rings_at_the_relaxation_frequency():
-    """ω² = (r - 1) / (τ τ_c) at r times the threshold, where τ_c is the cavity's decay time, for one mode of low gain."""
+    """ω² = (r - 1) / (τ τ_c) for one mode of low gain, at r times the threshold. τ_c is the decay time."""
     rod = rbs.GainMedium(3 * mm, pump_radius=0.45 * mm, length=100 * mm, index=1.82)
     laser = rbs.Resonator((rbs.Mirror(12.7 * mm), rbs.Mirror(12.7 * mm, 2.7)), 1.0, gain=rod)
     threshold, trip = rbs.lase(laser, 0, 0.96).threshold, 2 * (1.0 + 100 * mm * 0.82) / 299_792_458

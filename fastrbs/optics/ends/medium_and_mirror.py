@@ -83,10 +83,11 @@ class MediumAndMirror(End):
         return self._stop.least_frequency(band)
 
     def margins(self, oversampling: float, band: float, frequency: float) -> tuple[float, float]:
-        half_width, support = self._stop.margins(oversampling, band, frequency)
+        # Only a lit rim makes light that is steeper than the room's.
+        half_width, support = self._stop.margins(oversampling, band, frequency if self.rim_is_lit else band)
         support = max(support, self.port_radius)
         # As for a train's Fresnel step: what walks out of the window must not wrap round into the medium.
-        unwrapped = (support + self.medium.reach + self.wavelength * self.medium.gap * frequency) / 2
+        unwrapped = (support + self.medium.reach + self.wavelength * self.medium.gap * band) / 2
         return max(half_width, support, unwrapped), support
 
     def points(self, extent: Extent) -> int:

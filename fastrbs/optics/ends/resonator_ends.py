@@ -84,9 +84,9 @@ class ResonatorEnds:
         ]
         setback = min(setbacks, key=points)
         self.medium, self.length = medium._replace(gap=setback), room + setback
-        band = 1 / math.sqrt(wavelength * self.length) + max(near_mirror.frequency_shift, self.far.frequency_shift) / 2
         wavefront = self._wavefront(self._port(setback)) if self._radii else None
         port_radius = max(on_port(setback), medium.reach)
+        band = (port_radius + self.far.clear_radius) / (wavelength * self.length)
         self.near = MediumAndMirror(self.medium, near_mirror, distance, port_radius, rim_is_lit, wavefront, band)
 
     def _port(self, setback: float) -> Station:
