@@ -19,7 +19,7 @@ LAYERS = [
     {"eigen"},
     {"waves"},
     {"kernels"},
-    {"progress", "resources"},
+    {"printing", "progress", "resources"},
     {"checks"},
     {"arrays", "errors", "units"},
 ]

@@ -19,6 +19,8 @@ LABELS = {
     "mm": ("m", mm),
     "nm": ("m", nm),
     "mrad": ("rad", mrad),
+    "mW": ("W", 1e-3),
+    "kW": ("W", 1e3),
     "dB/m": ("1/m", _DECIBEL),
     "dB/km": ("1/m", _DECIBEL / 1000),
 }

@@ -12,6 +12,7 @@ from fastrbs.dynamics.real_time_gain import EnergyBalance
 from fastrbs.dynamics.record import ABSORBED, CIRCULATING, OUTPUT, PUMP, Record
 from fastrbs.power.exposure_limits import exposure_limit
 from fastrbs.power.power_budget import deliver, warn_if_panel_gains
+from fastrbs.printing import with_error
 from fastrbs.scene.link import Cavity
 
 if TYPE_CHECKING:
@@ -95,11 +96,11 @@ class Run:
     def __repr__(self) -> str:
         if self.reason:
             return f"<Run of {self.duration:g} s: no light; {self.reason}>"
-        parts = [f"output {self.output_energy:.4g} ± {self.output_energy_error:.1g} J"]
+        parts = [f"output {with_error(self.output_energy, self.output_energy_error)} J"]
         smoothed = f" ({self.smoothed:.0%} of the light is smoothed)" if self.smoothed > _NOTABLE_SMOOTHING else ""
         parts.append(f"peak {float(self.data.peak_output_power.max()):.3g} W{smoothed}")
         for index, (energy, error) in enumerate(zip(self.absorbed_energy, self.absorbed_energy_error, strict=True)):
-            parts += [f"obstacle {index} absorbs {energy:.3g} ± {error:.1g} J"] if energy else []
+            parts += [f"obstacle {index} absorbs {with_error(energy, error)} J"] if energy else []
         for words, times in (("out", self.went_out), ("on", self.came_back)):
             parts += (
                 [f"light {words} at {times[0]:.4g} s" + (" and later" if len(times) > 1 else "")] if len(times) else []

@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -23,8 +23,10 @@ Points: TypeAlias = "Sequence[Pose | Mapping[str, Any]] | Mapping[str, Any] | pa
 
 POINT = "point"  # the dimension of a log
 _NUMBERS = ("floating", "integer", "mixed-integer-float", "empty")  # pandas's words for what a column holds
-_RESERVED = (*VARIABLES, "done", "checksum")  # a label of such a name gets the prefix "log_"
+# A label of such a name gets the prefix "log_".
+_RESERVED = (*VARIABLES, "charging_error", "rate_error", "threshold_error", "done", "checksum")
 _UNIT_AT_THE_END = rf"[\s_/,.-]+(in[\s_])?({'|'.join([*LABELS, 'm', 'rad', 'w'])})$"  # as in "z_mm" and "z / m"
+_SEPARATORS = ";\t|"  # of columns, other than the comma that pandas expects
 _MISSPELT = 0.8  # a label's name that is this like a parameter's was meant as one; one wrong letter in five
 
 
@@ -48,8 +50,11 @@ class Log(NamedTuple):
     are_poses: bool
 
 
-def read_log(link: Cavity, points: Any) -> Log:
-    """A list of poses or dicts, a dict of columns, a DataFrame or a Dataset, taken apart."""
+def read_log(link: Cavity, points: Any, also: Collection[str] = ()) -> Log:
+    """A list of poses or dicts, a dict of columns, a DataFrame or a Dataset, taken apart.
+
+    also: the names of other columns that are allowed, besides parameters.
+    """
     import pandas
     import xarray
 
@@ -81,7 +86,7 @@ def read_log(link: Cavity, points: Any) -> Log:
         if str(name).strip() == "time" and "time" not in table.keys() - {name}:
             log.labels["time"] = _label(values)
         else:
-            _add_column(link, log, name, values)
+            _add_column(link, log, name, values, also)
     return log
 
 
@@ -105,9 +110,13 @@ def _names_a_parameter(link: Cavity, heading: Any, is_placed: bool) -> bool:
     return any(difflib.get_close_matches(stem, known, cutoff=_MISSPELT) for stem in stems)
 
 
-def _add_column(link: Cavity, log: Log, heading: Any, values: Any) -> None:
+def _add_column(link: Cavity, log: Log, heading: Any, values: Any, also: Collection[str] = ()) -> None:
     name, unit = _name_and_unit(heading)
-    _check_column_name(link, name)
+    if name not in also:
+        nearest = difflib.get_close_matches(re.split(r"[(\[]", name.lower())[0].strip(), also, n=1, cutoff=_MISSPELT)
+        if nearest and not _is_parameter(link, name) and not set(name) & set(_SEPARATORS):
+            raise ValueError(f"the column {heading!r} is unknown; did you mean {nearest[0]!r}?")
+        _check_column_name(link, name)
     if name in log.columns:
         raise ValueError(f"points has the column {name!r} twice, the second time as {heading!r}; drop one")
     require_count("points", length_of(values), "sweep fewer values")
@@ -183,7 +192,7 @@ def _is_parameter(link: Cavity, name: Any) -> bool:
 def _check_column_name(link: Cavity, name: Any) -> None:
     if difflib.get_close_matches(str(name).lower(), ["time"], cutoff=0.6):
         raise ValueError(f"{name!r} is not a parameter of a link or its power budget; rename the column to 'time'")
-    if separator := next((mark for mark in ";\t|" if mark in str(name)), None):
+    if separator := next((mark for mark in _SEPARATORS if mark in str(name)), None):
         raise ValueError(f"{name!r} seems to be several columns in one; read the file with sep={separator!r}")
     if str(name).startswith("Unnamed: "):
         raise ValueError(
