@@ -3,12 +3,12 @@
 from functools import partial
 
 import numpy as np
+from fastrbs.batch.tables.medium import saturate
 
 from benchmarks.machine import markdown_table
 from fastrbs.batch.tables import trip as columns
 from fastrbs.batch.tables.lasing import beam_for, needs_of
 from fastrbs.batch.tables.loaded import FIELDS, finish_trip, pass_medium, set_beam
-from fastrbs.batch.tables.medium import saturate
 from fastrbs.batch.tables.screen import set_edge
 from fastrbs.batch.tables.spans import segments_for
 from fastrbs.kernels.lanes import LANES

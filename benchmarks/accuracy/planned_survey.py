@@ -15,6 +15,7 @@ from tqdm import tqdm
 import fastrbs as rbs
 from benchmarks.accuracy.random_links import aberration, random_link
 from benchmarks.machine import markdown_table
+from fastrbs.batch.choosing import Method
 from fastrbs.batch.hardware import gates_of, posed
 from fastrbs.batch.plan import PosePlan
 from fastrbs.batch.planned_link import PlannedLink
@@ -64,7 +65,7 @@ def examine(count: int, seed: int) -> dict[str, np.ndarray]:
         gamma, error = planned(**position, facing=facing)
         fine = [rbs.solve(link, accuracy=FINE_ACCURACY).gamma for link in links]
     poses = poses_from(link, position)._replace(axis=-facing)
-    in_full = PosePlan(link, None, distances, ACCURACY)(poses).unsolved
+    in_full = PosePlan([link], None, Method(distances=distances), ACCURACY)(poses).unsolved
     return {"off": abs(gamma - fine), "error": error, "in_full": in_full, "planning": np.array([planning])}
 
 

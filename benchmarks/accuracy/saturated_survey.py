@@ -17,6 +17,7 @@ from tqdm import tqdm
 import fastrbs as rbs
 from benchmarks.accuracy.planned_survey import random_design, random_poses
 from benchmarks.machine import markdown_table
+from fastrbs.batch.choosing import Method
 from fastrbs.batch.hardware import gates_of, posed
 from fastrbs.batch.poses import poses_of
 from fastrbs.sweeps.lasers import SaturatedLaser
@@ -59,7 +60,11 @@ def examine(count: int, cache: Path | None, seed: int) -> dict[float, dict[str, 
     unsettled = fine_error > 2 * FINE_ACCURACY * np.maximum(fine, FAINT)
     for accuracy in ACCURACIES:
         started = time.process_time()
-        found = SaturatedLaser(accuracy).look_up(link, None, poses_of(links), distances, settings).records
+        found = (
+            SaturatedLaser(accuracy)
+            .look_up([link], None, poses_of(links), Method(distances=distances), settings)
+            .records
+        )
         planning, done = time.process_time() - started, found["done"]
         lit = done & (fine > FAINT)
         rows[accuracy] = {

@@ -8,7 +8,6 @@ import numpy as np
 
 from fastrbs.arrays import Array
 from fastrbs.geometry.chief_ray import Gate
-from fastrbs.optics.ends.cats_eye import EyeEnd
 from fastrbs.optics.geometry.chief_ray import gates_of as gates_of
 from fastrbs.optics.geometry.trains import trains_of
 from fastrbs.optics.layout import Layout, lay_out
@@ -20,8 +19,6 @@ from fastrbs.scene.train import Gap
 from fastrbs.units import Meant
 
 _SAMPLED_LENGTHS = (0.1, 1.0, 30.0)  # m
-_LONGEST_SPAN = 1.5  # times its shortest crossing; a receiver that is wide enough for a window allows no longer span
-_WINDOW_VIEWS = (0.0, 0.2, 0.4, 0.6)  # shares of the receiver's field of view
 _SAMPLED_VIEWS = (0.0, 0.5, 0.9)  # shares of the fields of view
 
 
@@ -29,7 +26,7 @@ def hardware_of(link: Link) -> Link:
     """The link with nothing but what its tables depend on."""
     return replace(
         link,
-        gain=GainMedium(Meant(link.gain.radius), thermal_lens=link.gain.thermal_lens),
+        gain=GainMedium(Meant(link.gain.radius), thermal_lens=link.gain.thermal_lens, position=link.gain.position),
         pose=Pose(z=1 + optics_length(link)),
         mount=Mount(),
         reflector=None,
@@ -77,7 +74,7 @@ def posed(hardware: Link, length: float, sines: tuple[float, float], azimuth: fl
 
 def layout_at(hardware: Link, length: float, sines: tuple[float, float] = (0.0, 0.0)) -> Layout:
     """The layout of ``posed``, for sines within the fields of view."""
-    layout = lay_out(posed(hardware, length, sines), longer=_LONGEST_SPAN)
+    layout = lay_out(posed(hardware, length, sines))
     assert isinstance(layout, Layout)
     return layout
 
@@ -85,13 +82,12 @@ def layout_at(hardware: Link, length: float, sines: tuple[float, float] = (0.0, 
 def clear_radii_of(hardware: Link, length: float) -> tuple[float, float]:
     """The radii within which light returns from the two ends. An aperture's is widest head-on."""
     near, far = layout_at(hardware, length).ends
-    if not (isinstance(far, EyeEnd) and far.window):
-        return near.clear_radius, far.clear_radius
-    # A window moves with the field curvature. The basis reaches past its disc, into the outer half of the fade.
-    view = min(gates_of(hardware)[1].largest_sine, 1.0)
-    ends = [layout_at(hardware, length, (0.0, share * view)).ends[1] for share in _WINDOW_VIEWS]
-    radii = [end.window.radii[:, 1].max() if isinstance(end, EyeEnd) and end.window else 0.0 for end in ends]
-    return near.clear_radius, float(max(radii))
+    return near.clear_radius, far.clear_radius
+
+
+def has_wide_receiver(hardware: Link, length: float) -> bool:
+    """Whether the beam stays clear of the receiver's rim after so many metres. The tables' basis needs that rim."""
+    return layout_at(hardware, length).window_error > 0
 
 
 @lru_cache(maxsize=16)

@@ -1,33 +1,20 @@
-"""Gamma and its error for each pose, by Arnoldi's method on the tabulated round trip.
+"""Gamma and its error for each pose, by Arnoldi's method on a compiled round trip.
 
 The method is described in Y. Saad, "Numerical Methods for Large Eigenvalue Problems". Every pose starts from the same
 state, so its answer does not depend on the other poses.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fastrbs.arrays import Array
 from fastrbs.batch.ritz import ritz_values, ritz_vector
-from fastrbs.batch.tables.screen import Screen, set_edge
-from fastrbs.batch.tables.trip import (
-    ARRIVING,
-    LEAVING,
-    RECEIVED,
-    RETURNED,
-    Tables,
-    Trip,
-    aligned,
-    go_round,
-    set_pose,
-    table_error,
-)
+from fastrbs.batch.round_trip import ARRIVING, LEAVING, go_round, mode_error, set_block
 from fastrbs.kernels.algebra import combine, dot, norm, remove, scale, square
-from fastrbs.kernels.runtime.jit import lean_helper, lean_kernel
-
-GAMMA, ERROR, TRIPS = range(3)  # the columns of the result
+from fastrbs.kernels.lanes import aligned
+from fastrbs.kernels.runtime.jit import lean_helper
 
 _MOST_TRIPS = 72  # in one parity block; beyond this, the full solver is no slower
 _RELATIVE_RESIDUAL = 0.02  # of gamma, because the residual of a very lossy mode is small from the start
@@ -53,12 +40,12 @@ class Krylov(NamedTuple):
     mix: Array
 
 
-def empty_krylov(tables: Tables) -> Krylov:
-    """Work arrays for the modes of these tables."""
-    length, most = tables.starts.shape[1], _MOST_TRIPS
+def empty_krylov(length: int, stages: int) -> Krylov:
+    """Work arrays for states of this length, of which a round trip keeps so many stages."""
+    most = _MOST_TRIPS
     return Krylov(
-        states=aligned(most + 1, 4, length),
-        mode=aligned(4, length),
+        states=aligned(most + 1, stages, length),
+        mode=aligned(stages, length),
         hessenberg=np.zeros((most + 1, most), complex),
         scratch=np.zeros((most, most), complex),
         rotations=np.zeros((most, 2), complex),
@@ -130,7 +117,7 @@ def _test_convergence(
 
 
 @lean_helper
-def search(krylov: Krylov, trip: Trip, start: Array, to_beat: float, tolerance: float) -> tuple[int, int]:
+def search(krylov: Krylov, trip: Any, start: Array, to_beat: float, tolerance: float) -> tuple[int, int]:
     """Take Arnoldi steps until the convergence test passes. Returns its verdict, or UNSETTLED; and the trips made.
 
     The test needs all the Ritz values, which costs as much as several trips. Two cheap rules avoid most tests.
@@ -145,7 +132,7 @@ def search(krylov: Krylov, trip: Trip, start: Array, to_beat: float, tolerance: 
     scale(states[0, ARRIVING], start, 1.0)
     unexplained, radius, lengths, error_ratio, tested = 1.0, to_beat, 0.0, 0.0, False
     for trips in range(1, _MOST_TRIPS + 1):
-        go_round(states[trips, ARRIVING], states[trips - 1], trip)
+        go_round(trip, states[trips, ARRIVING], states[trips - 1])
         length, left = _orthonormalise(states, krylov.hessenberg, trips)
         unexplained, radius, lengths = unexplained * left, max(radius, length), lengths + length
         if lengths < to_beat and unexplained < _HIDDEN * (to_beat - lengths) * to_beat ** (trips - 1):
@@ -164,7 +151,7 @@ def search(krylov: Krylov, trip: Trip, start: Array, to_beat: float, tolerance: 
 
 @lean_helper
 def refine(krylov: Krylov, dominant: int, trips: int) -> tuple[float, float, float]:
-    """Fill in the mode. Returns gamma, its error, and the size of the overlap that a table's error is divided by.
+    """Fill in the mode. Returns gamma, its error, and the overlap that the round trip's error is divided by.
 
     The state that leaves is the left eigenvector, so the two-sided Rayleigh quotient errs only to second order.
     """
@@ -183,36 +170,21 @@ def refine(krylov: Krylov, dominant: int, trips: int) -> tuple[float, float, flo
     return min(math.sqrt(square(value + change)), 1.0), unconverged, size
 
 
-@lean_kernel
-def find_gammas(
-    start: int,
-    stop: int,
-    out: Array,
-    poses: Array,
-    tables: Tables,
-    trip: Trip,
-    krylov: Krylov,
-    tolerance: float,
-    screen: Screen | None = None,
-) -> None:
-    """out[i] = gamma, its error and the round trips for poses[i]. The error is infinite where no mode is certain."""
-    for row in range(start, stop):
-        gamma, highest, lowest, all_trips = 0.0, 0.0, 0.0, 0
-        for block in range(len(tables.starts)):
-            if gamma > 1 - tolerance / 2:
-                break
-            near_cell, far_cell = set_pose(trip, tables, block, poses[row])
-            if screen is not None:
-                set_edge(screen, trip, poses[row])
-            # A mode that may lie above the best so far, within that one's error, has its own error measured.
-            dominant, trips = search(krylov, trip, tables.starts[block], lowest, tolerance)
-            all_trips += trips
-            if dominant == UNSETTLED:
-                highest = math.inf
-            elif dominant != _BEATEN:
-                found, error, overlap = refine(krylov, dominant, trips)
-                near = table_error(trip, tables.near, block, near_cell, krylov.mode[ARRIVING], krylov.mode[LEAVING])
-                far = table_error(trip, tables.far, block, far_cell, krylov.mode[RECEIVED], krylov.mode[RETURNED])
-                error += math.sqrt(found**2 * near + far) / overlap
-                gamma, highest, lowest = max(gamma, found), max(highest, found + error), max(lowest, found - error)
-        out[row, GAMMA], out[row, ERROR], out[row, TRIPS] = gamma, max(highest - gamma, gamma - lowest), all_trips
+@lean_helper
+def find_gamma(found: Any, beam: Any, cavity: Any, krylov: Krylov, tolerance: float) -> None:
+    """Fill the GAMMA record of a BEAM record. The error is infinite if no mode is certain."""
+    gamma, highest, lowest, all_trips = 0.0, 0.0, 0.0, 0
+    for block in range(len(cavity.starts)):
+        if gamma > 1 - tolerance / 2:
+            break
+        set_block(cavity, beam, block)
+        # A mode that may lie above the best so far, within that one's error, has its own error measured.
+        dominant, trips = search(krylov, cavity.trips[block], cavity.starts[block], lowest, tolerance)
+        all_trips += trips
+        if dominant == UNSETTLED:
+            highest = math.inf
+        elif dominant != _BEATEN:
+            modulus, error, overlap = refine(krylov, dominant, trips)
+            error += mode_error(cavity, block, krylov.mode, modulus) / overlap
+            gamma, highest, lowest = max(gamma, modulus), max(highest, modulus + error), max(lowest, modulus - error)
+    found.gamma, found.error, found.trips = gamma, max(highest - gamma, gamma - lowest), all_trips

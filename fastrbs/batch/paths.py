@@ -8,7 +8,7 @@ from fastrbs.arrays import Array
 from fastrbs.batch.hardware import beam_radius, hardware_of, optics_length
 from fastrbs.batch.judging import judge_poses
 from fastrbs.batch.poses import Poses
-from fastrbs.batch.tables.trip import POSE_COLUMNS
+from fastrbs.batch.records import BEAM
 from fastrbs.cavity.room import Candidate
 from fastrbs.geometry.chief_ray import PathGeometry
 from fastrbs.geometry.shadows import SHAPE_COLUMNS
@@ -23,23 +23,28 @@ _POSES_PER_THREAD = 10_000  # a millisecond's work
 
 
 class Way(NamedTuple):
-    """One candidate path, as the last arguments of ``judge_poses``."""
+    """One candidate path. The transmitter has the position ``origin`` and these ``axes`` in the room.
+
+    shapes: [shape, number], of which the first ``absorbers`` obstacles are not mirrors.
+    beam_radius: the largest of the tables' beams, in metres.
+    shortest: the metres that a receiver must be away, to leave room for the lenses.
+    """
 
     path: PathGeometry
-    mount: tuple[Vector, Frame]
+    origin: Vector
+    axes: Frame
     shapes: Array
     beam_radius: float
     shortest: float
     absorbers: int
 
     def judge(self, poses: Poses) -> tuple[Array, Array]:
-        """Each pose's verdict, and for those that are clear a row of their invariants."""
+        """Each pose's verdict, and for those that are clear a BEAM record."""
         count = len(poses.position)
-        verdicts, invariants = np.empty(count, np.int32), np.zeros((count, POSE_COLUMNS))
-        arguments = (verdicts, invariants, *map(np.ascontiguousarray, poses), *self)
+        verdicts, beams, poses = np.empty(count, np.int32), np.zeros(count, BEAM), poses.contiguous()
         workers = workers_for(count, _POSES_PER_THREAD)
-        share(lambda _, start, stop: judge_poses(start, stop, *arguments), count, workers)
-        return verdicts, invariants
+        share(lambda _, start, stop: judge_poses(start, stop, verdicts, beams, poses, self), count, workers)
+        return verdicts, beams
 
 
 def darknesses(candidate: Candidate) -> dict[int, Darkness]:
@@ -48,15 +53,16 @@ def darknesses(candidate: Candidate) -> dict[int, Darkness]:
     return {cause.value: Darkness(cause) for cause in Cause if cause != Cause.BLOCKED} | blocked
 
 
-def way_of(link: Link, candidate: Candidate, absorbers: int = 0) -> Way:
-    """The geometry of a candidate path, for this link's optics. Its first ``absorbers`` obstacles are not mirrors."""
+def way_of(link: Link, candidate: Candidate, absorbers: int = 0, with_radius: bool = True) -> Way:
+    """The geometry of a candidate path, for this link's optics. The grids need no radius."""
     mount, reflector = candidate.mount, candidate.reflector
     shapes = shape_rows(mount, reflector, candidate.obstacles)
     return Way(
         path=path_geometry(link, mount, reflector),
-        mount=(mount.position, frame_of(mount.axes)),
+        origin=mount.position,
+        axes=frame_of(mount.axes),
         shapes=np.array(shapes, float).reshape(-1, SHAPE_COLUMNS),
-        beam_radius=beam_radius(hardware_of(link)) if shapes else 0.0,
+        beam_radius=beam_radius(hardware_of(link)) if shapes and with_radius else 0.0,
         shortest=optics_length(link),
         absorbers=absorbers,
     )

@@ -1,25 +1,20 @@
-"""The best path and its gamma for many poses, as far as geometry and tables can tell."""
+"""The best path and its gamma for many poses, as far as geometry and a compiled solver can tell."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from fastrbs.arrays import Array
-from fastrbs.batch.hardware import hardware_of
+from fastrbs.batch.choosing import Method
 from fastrbs.batch.paths import darknesses, way_of
 from fastrbs.batch.poses import Poses
-from fastrbs.batch.tables.lookup import look_up
-from fastrbs.batch.tables.spans import planning_cost, segments_for, spans_for
-from fastrbs.batch.tables.trip import EDGES, KEPT, NO_EDGE, ONE_EDGE, PATH_LENGTH
+from fastrbs.batch.records import NO_EDGE, ONE_EDGE
 from fastrbs.cavity.room import TELLING_RANK, Room, candidates
 from fastrbs.geometry.chief_ray import CLEAR, FAR_SIDE, UNCLEAR
 from fastrbs.scene.link import Link
-from fastrbs.waves.grid import Pair
-
-BATCH = 65_536  # poses at a time, which bounds the work arrays and the wait for Ctrl-C
 
 _EDGE_RIPPLE = 0.03  # the most by which the fringes of an edge raise gamma; 0.008 was the most in the trials
-_STEPS_PER_OCTAVE = 8  # of the distances that are tried as the near end of the tables
 
 
 class PoseResults(NamedTuple):
@@ -40,7 +35,7 @@ class PoseResults(NamedTuple):
 class PathGammas(NamedTuple):
     """One path, for those ``rows`` of the poses at which light may pass. Its gammas include the mirror and the air.
 
-    beams: each one's invariants and edges. highest: an upper bound on its gamma.
+    beams: each one's record. highest: an upper bound on its gamma.
     unclear: the rows of the poses that are not valid, which only the full solver can explain.
     """
 
@@ -54,18 +49,20 @@ class PathGammas(NamedTuple):
 
 
 class PosePlan:
-    """A link's paths through a room, or its own path, with tables for the ``distances`` from pupil to pupil, if any.
+    """A link's paths through a room, or its own path, for one or many builds of it that differ in their optics.
 
     candidates: each path's (mount, path), as a ``Mode`` names them.
     reasons: "" for light, then all the reasons for darkness, in a ``Mode``'s words.
     """
 
-    def __init__(self, link: Link, room: Room | None, distances: Pair | None, accuracy: float) -> None:
+    def __init__(self, builds: Sequence[Link], room: Room | None, method: Method, accuracy: float) -> None:
+        link = builds[0]
         paths = candidates(room, link)
         self.candidates = tuple((path.mount_name, path.path) for path in paths)
         absorbers = len(link.obstacles) + (len(room.obstacles) if room else 0)
-        self._ways = [way_of(link, path, absorbers) for path in paths]
-        self.segments = [] if distances is None else segments_for(link, distances, accuracy)
+        self._ways = [way_of(link, path, absorbers, with_radius=not method.grids) for path in paths]
+        self.solver = method.solver(builds, accuracy)
+        self._has_views = len(builds) == 1
         self._accuracy, self._attenuation, self._in_room = accuracy, link.attenuation, room is not None
 
         # For each path and each of its verdicts: the index of the reason, and how informative it is; 0 if it is none.
@@ -84,7 +81,7 @@ class PosePlan:
 
         Every path has an upper bound on its gamma. It is the share that the mirror and the air leave, or once the clear
         path has been looked up, a little more than that path's gamma. An edge is worked out only if its path's bound
-        is above the best gamma so far. A path that the tables cannot answer sends the pose to the full solver only if
+        is above the best gamma so far. A path that the solver cannot answer sends the pose to the full solver only if
         its bound is above the best gamma.
         """
         count = len(poses.position)
@@ -100,7 +97,7 @@ class PosePlan:
 
         for index, path in enumerate(paths):
             offer(index, path)
-        unknown = np.full(count, -1.0)  # the highest bound of the paths that the tables cannot answer
+        unknown = np.full(count, -1.0)  # the highest bound of the paths that the solver cannot answer
         for index, (path, way) in enumerate(zip(paths, self._ways, strict=True)):
             if self.add_edges(path, np.flatnonzero(path.highest > gamma[path.rows])):
                 offer(index, path)
@@ -118,16 +115,17 @@ class PosePlan:
         best = np.zeros(len(poses.position))
         paths, (reason, rank) = [], np.zeros((2, len(poses.position)), np.int32)
         for way, explanations in zip(self._ways, self._explanations, strict=True):
-            verdicts, beams = way.judge(poses)
+            verdicts, beams = self.solver.judge(way, poses)
             reasons, ranks = explanations[:, np.maximum(verdicts, CLEAR)]
             reason, rank = np.where(ranks > rank, reasons, reason), np.maximum(ranks, rank)
             # With no room to choose from, a link on the far side of its own mirror is refused, not dark.
             unclear = np.flatnonzero((verdicts == UNCLEAR) | ((verdicts == FAR_SIDE) & (not self._in_room)))
-            kept = beams[:, KEPT] = way.path.reflectance * np.exp(-self._attenuation * beams[:, PATH_LENGTH])
+            kept = beams["kept"] = way.path.reflectance * np.exp(-self._attenuation * beams["path_length"])
             rows = np.flatnonzero((verdicts == CLEAR) & (kept >= best))
-            beams, kept = (beams, kept) if len(rows) == len(beams) else (beams[rows], kept[rows])
-            gamma, error, trips = look_up(self.segments, beams).T
-            clipped = beams[:, EDGES] != NO_EDGE
+            beams, kept = (beams, kept) if len(rows) == len(beams) else (beams.take(rows), kept[rows])
+            found = self.solver.gammas(beams)
+            gamma, error, trips = found["gamma"], found["error"], found["trips"]
+            clipped = beams["edges"] != NO_EDGE
             highest = np.minimum(gamma + error + _EDGE_RIPPLE * clipped, 1) * kept
             error = np.where(clipped | np.isinf(error), np.inf, np.minimum(error, 1) * kept)
             paths.append(PathGammas(rows, beams, gamma * kept, error, highest, trips, unclear))
@@ -136,10 +134,12 @@ class PosePlan:
         return paths, reason
 
     def add_edges(self, path: PathGammas, places: Array) -> bool:
-        """Look those of a path's poses up again that graze an edge which the tables hold. Returns whether any does."""
-        places = places[path.beams[places, EDGES] == ONE_EDGE]
-        gamma, error, path.trips[places] = look_up(self.segments, path.beams[places], grazing=True).T
-        kept = path.beams[places, KEPT]
+        """Look those of a path's poses up again that graze an edge which the solver holds. Returns whether any does."""
+        places = places[path.beams["edges"][places] == ONE_EDGE]
+        beams = path.beams.take(places)
+        found = self.solver.gammas(beams, grazing=True)
+        gamma, error, path.trips[places], path.beams[places] = found["gamma"], found["error"], found["trips"], beams
+        kept = path.beams["kept"][places]
         path.gamma[places], path.error[places] = (
             gamma * kept,
             np.where(np.isinf(error), np.inf, np.minimum(error, 1) * kept),
@@ -150,44 +150,13 @@ class PosePlan:
     def results(
         self, gamma: Array, error: Array, round_trips: Array, candidate: Array, reason: Array, unsolved: Array
     ) -> PoseResults:
-        """The results as a ``Mode`` would give them: a lit pose has no reason, and a lone link always has its path."""
+        """The results as a ``Mode`` would give them: a lit pose has no reason, and a lone link always has its path.
+
+        Only the full solver can say why a pose is dark, if its best path turned out to return no light at all, or if
+        there are several builds, whose fields of view are not known.
+        """
+        unsolved = unsolved | np.where(candidate >= 0, gamma == 0, not self._has_views)
         path = candidate if self._in_room else np.zeros_like(candidate)
         return PoseResults(
             gamma, error, round_trips.astype(np.int32), path, np.where(candidate >= 0, 0, reason), unsolved
         )
-
-
-def distances_worth_planning(
-    link: Link, room: Room | None, poses: Poses, accuracy: float, worth: float = 1.0
-) -> Pair | None:
-    """The range for which tables save these poses the most work; None if they would save none.
-
-    worth: the cost of answering one path without tables, in solves of a passive cavity.
-    """
-    lengths = np.sort(np.concatenate([np.zeros(0), *_clear_lengths(link, room, poses)]))
-    if not lengths.size:
-        return None
-    # Tables become expensive at short range, so a few near poses are better solved in full.
-    steps = np.floor(_STEPS_PER_OCTAVE * np.log2(lengths))
-    hardware, best, most_saved = hardware_of(link), None, 0.0
-    for first in np.flatnonzero(np.diff(steps, prepend=-np.inf)).tolist():
-        if worth * (len(lengths) - first) <= most_saved:
-            break
-        distances = (float(lengths[first]), float(lengths[-1]))
-        spans = spans_for(hardware, distances, accuracy)
-        if spans:
-            served = len(lengths) - max(first, int(lengths.searchsorted(spans[-1].shortest)))
-            if (saved := worth * served - planning_cost(spans)) > most_saved:
-                best, most_saved = distances, saved
-    return best
-
-
-def _clear_lengths(link: Link, room: Room | None, poses: Poses) -> list[Array]:
-    """From pupil to pupil, for each path of each pose that is clear."""
-    lengths = []
-    for path in candidates(room, link):
-        way = way_of(link, path)
-        for start in range(0, len(poses.position), BATCH):
-            verdicts, invariants = way.judge(poses.take(slice(start, start + BATCH)))
-            lengths.append(invariants[verdicts == CLEAR, PATH_LENGTH])
-    return lengths

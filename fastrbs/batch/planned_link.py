@@ -1,7 +1,10 @@
 """``PlannedLink``: one link's gamma and saturated output at any number of poses."""
 
 import math
+import statistics
+import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -10,10 +13,13 @@ from numpy.typing import ArrayLike
 
 from fastrbs import checks
 from fastrbs.arrays import Array
-from fastrbs.batch.plan import BATCH, PosePlan, PoseResults
+from fastrbs.batch.choosing import BATCH, GRID_BATCH, GRIDS, Method, needs_grids, usual_distance
+from fastrbs.batch.forecast import TIMED_SOLVES, is_mostly_slow, warn_of_long_wait, why_slow
+from fastrbs.batch.plan import PosePlan, PoseResults
 from fastrbs.batch.poses import FACING, Poses, poses_from
 from fastrbs.batch.pumping import lasers_from
 from fastrbs.batch.saturated import FINEST_ACCURACY, gamma_accuracy, steady_states
+from fastrbs.cavity.distances import warn_if_out_of_reach
 from fastrbs.cavity.options import Options
 from fastrbs.cavity.solver import Notice, find_modes
 from fastrbs.errors import FastrbsWarning, warn
@@ -21,6 +27,7 @@ from fastrbs.laser.laser import DEFAULT_ACCURACY
 from fastrbs.laser.steady_state import clean_accuracy, find_steady_state
 from fastrbs.power.assumptions import warn_of_defaults
 from fastrbs.power.settings import check_setting
+from fastrbs.progress import progress_bar
 from fastrbs.resources import require_memory
 from fastrbs.scene.link import Link
 from fastrbs.scene.pose import Pose
@@ -36,8 +43,9 @@ class PlannedLink:
     distances: the (nearest, furthest) receiver to plan for, in metres from pupil to pupil along the path.
     accuracy: the error allowed in gamma.
 
-    A pose that the tables cannot answer to ``accuracy`` goes to the full solver: one that lies outside the
-    distances or grazes a small obstacle, or any pose of hardware that is too wide for tables.
+    Small lenses are planned as tables. Lenses that are much wider than the beam need no planning, and serve at any
+    distance. A pose that neither way can answer to ``accuracy`` goes to the full solver, such as one that lies outside
+    the tables' distances or grazes a small obstacle.
     """
 
     def __init__(self, link: Link, distances: tuple[float, float], accuracy: float = Options.accuracy) -> None:
@@ -46,7 +54,8 @@ class PlannedLink:
         if self._distances[0] > self._distances[1]:
             raise ValueError(f"distances must be (nearest, furthest), not {self._distances}; swap them")
         self._options = Options(accuracy=accuracy)
-        self._plan = PosePlan(link, None, self._distances, self._options.accuracy)
+        self._method = GRIDS if needs_grids(link, self._distances[0]) else Method(distances=self._distances)
+        self._plan = PosePlan([link], None, self._method, self._options.accuracy)
 
     def __call__(
         self,
@@ -56,10 +65,13 @@ class PlannedLink:
         tilt_x: ArrayLike | None = None,
         tilt_y: ArrayLike | None = None,
         facing: ArrayLike | None = None,
+        *,
+        progress: bool = True,
     ) -> tuple[Array, Array]:
         """Gamma and the estimate of its error, for poses given as in ``Pose``. The arrays broadcast.
 
         ``facing`` has the shape (..., 3). Gamma is 0 where the link is dark, or behind its own reflector.
+        ``progress`` says whether long work shows a progress bar.
         """
         columns = _checked_columns({"x": x, "y": y, "z": z}, {"tilt_x": tilt_x, "tilt_y": tilt_y}, facing)
 
@@ -71,7 +83,7 @@ class PlannedLink:
             (mode,), notices = find_modes(link, self._options, 1)
             return mode.gamma, mode.error, notices
 
-        return self._answer(columns, look_up, solve)
+        return self._answer(columns, look_up, solve, progress, None)
 
     def output_power(
         self,
@@ -85,13 +97,15 @@ class PlannedLink:
         tilt_x: ArrayLike | None = None,
         tilt_y: ArrayLike | None = None,
         facing: ArrayLike | None = None,
+        progress: bool = True,
     ) -> tuple[Array, Array]:
         """The output with saturated gain and the estimate of its error, in watts, as ``lase`` gives them.
 
         pump_power, output_reflectivity: in watts, and R of the output coupler. They broadcast with the poses.
         accuracy: the error allowed in the output, as a share of it; see ``lase``.
+        progress: whether long work shows a progress bar.
 
-        A pose that the tables cannot answer to ``accuracy`` goes to ``lase``, which takes several hundred times longer.
+        A pose that compiled code cannot answer to ``accuracy`` goes to ``lase``, which takes a hundred times longer.
         With an accuracy below 0.006, every pose that lases does. The output is 0 where the link is dark.
         """
         columns = _checked_columns({"x": x, "y": y, "z": z}, {"tilt_x": tilt_x, "tilt_y": tilt_y}, facing)
@@ -99,13 +113,13 @@ class PlannedLink:
         columns |= {name: np.asarray(check_setting(name, given)) for name, given in settings.items()}
         accuracy = clean_accuracy(accuracy)
         warn_of_defaults(self._link.wavelength, self._link.gain, (), ["output_power"])
-        gaussian_pump = self._link.gain.pump_radius is not None
+        gaussian_pump = self._link.gain.pump_radius is not None and not self._method.grids
         plan, needed = self._plan, gamma_accuracy(max(accuracy, FINEST_ACCURACY), gaussian_pump)
         if needed < self._options.accuracy:
-            plan = PosePlan(self._link, None, self._distances, needed)
+            plan = PosePlan([self._link], None, self._method, needed)
 
         def look_up(poses: Poses, batch: dict[str, Array]) -> tuple[PoseResults, Array, Array]:
-            found = steady_states(plan, poses, lasers_from(self._link.gain, batch, len(poses.position)), accuracy)
+            found = steady_states(plan, poses, lasers_from([self._link], poses.build, batch), accuracy)
             return found.passive, found.output_power, found.output_error
 
         def solve(link: Link, values: dict[str, float]) -> tuple[float, float, list[Notice]]:
@@ -114,26 +128,53 @@ class PlannedLink:
             )
             return state.output_power, state.error, notices
 
-        return self._answer(columns, look_up, solve)
+        return self._answer(columns, look_up, solve, progress, accuracy)
 
-    def _answer(self, columns: dict[str, Array], look_up: _LookUp, solve: _Solve) -> tuple[Array, Array]:
-        """A value and its error for each pose: from the tables, a batch at a time, or else from the full solver."""
+    def _answer(
+        self, columns: dict[str, Array], look_up: _LookUp, solve: _Solve, progress: bool, output_accuracy: float | None
+    ) -> tuple[Array, Array]:
+        """A value and its error for each pose: from compiled code, a batch at a time, or else from the full solver."""
         shape = _common_shape(columns)
-        require_memory(16 * math.prod(shape), f"a result for {math.prod(shape):,} poses", "call with fewer at a time")
-        value, error = np.empty((2, math.prod(shape)))
+        total, size = math.prod(shape), GRID_BATCH if self._method.grids else BATCH // (8 if output_accuracy else 1)
+        require_memory(16 * total, f"a result for {total:,} poses", "call with fewer at a time")
+        (value, error), left = np.empty((2, total)), 0
         notices: dict[int, list[Notice]] = {}
-        for start in range(0, len(value), BATCH):
-            rows = slice(start, start + BATCH)
-            batch = {name: np.broadcast_to(values, shape).flat[rows] for name, values in columns.items()}
-            poses = poses_from(self._link, batch)
-            found, value[rows], error[rows] = look_up(poses, batch)
-            for row in np.flatnonzero(found.unsolved & (found.reason == 0)).tolist():
-                values = {name: float(column[row]) for name, column in batch.items()}
-                value[start + row], error[start + row], said = solve(self._link_at(poses, row), values)
-                notices |= {start + row: said} if said else {}
-            error[rows][found.unsolved & (found.reason != 0)] = 0.0
+        seconds: list[float] = []  # of the first full solves, once most poses need one
+        with progress_bar(total, "pose", progress) as bar:
+            for start in range(0, total, size):
+                rows = slice(start, start + size)
+                batch = {name: np.broadcast_to(values, shape).flat[rows] for name, values in columns.items()}
+                poses = poses_from(self._link, batch)
+                if start == 0:
+                    self._warn_if_not_in_metres(poses)
+                found, value[rows], error[rows] = look_up(poses, batch)
+                error[rows][found.unsolved & (found.reason != 0)] = 0.0
+                unsolved = np.flatnonzero(found.unsolved & (found.reason == 0)).tolist()
+                left, tried = left + len(unsolved), start + len(found.gamma)
+                bar.update(len(found.gamma) - len(unsolved))
+                for row in unsolved:
+                    values, started = {name: float(column[row]) for name, column in batch.items()}, time.perf_counter()
+                    value[start + row], error[start + row], said = solve(self._link_at(poses, row), values)
+                    notices |= {start + row: said} if said else {}
+                    bar.update()
+                    if len(seconds) < TIMED_SOLVES and is_mostly_slow(left, tried, total):
+                        seconds.append(time.perf_counter() - started)
+                        if len(seconds) == TIMED_SOLVES:
+                            reason = self._why_slow(poses, output_accuracy)
+                            warn_of_long_wait(left / tried, total, statistics.median(seconds), reason, cores=1)
         _announce(notices, shape)
         return value.reshape(shape)[()], error.reshape(shape)[()]
+
+    def _warn_if_not_in_metres(self, poses: Poses) -> None:
+        nearest = np.linalg.norm(poses.position - self._link.mount.position, axis=1).argmin()
+        with suppress(ValueError):  # the pose's own solve says what is wrong with it
+            warn_if_out_of_reach(self._link_at(poses, int(nearest)))
+
+    def _why_slow(self, poses: Poses, output_accuracy: float | None) -> str:
+        nearest, furthest = self._distances
+        if not (self._method.grids or nearest <= usual_distance(self._link, None, poses) <= furthest):
+            return f"they lie outside the distances of {nearest:g} to {furthest:g} m; plan the link for their own"
+        return why_slow(self._link, True, output_accuracy)
 
     def _link_at(self, poses: Poses, row: int) -> Link:
         (x, y, z), facing = poses.position[row].tolist(), (-poses.axis[row]).tolist()

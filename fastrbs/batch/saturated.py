@@ -1,4 +1,4 @@
-"""The saturated steady state of many poses in a room, as far as geometry and tables can tell."""
+"""The saturated steady state of many poses in a room, as far as geometry and a compiled solver can tell."""
 
 import math
 from typing import NamedTuple
@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from fastrbs.arrays import Array
-from fastrbs.batch.march import MOST_BEAMS
+from fastrbs.batch.beam_solver import BeamSolver
 from fastrbs.batch.plan import PathGammas, PosePlan, PoseResults
 from fastrbs.batch.poses import Poses
-from fastrbs.batch.pumping import MODEL_ERROR, Lasers, checked_segments, find_outputs, find_thresholds
-from fastrbs.batch.tables.lookup import Segment
-from fastrbs.batch.tables.trip import EDGES, OTHER_EDGES
+from fastrbs.batch.pumping import MODEL_ERROR, Lasers, find_outputs, find_thresholds
+from fastrbs.batch.records import MOST_BEAMS, OTHER_EDGES, record
 from fastrbs.cavity.options import Options
 from fastrbs.laser.laser import GAMMA_SHARE
+from fastrbs.laser.medium import unshared_share
 
 FINEST_ACCURACY = 1.5 * MODEL_ERROR  # of the output; the tables could answer few poses more exactly
 
@@ -22,11 +22,16 @@ _GUIDED_ACCURACY = 3e-4  # a Gaussian gain guides the beam, which then needs the
 _EDGE_GAIN = 0.1  # the share by which an edge's fringes may raise the output of a clear path
 _EXTINGUISHED = 0.1  # of the error allowed: a beam with less output, were its edges not there, does not matter
 
+_MOUNT = record(
+    "output", "error", "sheet_error", "circulating", "absorbed", "most_absorbed", "trips", ("strongest", int)
+)
+
 
 class SteadyResults(NamedTuple):
     """An entry for each pose, in watts. ``threshold`` is the lowest of the mount that serves.
 
     passive: for the strongest path; or if none lases, for that of the lowest threshold.
+    doubtful: where several beams in a thick crystal make the error too large. ``lase`` would do no better.
     """
 
     passive: PoseResults
@@ -35,6 +40,8 @@ class SteadyResults(NamedTuple):
     threshold: Array
     circulating_power: Array
     absorbed_power: Array
+    absorbed_error: Array
+    doubtful: Array
 
 
 def gamma_accuracy(accuracy: float, gaussian_pump: bool) -> float:
@@ -56,23 +63,25 @@ def steady_states(plan: PosePlan, poses: Poses, lasers: Lasers, accuracy: float)
     for index, path in enumerate(paths):
         plan.add_edges(path, np.arange(len(path.rows)))
         own = lasers.take(path.rows)
-        found = find_thresholds(plan.segments, path.beams, path.gamma, path.highest - path.gamma, own)
+        found = find_thresholds(plan.solver, path.beams, path.gamma, path.highest - path.gamma, own)
         threshold[index, path.rows], least[index, path.rows] = found
         least[index, path.unclear] = 0.0
 
     mounts = [name for name, _ in plan.candidates]
     groups = [np.flatnonzero(np.array(mounts) == name) for name in dict.fromkeys(mounts)]
-    found = np.array([_mount(plan.segments, paths, group, threshold, least, lasers, accuracy) for group in groups])
-    best = found[:, 0].argmax(axis=0)
-    output, error, circulating, absorbed, round_trips, strongest = found[best, :, np.arange(count)].T
-    error = np.maximum(error, (found[:, 0] + found[:, 1]).max(axis=0) - output)
+    found = np.array([_mount(plan.solver, paths, group, threshold, least, lasers, accuracy) for group in groups])
+    best = found[found["output"].argmax(axis=0), np.arange(count)]
+    output, circulating, round_trips, strongest = best["output"], best["circulating"], best["trips"], best["strongest"]
+    error = (found["output"] + found["error"]).max(axis=0) - output
+    absorbed = best["absorbed"]
+    absorbed_error = np.maximum(absorbed, found["most_absorbed"].max(axis=0) - absorbed)
 
     # With no light, the path of the lowest threshold is named. No path in doubt may have a much lower one.
     gamma, gamma_error, lit = np.zeros((3, len(paths), count))
     for index, path in enumerate(paths):
         gamma[index, path.rows], gamma_error[index, path.rows], lit[index, path.rows] = path.gamma, path.error, 1
     ranked = np.where(lit, np.nan_to_num(threshold, nan=1e300, posinf=1e300), math.inf)
-    chosen = np.where(circulating > 0, strongest.astype(int), ranked.argmin(axis=0)), np.arange(count)
+    chosen = np.where(circulating > 0, strongest, ranked.argmin(axis=0)), np.arange(count)
     # A rougher gamma than that of ``lase`` serves too, if the threshold that follows from it is still exact enough.
     exact_threshold = np.isfinite(threshold) & (least >= (1 - accuracy / 2) * threshold)
     rough = gamma_error > max(Options.accuracy, GAMMA_SHARE * accuracy)
@@ -87,11 +96,13 @@ def steady_states(plan: PosePlan, poses: Poses, lasers: Lasers, accuracy: float)
     )
     same_mount = np.equal.outer(mounts, mounts)[:, chosen[0]]
     lowest = np.fmin.reduce(np.where(same_mount, threshold, math.inf))
-    return SteadyResults(passive, output, error, lowest, circulating, absorbed)
+    error += best["sheet_error"]
+    too_large = error > accuracy * np.maximum(output, lasers.faint)
+    return SteadyResults(passive, output, error, lowest, circulating, absorbed, absorbed_error, answered & too_large)
 
 
 def _mount(
-    segments: list[Segment],
+    solver: BeamSolver,
     paths: list[PathGammas],
     group: Array,
     threshold: Array,
@@ -99,11 +110,20 @@ def _mount(
     lasers: Lasers,
     accuracy: float,
 ) -> Array:
-    """Rows of the output, its error, the circulating and absorbed power, the trips and the strongest of these paths."""
-    found = np.zeros((6, len(lasers.pump_power)))
-    output, error, circulating, absorbed, round_trips, strongest = found
+    """A record of one mount for each pose. Its paths are those in ``group``."""
+    found = np.zeros(len(lasers.pump_power), _MOUNT)
+    output, error, sheet_error, circulating, absorbed, most_absorbed, round_trips, strongest = (
+        found[name] for name in _MOUNT.names or ()
+    )
     lasing = threshold[group] < lasers.pump_power
     error += np.where(lasing, 0, lasers.most_output(least[group])).max(axis=0)  # of beams that may lase after all
+    # Such a beam can put no more on a body than is stored above its threshold.
+    for index in group:
+        path = paths[index]
+        is_unknown = (threshold[index, path.rows] >= lasers.pump_power[path.rows]) & path.beams["is_exposed"]
+        rows = path.rows[is_unknown]
+        stored = lasers.excitation_efficiency[rows] * np.maximum(lasers.pump_power[rows] - least[index, rows], 0)
+        most_absorbed[rows] = np.maximum(most_absorbed[rows], stored)
     counts = lasing.sum(axis=0)
     most_beams = MOST_BEAMS if accuracy >= FINEST_ACCURACY else 0
     error[counts > most_beams] = math.inf
@@ -114,28 +134,31 @@ def _mount(
         indices = group[np.argsort(~lasing[:, rows], axis=0, kind="stable")[:count].T]
         beams, gammas = _gather(paths, indices, rows)
         own, lowest = lasers.take(rows), threshold[indices, rows[:, None]].min(axis=1)
-        state = find_outputs(checked_segments(segments), beams, gammas, lowest, own, accuracy)
+        state = find_outputs(solver, beams, gammas, lowest, own, accuracy)
         output[rows], circulating[rows], absorbed[rows] = state.outputs.sum(axis=1), state.circulating, state.absorbed
         round_trips[rows], strongest[rows] = (
             state.round_trips,
             indices[np.arange(len(rows)), state.outputs.argmax(axis=1)],
         )
         error[rows] += state.error
+        most_absorbed[rows] += state.most_absorbed
+        sheet_error[rows] = unshared_share(beams["walk"], np.minimum(own.radius, own.pump_radius)) * output[rows]
 
-        # Edges that the tables cannot hold were left out. If such a beam lases, the output may be anything up to this.
-        unknown = (state.outputs * (beams[:, :, EDGES] == OTHER_EDGES)).sum(axis=1)
+        # Edges that the solver cannot hold were left out. If such a beam lases, the output may be anything up to this.
+        unknown = (state.outputs * (beams["edges"] == OTHER_EDGES)).sum(axis=1)
         unsure = rows[unknown > _EXTINGUISHED * accuracy * output[rows]]
+        most_absorbed[rows] += unknown / np.maximum(output[rows], 1e-30) * state.circulating
         error[unsure], output[unsure] = error[unsure] + (1 + _EDGE_GAIN) * output[unsure], 0.0
     return found
 
 
 def _gather(paths: list[PathGammas], indices: Array, rows: Array) -> tuple[Array, Array]:
-    """For the paths indices[pose, beam] of these poses: their invariants, and their gammas with errors."""
-    beams, gammas = np.empty((*indices.shape, paths[0].beams.shape[1])), np.empty((2, *indices.shape))
+    """For the paths indices[pose, beam] of these poses: their records, and their gammas with errors."""
+    beams, gammas = np.empty(indices.shape, paths[0].beams.dtype), np.empty((2, *indices.shape))
     for index in np.unique(indices):
         path, (pose, beam) = paths[index], np.nonzero(indices == index)
         places = path.rows.searchsorted(rows[pose])
-        beams[pose, beam] = path.beams[places]
-        held = path.beams[places, EDGES] != OTHER_EDGES
+        beams[pose, beam] = path.beams.take(places)
+        held = path.beams["edges"][places] != OTHER_EDGES
         gammas[:, pose, beam] = path.gamma[places], np.where(held, path.error[places], 0.0)
     return beams, gammas

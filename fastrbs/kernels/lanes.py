@@ -7,11 +7,16 @@ fits the vector to the machine: two registers with AVX2, one with AVX-512 and fo
 import operator
 from typing import Any
 
+import numpy as np
+import pyfftw
 from llvmlite import ir  # type: ignore[import-untyped]
 from numba import types
 from numba.core import cgutils
 from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, models, overload, register_model
+
+from fastrbs.arrays import Array
+from fastrbs.kernels.runtime.jit import lean_helper
 
 LANES = 8
 MANY_REGISTERS = "+avx512f" in get_host_cpu_features()  # AVX-512 holds 32 such vectors, but AVX2 and NEON only 8
@@ -32,6 +37,11 @@ _LANES = _Lanes("Lanes")
 class _Model(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
         super().__init__(manager, kind, _VECTOR)
+
+
+def aligned(*shape: int) -> Array:
+    """Complex zeros in single precision, whose vectors do not straddle cache lines."""
+    return pyfftw.zeros_aligned(shape, np.complex64, n=64)
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -90,6 +100,42 @@ def spread(typing: Any, number: Any) -> Any:
         return _shuffled(builder, first, [0] * _FLOATS)
 
     return _LANES(types.float32), generate
+
+
+@intrinsic
+def repeated(typing: Any, number: Any) -> Any:
+    """A complex number in every lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pair = ir.Constant(_VECTOR, None)
+        for part in (0, 1):
+            pair = builder.insert_element(pair, builder.extract_value(arguments[0], part), _INDEX(part))
+        return _shuffled(builder, pair, [0, 1] * LANES)
+
+    return _LANES(types.complex64), generate
+
+
+@intrinsic
+def repeated_at(typing: Any, array: Any, index: Any) -> Any:
+    """``repeated(array.flat[index])``, as the one instruction that copies eight bytes from memory to every lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = builder.bitcast(_address(context, builder, signature, arguments), ir.DoubleType().as_pointer())
+        doubles = ir.Constant(ir.VectorType(ir.DoubleType(), LANES), None)
+        first = builder.insert_element(doubles, builder.load(address, align=4), _INDEX(0))
+        return builder.bitcast(_shuffled(builder, first, [0] * LANES), _VECTOR)
+
+    return _LANES(array, types.intp), generate
+
+
+@intrinsic
+def real_parts(typing: Any, lanes: Any) -> Any:
+    """Each number's real part, in both of its parts."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _shuffled(builder, arguments[0], [index & ~1 for index in range(_FLOATS)])
+
+    return _LANES(_LANES), generate
 
 
 @intrinsic
@@ -165,6 +211,19 @@ def total(typing: Any, lanes: Any) -> Any:
         return number._getvalue()
 
     return types.complex64(_LANES), generate
+
+
+@lean_helper
+def times(one: Any, other: Any) -> Any:
+    """The complex product."""
+    return one * real_parts(other) + times_i(one) * real_parts(swapped(other))
+
+
+@lean_helper
+def sum_of(lanes: Any) -> float:
+    """The sum of all the real and imaginary parts."""
+    both = total(lanes)
+    return float(both.real + both.imag)
 
 
 def _define(symbol: Any, instruction: str) -> None:

@@ -18,7 +18,7 @@ from fastrbs.laser.exposure import Face, lit_faces
 from fastrbs.laser.irradiance import Map, at_distance, on_faces, on_plane, peak_irradiance, summed, unlit
 from fastrbs.laser.light import Light
 from fastrbs.laser.power_balance import Account
-from fastrbs.laser.steady_state import PathLight, clean_accuracy, find_steady_states
+from fastrbs.laser.steady_state import PathLight, SteadyState, clean_accuracy, find_steady_states
 from fastrbs.optics.geometry.targets import FAR, NEAR
 from fastrbs.power.assumptions import warn_of_defaults
 from fastrbs.power.exposure_limits import exposure_limit
@@ -265,31 +265,35 @@ def find_beams(
     for message, category in notices:
         warn(message, category)
     beams = []
-    for state, settings, reflectivity in zip(states, checked, reflectivities, strict=True):
-        delivery = deliver(state.output_power, settings)
-        warn_if_panel_gains(state.output_power, delivery.charging_power, settings["splitting_factor"])
-        beam = Beam(
-            cavity=state.mode.cavity,
-            pump_power=pump_power,
-            output_reflectivity=reflectivity,
-            output_power=state.output_power,
-            error=state.error,
-            circulating_power=state.circulating_power,
-            charging_power=float(delivery.charging_power),
-            rate=float(delivery.rate),
-            threshold=state.threshold,
-            extracted_power=state.extracted_power,
-            account=state.account,
-            converged=state.converged,
-            round_trips=state.round_trips,
-            gamma=state.gamma,
-            path=state.path,
-            mount=state.mount,
-            reason=state.reason,
-            paths={name: power for name, (power, _) in state.paths.items()},
-            path_errors={name: error for name, (_, error) in state.paths.items()},
-            _lights=state.lights,
-            _other_lights=(*state.other_mounts, *(light for one in states if one is not state for light in one.lights)),
-        )
-        beams.append(beam)
+    for state, settings in zip(states, checked, strict=True):
+        beams.append(beam_of(state, settings, [light for one in states if one is not state for light in one.lights]))
+        warn_if_panel_gains(state.output_power, beams[-1].charging_power, settings["splitting_factor"])
     return beams
+
+
+def beam_of(state: SteadyState, settings: Mapping[str, Any], other_receivers: Sequence[PathLight] = ()) -> Beam:
+    """The public result of a steady state, under all the checked settings of the power budget."""
+    delivery = deliver(state.output_power, settings)
+    return Beam(
+        cavity=state.mode.cavity,
+        pump_power=float(settings["pump_power"]),
+        output_reflectivity=float(settings["output_reflectivity"]),
+        output_power=state.output_power,
+        error=state.error,
+        circulating_power=state.circulating_power,
+        charging_power=float(delivery.charging_power),
+        rate=float(delivery.rate),
+        threshold=state.threshold,
+        extracted_power=state.extracted_power,
+        account=state.account,
+        converged=state.converged,
+        round_trips=state.round_trips,
+        gamma=state.gamma,
+        path=state.path,
+        mount=state.mount,
+        reason=state.reason,
+        paths={name: power for name, (power, _) in state.paths.items()},
+        path_errors={name: error for name, (_, error) in state.paths.items()},
+        _lights=state.lights,
+        _other_lights=(*state.other_mounts, *other_receivers),
+    )

@@ -28,16 +28,24 @@ THICK_CRYSTAL = (
 
 
 def unshared_part(lasers: Sequence[Laser]) -> float:
-    """The share of the gain that one sheet may give to the wrong beam, because the beams part in a thick crystal.
-
-    Beams whose slopes inside it differ by Δ are on average Δ L / 4 apart. Two discs of radius r that are d apart each
-    have the share 2d / πr to themselves, and both shares count.
-    """
+    """The ``unshared_share`` of these beams."""
     gain = lasers[0].gain
     crossings = [crossing_of(crystal_of(gain), *laser.medium.sines) for laser in lasers]
-    walks = [complex(*crossing.front) - complex(*crossing.back) for crossing in crossings]
-    apart = max(abs(walk - walks[0]) for walk in walks) / 4
-    return min(4 * apart / (math.pi * min(gain.radius, gain.pump_radius or math.inf)), 1.0)
+    walks = np.array([complex(*crossing.front) - complex(*crossing.back) for crossing in crossings])
+    return float(unshared_share(walks, min(gain.radius, gain.pump_radius or math.inf)))
+
+
+def unshared_share(walks: Array, radius: Array | float) -> Array:
+    """The share of the gain that one sheet may give to the wrong beam, because the beams part in a thick crystal.
+
+    walks: [..., beam], each beam's way from the back face to the front face, as x + iy in metres.
+    radius: of the pumped region.
+
+    Beams whose walks differ by Δ are on average Δ / 4 apart. Two discs of radius r that are d apart each have the share
+    2d / πr to themselves, and both shares count.
+    """
+    apart = abs(walks - walks[..., :1]).max(axis=-1) / 4
+    return np.asarray(np.minimum(4 * apart / (math.pi * radius), 1.0))
 
 
 def _outline(placed: PlacedMedium, lattice: Lattice) -> Array:

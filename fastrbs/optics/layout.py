@@ -87,7 +87,6 @@ def lay_out(
     whole: bool = False,
     accuracy: float = DEFAULT_ACCURACY,
     lossless: bool = False,
-    longer: float = 1.0,
     beam_radii: float | None = None,
 ) -> Layout | Darkness:
     """The layout, or why no light can make a round trip.
@@ -95,12 +94,11 @@ def lay_out(
     whole: keep the light that cannot return, too.
     accuracy: in gamma, for which the receiver's window is made.
     lossless: leave the losses of the retroreflectors' surfaces out of the ends, and give them as ``glass``.
-    longer: the window must also serve crossings that are up to this many times as long.
     beam_radii: how far the wanted modes of a resonator with gain reach; by default they are those that can lase.
     """
     if isinstance(cavity, Resonator):
         return _lay_out_resonator(cavity, whole, beam_radii)
-    return _lay_out_link(cavity, whole, accuracy, lossless, longer)
+    return _lay_out_link(cavity, whole, accuracy, lossless)
 
 
 def _lay_out_resonator(resonator: Resonator, whole: bool, beam_radii: float | None) -> Layout:
@@ -121,7 +119,7 @@ def _lay_out_resonator(resonator: Resonator, whole: bool, beam_radii: float | No
     return Layout(resonator.wavelength, (near, far), span=resonator.length * np.array(FORWARD), length=resonator.length)
 
 
-def _lay_out_link(link: Link, whole: bool, accuracy: float, lossless: bool, longer: float) -> Layout | Darkness:
+def _lay_out_link(link: Link, whole: bool, accuracy: float, lossless: bool) -> Layout | Darkness:
     path, ray, axes = chief_ray_of(link)
     if (verdict := ray_verdict(path, ray)) != CLEAR:
         return darkness_of(verdict, path, ray)
@@ -133,7 +131,7 @@ def _lay_out_link(link: Link, whole: bool, accuracy: float, lossless: bool, long
     beam = np.array(ray.direction)
     (sent_x, sent_y, _), (seen_x, seen_y, _) = ray.direction, (beam @ turn).tolist()
     carriers, mirrored = ((-sent_x, -sent_y), (seen_x, seen_y)), None if link.reflector is None else own_axes
-    ends = LinkEnds(link, carriers, mirrored, ray.length, accuracy, lossless, longer)
+    ends = LinkEnds(link, carriers, mirrored, ray.length, accuracy, lossless)
     if ends.turned:
         turn = turn @ _turn_towards(beam @ turn)
 

@@ -105,7 +105,7 @@ class ThinLensModel:
         self.field_of_view = min(eye.radius / eye.focal_length, 1.0)
         # A defocus δ makes it a mirror of radius f² / δ at the pupil, which is a lens of f² / δ on a plane mirror.
         self.to_mirror = thin_lens(eye.defocus / eye.focal_length**2)
-        self.transmissions, self.turns_to_beam = (eye.transmission, eye.transmission**2), False
+        self.transmissions, self.turns_to_beam = transmissions_of(eye), False
 
     def view_within(self, radius: float) -> float:
         return self.field_of_view
@@ -152,3 +152,11 @@ def model_of(retroreflector: AnyRetroreflector, transmitter: bool = False) -> Re
     if isinstance(retroreflector, CatsEye):
         return ThinLensModel(retroreflector)
     return TracedModel(retroreflector, transmitter)
+
+
+def transmissions_of(retroreflector: AnyRetroreflector) -> Pair:
+    """The shares of the power that its surfaces leave on the way to the mirror, and in a whole reflection."""
+    if isinstance(retroreflector, CatsEye):
+        return retroreflector.transmission, retroreflector.transmission**2
+    one_way = math.prod(surface.transmission for surface in retroreflector.surfaces[:-1])
+    return one_way, one_way**2 * retroreflector.surfaces[-1].transmission

@@ -13,7 +13,8 @@ from fastrbs.cavity.stability import stability
 from fastrbs.errors import ConvergenceWarning, warn
 from fastrbs.optics.geometry.trains import trains_of
 from fastrbs.progress import progress_bar
-from fastrbs.scene.link import Link, path_length
+from fastrbs.scene.link import Cavity, Link, path_length
+from fastrbs.scene.link_only import require_link
 from fastrbs.scene.parts import CatsEye
 from fastrbs.scene.pose import Pose
 from fastrbs.searches.judge import BudgetSpent, Design, Judge, evolve, most_evaluations, scan_and_refine
@@ -44,7 +45,7 @@ class Optimum:
 
     parameter: Any
     value: Any
-    pose: Pose
+    pose: Pose | None
     gamma: float
     output_power: float
     charging_power: float
@@ -73,7 +74,7 @@ class Optimum:
 
 
 def optimize(
-    link: Link,
+    link: Cavity,
     parameter: str | Mapping[str, Pair | None],
     *,
     objective: str = "charging_power",
@@ -132,6 +133,8 @@ def optimize(
     if getattr(worst, objective) <= 0 and judge.evaluations == max_evaluations:
         raise ValueError(f"none of the first {max_evaluations} designs gives any {objective}; raise max_evaluations")
     if getattr(worst, objective) <= 0:
+        if worst.pose is None:
+            raise ValueError(f"no {ranges} gives any {objective}; raise pump_power")
         raise ValueError(
             f"no {ranges} gives any {objective} with the receiver at {worst.pose}; "
             "raise pump_power, or choose poses inside the field of view"
@@ -186,7 +189,7 @@ def values_to_scan(search: Search, name: str, bounds: Any) -> Array:
     if not name.endswith(("defocus", "mirror_distance")):
         raise ValueError(f"bounds are needed for {name}; give them as (low, high)")
     sides = [side for side in SIDES if name.startswith(side)] or SIDES
-    farthest = max(search.links, key=path_length)
+    farthest = require_link(max(search.links, key=path_length))
     defocus = np.unique(np.concatenate([_useful_defocus(farthest, side) for side in sides]))
     if name.endswith("defocus"):
         return defocus

@@ -8,7 +8,7 @@ from fastrbs.cavity.room import Room
 from fastrbs.errors import FastrbsWarning, warn
 from fastrbs.power.power_budget import deliver
 from fastrbs.power.settings import MATCHED
-from fastrbs.scene.link import Link
+from fastrbs.scene.link import Cavity
 from fastrbs.scene.pose import Pose
 from fastrbs.searches.search import UNPUMPED, Search, clean_targets, last_working, surplus
 
@@ -18,7 +18,7 @@ _WASTEFUL = 10  # a load that needs this many times the light of a matched one i
 
 
 def required_pump(
-    link: Link,
+    link: Cavity,
     *,
     charging_power: float = 0.0,
     rate: float = 0.0,

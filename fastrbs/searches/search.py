@@ -13,8 +13,7 @@ from fastrbs.cavity.solver import Notice
 from fastrbs.errors import warn
 from fastrbs.power.power_budget import POWER_DEFAULTS, warn_if_panel_gains
 from fastrbs.power.settings import LASER_SETTINGS, MATCHED, check_setting
-from fastrbs.scene.link import Link, path_length
-from fastrbs.scene.link_only import require_link
+from fastrbs.scene.link import Cavity, Link, Resonator, path_length
 from fastrbs.scene.pose import Pose
 from fastrbs.sweeps.lasers import Case, Solution, Values, pose_problem
 from fastrbs.sweeps.parameters import POLAR, check_name, clean_values, value_of, with_values
@@ -30,7 +29,7 @@ UNPUMPED = {"pump_power": 0.0}
 class Outcome(NamedTuple):
     """A link's results at one pose, in watts and bit/s/Hz, and the warnings that they call for."""
 
-    pose: Pose
+    pose: Pose | None
     gamma: float
     threshold: float
     output_power: float
@@ -50,9 +49,9 @@ class Search:
     """
 
     def __init__(
-        self, link: Link, varied: Collection[str], poses: Sequence[Pose] | None, room: Room | None, settings: Values
+        self, link: Cavity, varied: Collection[str], poses: Sequence[Pose] | None, room: Room | None, settings: Values
     ) -> None:
-        self.problem, fixed = pose_problem(require_link(link), room, settings)
+        self.problem, fixed = pose_problem(link, room, settings)
         names = [*varied, *fixed]
         for name in names:
             check_name(link, name)
@@ -61,7 +60,7 @@ class Search:
         if "load_resistance" in varied and self._fixed.get("load_resistance") == MATCHED:
             raise ValueError(f"load_resistance cannot be both varied and {MATCHED!r}; leave one of the two out")
         self.link = with_values(link, self._fixed)
-        self._base, self._poses = link, [link.pose] if poses is None else _clean_poses(poses)
+        self._base, self._poses = link, [None] if poses is None else _clean_poses(link, poses)
         self.links = [with_values(link, self._fixed, pose) for pose in self._poses]
         self._names = names
         self._solutions: dict[Case, Solution | ValueError] = {}
@@ -70,7 +69,7 @@ class Search:
         """A parameter's value before the search moves it."""
         return self._fixed[name] if name in self._fixed else value_of(self.link, name)
 
-    def link_at(self, values: Values, pose: int) -> Link:
+    def link_at(self, values: Values, pose: int) -> Cavity:
         """The link with these values, at one of the poses."""
         if values.keys() & POLAR:  # a position alone has lost a fixed azimuth if it is on the axis
             return with_values(self._base, {**self._fixed, **values}, self._poses[pose])
@@ -99,7 +98,7 @@ class Search:
         link = self.link_at(values, pose)
         results = {**found, **self.problem.laser.budget(link, found, self.settings(values))}
         numbers = {name: float(results[name]) for name in _RESULTS}
-        return Outcome(pose=link.pose, notices=notices, **numbers)
+        return Outcome(pose=link.pose if isinstance(link, Link) else None, notices=notices, **numbers)
 
     def outcomes(self, values: Values) -> list[Outcome]:
         """The results at every pose."""
@@ -153,7 +152,9 @@ def _clean_setting(name: str, value: Any) -> Any:
     return exactly(checked) if checks.is_meant(value) else float(checked)
 
 
-def _clean_poses(poses: Sequence[Pose]) -> list[Pose]:
+def _clean_poses(link: Cavity, poses: Sequence[Pose]) -> Sequence[Pose | None]:
+    if isinstance(link, Resonator):
+        raise ValueError("poses are for a Link, and a Resonator has none; leave them out")
     clean = [checks.instance("poses", pose, Pose) for pose in checks.sequence("poses", poses)]
     if not clean:
         raise ValueError("poses is empty; give at least one Pose, or leave it out")

@@ -14,7 +14,7 @@ from fastrbs.cavity.stability import stability
 from fastrbs.geometry.chief_ray import ChiefRay, PathGeometry
 from fastrbs.geometry.shadows import beam_frame, closest_approach, legs_of
 from fastrbs.geometry.vectors import FORWARD, in_frame, reflected
-from fastrbs.optics.geometry.chief_ray import chief_ray_of
+from fastrbs.optics.geometry.chief_ray import chief_ray_of, usual_views
 from fastrbs.optics.geometry.steering import standing_reflector
 from fastrbs.optics.geometry.trains import trains_of
 from fastrbs.optics.retroreflectors import model_of
@@ -82,7 +82,7 @@ def sightline(link: Link) -> Sightline:
     normal = in_frame(ray.normal, beam_frame(path.normal)) if path.steering else FORWARD
     return Sightline(
         directions=np.array([ray.direction, reflected(ray.direction, ray.normal) @ axes, normal]),
-        views=np.array([path.near.largest_sine, path.far.largest_sine, math.sin(path.steering) or 1.0]),
+        views=np.array([*usual_views(link), math.sin(path.steering) or 1.0]),
         g=np.array([stable.g1, stable.g2]),
         length=length,
         beam_radius=max(train.stops[-1].radius if train.stops else model.aperture_radius for train, model in ends),

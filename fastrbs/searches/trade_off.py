@@ -1,17 +1,16 @@
 """``trade_off``: how the charging power and the rate trade against each other."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fastrbs.cavity.room import Room
-from fastrbs.scene.link import Link
+from fastrbs.scene.link import Cavity
 from fastrbs.scene.pose import Pose
 from fastrbs.searches.search import Search
-from fastrbs.sweeps.parameters import PARAMETERS, POSE, within
+from fastrbs.sweeps.parameters import PARAMETERS, POSE, with_values, within
 from fastrbs.sweeps.sweep import sweep
 
 if TYPE_CHECKING:
@@ -21,7 +20,7 @@ _SWEEP_ONLY = ("executor", "store", "progress")
 
 
 def trade_off(
-    link: Link,
+    link: Cavity,
     splitting_factor: ArrayLike | None = None,
     *,
     poses: Sequence[Pose] | None = None,
@@ -42,6 +41,6 @@ def trade_off(
     if poses is not None:
         searched = {name: value for name, value in settings.items() if name not in _SWEEP_ONLY}
         worst = Search(link, [], poses, room, searched).worst({})
-        link = replace(link, pose=worst.pose)
+        link = with_values(link, {}, worst.pose)
         settings = {name: value for name, value in settings.items() if name not in within(PARAMETERS, POSE)}
     return sweep(link, room=room, splitting_factor=splitting_factor, **settings)

@@ -7,7 +7,7 @@ from typing import Any
 from fastrbs import checks
 from fastrbs.cavity.room import Room
 from fastrbs.errors import LimitError
-from fastrbs.scene.link import Link
+from fastrbs.scene.link import Cavity
 from fastrbs.scene.pose import Pose
 from fastrbs.searches.search import UNPUMPED, Margin, Search, clean_targets, last_working, surplus
 from fastrbs.searches.stations import stations
@@ -20,7 +20,7 @@ _DIP_WIDTH = 0.01  # of the two steps round a dip, to which its minimum is locat
 
 
 def working_limit(
-    link: Link,
+    link: Cavity,
     parameter: str,
     *,
     charging_power: float = 0.0,

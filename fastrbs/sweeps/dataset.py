@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     import xarray
 
 _CHUNK = 2**14  # cells whose budget is computed at a time, so that its many temporaries stay in the cache
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3  # the newest; a study is written in the first version that holds its variables
 
 
 def cell_columns(study: Study, answers: Answers) -> tuple[dict[str, Array], dict[str, Sequence[str]]]:
@@ -139,7 +139,7 @@ def describe(study: Study) -> dict[str, Any]:
     if study.labels:
         parts["labels"] = {name: _label_digest(label) for name, label in study.labels.items()}
     return {
-        "fastrbs_format_version": FORMAT_VERSION,
+        "fastrbs_format_version": problem.laser.format_version,
         "laser": problem.laser.name,
         **({"laser_revision": study.laser_revision} if problem.laser.name in LASER_REVISIONS else {}),
         "link": to_json(problem.link),

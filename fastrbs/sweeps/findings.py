@@ -35,10 +35,11 @@ VARIABLES = {
     "output_error": Variable(float, "W"),
     "circulating_power": Variable(float, "W"),
     "absorbed_power": Variable(float, "W"),
+    "absorbed_error": Variable(float, "W"),
 }
 TEXTS = tuple(name for name, variable in VARIABLES.items() if variable.kind is str)
 NUMPY_TYPES = {float: "<f8", int: "<i4", bool: "?", str: "<i4"}
-BY_SOLVE, BY_TABLES, BY_GEOMETRY = "solve", "tables", "geometry"  # the values of found_by
+BY_SOLVE, BY_GEOMETRY = "solve", "geometry"  # values of found_by, beside the names of the compiled solvers
 
 
 class Standing(IntEnum):

@@ -37,7 +37,7 @@ def with_angles(answers: Answers, link: Link, room: Room | None, poses: Poses) -
             rows = np.flatnonzero(codes == words.index(text))
             path = path_geometry(link, candidate.mount, candidate.reflector)
             mount = candidate.mount.position, frame_of(candidate.mount.axes)
-            arrays = map(np.ascontiguousarray, (poses.position, poses.axis))
+            arrays = poses.contiguous()[:2]
             angles = run(off_axis_angles, np.empty(len(rows)), rows, *arrays, path, mount, cause.value)
             limit = largest_angle(path, cause)
             distinct, places = _distinct(angle_steps(angles, limit))

@@ -14,7 +14,7 @@ from fastrbs.kernels.runtime.jit import global_compiler_lock
 from fastrbs.power.assumptions import warn_of_a_gaussian_pump, warn_of_defaults
 from fastrbs.power.settings import POWER_UNITS, check_setting, holds_words
 from fastrbs.resources import length_of, require_count, require_memory
-from fastrbs.scene.link import Link
+from fastrbs.scene.link import Cavity, Link, gain_of
 from fastrbs.scene.pose import polar_of, position_from
 from fastrbs.sweeps.findings import Answers, Standing
 from fastrbs.sweeps.lasers import Problem
@@ -23,8 +23,9 @@ from fastrbs.sweeps.parameters import OPTICS, POLAR, check_name, clean_values, m
 from fastrbs.sweeps.stated_units import in_stated_unit
 
 # A model's revision rises when its results are corrected. Since revision 2 of the saturated laser, all paths of a room
-# lase together, and links of low gain or with many modes settle at the right power.
-LASER_REVISIONS = {"saturated": 2}
+# lase together, and links of low gain or with many modes settle at the right power. Since revision 3, bodies in front
+# of the glass, behind a mirror and behind an end get their light.
+LASER_REVISIONS = {"saturated": 3}
 
 # One thread at a time may be in xarray, pandas or Numba's compiler. All use ``warnings.catch_warnings``, and two
 # threads in that at once can leave the process with the wrong filters, or with no warnings at all. The compiler has a
@@ -114,7 +115,7 @@ class Study:
         indices = self._first_indices(solves)
         values = self._values(names, indices)
         polar = {name: values.pop(name) for name in POLAR if name in values}
-        if polar:
+        if polar and isinstance(self.problem.link, Link):
             of_the_mount = [name for name in self.parameters if name.startswith("mount_")]
             values |= _places(self.problem.link, polar, self._values(of_the_mount, indices), len(solves))
         return values
@@ -228,16 +229,16 @@ def checked_parameters(problem: Problem, log: Log | None, keywords: Mapping[str,
 
 def warn_of_assumptions(problem: Problem, names: Collection[str], wavelength: Any, results: Collection[str]) -> None:
     """Warn of what the link itself assumes, if that decides the ``results``. ``names`` are the parameters given."""
-    warn_of_defaults(wavelength, problem.link.gain, names, results)
+    warn_of_defaults(wavelength, gain_of(problem.link), names, results)
     ignored = problem.laser.ignored.keys() - names if set(results) - {"gamma"} else set()
     if "pump_radius" in ignored:
-        warn_of_a_gaussian_pump(problem.link.gain)
-    if "overlap_efficiency" in ignored and problem.link.gain.overlap_efficiency != 1:
+        warn_of_a_gaussian_pump(gain_of(problem.link))
+    if "overlap_efficiency" in ignored and gain_of(problem.link).overlap_efficiency != 1:
         why = problem.laser.ignored["overlap_efficiency"]
         warn(f"the gain medium's overlap_efficiency has no effect: {why}", FastrbsWarning)
 
 
-def _columns(link: Link, log: Log) -> dict[str, Axis]:
+def _columns(link: Cavity, log: Log) -> dict[str, Axis]:
     columns = {name: _checked(link, name, given, log) for name, given in log.columns.items()}
     shapes = {column.values.shape for column in columns.values()} | {
         label.values.shape for label in log.labels.values()
@@ -247,7 +248,7 @@ def _columns(link: Link, log: Log) -> dict[str, Axis]:
     return columns
 
 
-def _checked(link: Link, name: str, given: Any, log: Log | None = None) -> Axis:
+def _checked(link: Cavity, name: str, given: Any, log: Log | None = None) -> Axis:
     """A keyword's values, or those of a column of the ``log``. In a log, NaN is a row's own fault."""
     if name in POWER_UNITS and log is None and holds_words(given):
         return Axis(None, np.array(check_setting(name, given)))  # the matched load
@@ -267,7 +268,7 @@ def _checked(link: Link, name: str, given: Any, log: Log | None = None) -> Axis:
     return Axis(POINT if log is not None else name if values.ndim else None, values, meant, insisted)
 
 
-def _check_axis(link: Link, name: str, values: Array) -> None:
+def _check_axis(link: Cavity, name: str, values: Array) -> None:
     """Refuse values that the power budget cannot take. Bad optical values fail point by point instead."""
     if name in POWER_UNITS:
         check_setting(name, values)
@@ -280,7 +281,7 @@ def _check_axis(link: Link, name: str, values: Array) -> None:
         _refuse_wrong_units(link, name, values)
 
 
-def _refuse_wrong_units(link: Link, name: str, values: Array) -> None:
+def _refuse_wrong_units(link: Cavity, name: str, values: Array) -> None:
     """Millimetres given as metres show in the median magnitude of an axis."""
     middle = len(values) // 2
     typical = values[np.abs(values).argpartition(middle)[middle]]

@@ -9,11 +9,13 @@ from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from fastrbs.arrays import Array
+from fastrbs.batch.forecast import TIMED_SOLVES, is_mostly_slow, warn_of_long_wait, why_slow
 from fastrbs.cavity.room import Room
 from fastrbs.progress import progress_bar
-from fastrbs.scene.link import Link
-from fastrbs.scene.link_only import require_link
+from fastrbs.scene.link import Cavity
 from fastrbs.sweeps.dataset import result_of
 from fastrbs.sweeps.findings import BY_SOLVE, Answers, Findings, answers_of
 from fastrbs.sweeps.lasers import Problem, pose_problem
@@ -31,7 +33,7 @@ if TYPE_CHECKING:
 
 
 def sweep(
-    link: Link,
+    link: Cavity,
     points: "Points | None" = None,
     *,
     room: Room | None = None,
@@ -42,9 +44,10 @@ def sweep(
 ) -> "xarray.Dataset":
     """Solve the link over a grid, such as ``sweep(link, x=xs, tilt_x=tilts, pump_power=150)``.
 
+    link: a ``Link``, or a ``Resonator`` with a gain medium.
     settings: parameters of the link or its power budget, in SI units and radians or as quantities; they are listed
         below. A list becomes a dimension and a number is held fixed. The arguments of ``solve`` may be given too.
-        Many poses are looked up in planned tables, unless method, solver, tol, samples or hops is given.
+        Many points are found together by compiled code, unless method, solver, tol, samples or hops is given.
     laser: "formula", the paper's, whose watts assume that the beam fills the gain medium; or "saturated", for the
         watts of ``lase``. Then ``accuracy`` is that of ``lase``, and the best path is the one of most output.
     points: scattered points or a log, as a list of Poses or dicts, a dict of columns, a pandas DataFrame or an xarray
@@ -57,13 +60,13 @@ def sweep(
 
     The Dataset holds gamma, error, converged, round_trips, output_power, charging_power, rate, threshold, path, mount,
     found_by, failed, doubtful and reason, which says why a point is dark, powerless, failed or doubtful. The
-    saturated laser adds output_error, circulating_power and absorbed_power. A point that fails is NaN, and the rest go
-    on; one warning tells of all failed or doubtful points.
+    saturated laser adds output_error, circulating_power, absorbed_power and absorbed_error. A point that fails is NaN,
+    and the rest go on; one warning tells of all failed or doubtful points.
 
     The receiver is placed either by x, y and z, or by distance, field_angle and azimuth, which are measured from the
     link's mount: from its position, from its aim, and from its x axis towards its y axis. The parameters are:
     """
-    problem, keywords = pose_problem(require_link(link), room, settings)
+    problem, keywords = pose_problem(link, room, settings)
     check_executor(executor)
     study = Study(problem, points, keywords)
     warn_of_unit_slips(study)
@@ -81,12 +84,40 @@ def sweep(
                     kept.add(solves, answers)
                 bar.update(len(solves))
 
-            look_up(study, study.unsolved(findings.answers), record, executor)
+            forecast = _Forecast(study, len(study.unsolved(findings.answers)), record, executor)
+            look_up(study, study.unsolved(findings.answers), record, forecast.leave, executor)
+            forecast.finish(study.unsolved(findings.answers))
             run(Work(study.unsolved(findings.answers), partial(_task, study), record), executor)
     return result_of(study, findings.answers)
 
 
 sweep.__doc__ = sweep.__doc__ and f"{inspect.cleandoc(sweep.__doc__)}\n\n{list_of_names()}"
+
+
+class _Forecast:
+    """Warns once, as soon as it is clear that most of the ``total`` solves are left to the full solver."""
+
+    def __init__(self, study: Study, total: int, record: Callable[[Array, Answers], None], executor: Any) -> None:
+        self._study, self._total, self._record = study, total, record
+        self._tried = self._left = 0
+        self._is_due = executor is None and not study.problem.laser.in_full  # an executor's speed is not known
+
+    def leave(self, tried: Array, left: Array) -> None:
+        self._tried, self._left = self._tried + len(tried), self._left + len(left)
+        self._check(left, self._left, self._tried)
+
+    def finish(self, left: Array) -> None:
+        self._check(left, len(left), self._total)
+
+    def _check(self, solves: Array, left: int, tried: int) -> None:
+        if not (self._is_due and len(solves) and is_mostly_slow(left, tried, self._total)):
+            return
+        self._is_due, problem = False, self._study.problem
+        sample = np.unique(solves[np.linspace(0, len(solves) - 1, TIMED_SOLVES).astype(int)])
+        answers, seconds = _task(self._study, sample)()
+        self._record(sample, answers)
+        reason = why_slow(problem.link, self._tried > 0, problem.laser.roughness or None)
+        warn_of_long_wait(left / tried, self._total, seconds, reason)
 
 
 def _opened(

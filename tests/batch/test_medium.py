@@ -4,9 +4,11 @@ import numba
 import numpy as np
 import pytest
 
-from fastrbs.batch.tables import medium
+from fastrbs.batch.medium import empty_medium, saturate, update_mean
 from fastrbs.batch.tables.polar import mask_weights, polar_grid, spoke_angles
-from fastrbs.batch.tables.trip import aligned
+from fastrbs.batch.tables.spokes import amplify, to_harmonics
+from fastrbs.kernels.lanes import aligned
+from fastrbs.kernels.references import Packed
 from tests.support import noise
 
 RINGS, SPOKES = 8, 4
@@ -15,16 +17,16 @@ ANGLES = np.outer([1, -1], spoke_angles(SPOKES))  # [side, spoke]
 
 
 @numba.njit
-def one_pass(parts, harmonics, waves, weights, maps, mean, coherence):
-    medium.amplify(parts, harmonics, waves, weights, maps, mean, 1.0)
-    medium.to_harmonics(harmonics, parts, waves)
-    medium.remember(maps, coherence, 0.0, 1.0)
+def one_pass(parts, harmonics, waves, weights, medium, mean):
+    amplify(parts, harmonics, waves, weights, medium, mean, 1.0)
+    to_harmonics(harmonics, parts, waves)
+    update_mean(medium, 0.0, 1.0)
 
 
 @numba.njit
-def saturated(maps, returning, scale, transmission):
+def saturated(medium, power, transmission):
     for _ in range(40):
-        found = medium.saturate(maps, returning, scale, transmission)
+        found = saturate(medium, power, transmission)
     return found
 
 
@@ -37,11 +39,11 @@ def waves_at(angles):
 @pytest.mark.parametrize("blocks", [1, 2])
 def test_a_pass_is_the_sum_over_the_grid(blocks):
     field, weights = noise((2, 2 * SPOKES, RINGS), np.complex64), noise((SPOKES, RINGS), np.complex64, seed=1)
-    factor, maps = np.random.default_rng(0).uniform(1, 2, (2, SPOKES, RINGS)), medium.empty_maps(GRID)
-    maps[medium.FACTOR] = factor * (1 + 1j)
+    factor, medium = np.random.default_rng(0).uniform(1, 2, (2, SPOKES, RINGS)), empty_medium(GRID.points)
+    medium.factor[:], medium.layout["coherence"] = factor.ravel() * (1 + 1j), 2 - blocks
     harmonics = np.array([field[:, block::blocks] for block in range(blocks)])
     parts, split = aligned(4, SPOKES, RINGS), np.complex64([weights.real, weights.imag]) * (1 + 1j)
-    one_pass(parts, harmonics, GRID.waves, split, maps, 1.3, 2.0 - blocks)
+    one_pass(parts, harmonics, GRID.waves, split, Packed(medium), 1.3)
 
     here, opposite = (np.einsum("pmr,pmas->asr", field, waves_at(ANGLES + turn)) for turn in (0, np.pi))
     reflected = weights * (factor - 1.3) * np.array([opposite, here])  # as it leaves x, and as it leaves -x
@@ -51,28 +53,28 @@ def test_a_pass_is_the_sum_over_the_grid(blocks):
     intensity = abs(np.array([here, opposite])) ** 2
     if blocks == 2:  # even and odd fields differ in frequency
         intensity[:] = intensity.mean(axis=0)
-    assert maps[medium.MEAN] == pytest.approx(intensity[0] + 1j * intensity[1], rel=1e-5)
+    assert medium.mean.reshape(factor.shape) == pytest.approx(intensity[0] + 1j * intensity[1], rel=1e-5)
 
 
 @pytest.mark.parametrize("small_signal", [1e-4, 1.0, 9.0])
 def test_the_gain_solves_rigrods_relation(small_signal):
-    generator, maps, transmission = np.random.default_rng(0), medium.empty_maps(GRID), 0.9
-    intensity, pump, others = generator.random((3, 2, 2, SPOKES, RINGS)) + 0.01
+    generator, medium, transmission = np.random.default_rng(0), empty_medium(GRID.points), 0.9
+    intensity, pump, others = generator.random((3, 2, 2 * SPOKES * RINGS)) + 0.01
     for plane, values in (
-        (medium.MEAN, intensity),
-        (medium.SMALL_SIGNAL, small_signal * pump),
-        (medium.OTHERS, others),
+        (medium.mean, intensity),
+        (medium.small_signal, small_signal * pump),
+        (medium.others, others),
     ):
-        maps[plane] = values[0] + 1j * values[1]
-    returning = np.complex64(np.ones((2, SPOKES, RINGS)) * (1 + 1j) * np.array([1, 0.8])[:, None, None])
-    mean, _, stiffness = saturated(maps, returning, 2.0, transmission)
+        plane[:] = values[0] + 1j * values[1]
+    medium.weights[:], medium.seen[:], medium.layout["obliquity"] = 1 + 1j, 0.8 + 0.8j, 0.5
+    _, saturation = saturated(Packed(medium), 4.0, transmission)
 
-    excess = np.array([maps[medium.EXCESS].real, maps[medium.EXCESS].imag], float)
+    mean, excess = medium.layout[0]["mean_factor"], np.array([medium.excess.real, medium.excess.imag], float)
     load = 2 * np.sqrt(transmission) * (intensity + 0.8 * transmission * ((1 + excess) * intensity)[::-1]) + others
     assert np.log1p(excess) + excess * load == pytest.approx(small_signal * pump, rel=1e-5)
     factor = transmission * np.sqrt((1 + excess).prod(axis=0))
     assert mean == pytest.approx((factor * intensity).sum() / intensity.sum(), rel=1e-5)
-    assert 0 < stiffness < 2
+    assert 0 < saturation < 2
 
 
 def test_a_masks_weights_integrate_a_smooth_intensity_over_a_half_plane():

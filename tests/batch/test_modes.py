@@ -5,10 +5,11 @@ import numpy as np
 import pytest
 from scipy.interpolate import BSpline, make_interp_spline
 
-from fastrbs.batch.modes import ERROR, GAMMA, TRIPS, empty_krylov, find_gammas
+from fastrbs.batch.records import BEAM
+from fastrbs.batch.tables.lookup import gammas_in
 from fastrbs.batch.tables.radial import fold_halves, join_halves, polar_functions
 from fastrbs.batch.tables.splines import cubic_fit, interpolation, middles
-from fastrbs.batch.tables.trip import CrossingTable, EndTable, Tables, empty_trip
+from fastrbs.batch.tables.trip import CrossingTable, EndTable, Tables
 from fastrbs.kernels.algebra import multiply_in_turn, multiply_together
 from fastrbs.kernels.lanes import LANES
 from tests.support import noise
@@ -63,9 +64,10 @@ def dense_gamma(near, far, crossing, pose):
 
 def solved(tables, count):
     *numbers, azimuth = np.random.default_rng(1).random((4, count))
-    poses, found = np.column_stack([*numbers, np.cos(7 * azimuth), np.sin(7 * azimuth)]), np.empty((count, 3))
-    find_gammas(0, count, found, poses, tables, empty_trip(tables), empty_krylov(tables), 1e-5)
-    return poses, found
+    poses, beams = np.column_stack([*numbers, np.cos(7 * azimuth), np.sin(7 * azimuth)]), np.zeros(count, BEAM)
+    for name, column in zip(BEAM.names, poses.T, strict=False):
+        beams[name] = column
+    return poses, gammas_in(tables, beams, accuracy=2e-5)
 
 
 @pytest.mark.parametrize("fading", [0.5, 0.95])
@@ -74,21 +76,21 @@ def test_gamma_is_the_largest_eigenvalue_of_the_round_trip(fading):
     poses, found = solved(tables_of(*cavity), 60)
     expected = np.array([dense_gamma(*cavity, pose) for pose in poses])
     assert 0.01 < expected.max() < 1
-    assert abs(found[:, GAMMA] - expected).max() < 1e-5
-    assert found[:, ERROR].max() < 1e-4
+    assert abs(found["gamma"] - expected).max() < 1e-5
+    assert found["error"].max() < 1e-4
 
 
 def test_the_error_is_the_first_order_effect_of_the_misfits():
     near, far, crossing = random_cavity(0.7)
     near, far = (np.repeat(end[:, :1], SPLINES, axis=1) for end in (near, far))
     _, found = solved(tables_of(near, far, crossing, misfit=0.01), 10)
-    assert found[:, ERROR] == pytest.approx(0.01 * 2**0.5 * found[:, GAMMA], abs=2e-5)
+    assert found["error"] == pytest.approx(0.01 * 2**0.5 * found["gamma"], abs=2e-5)
 
 
 def test_an_end_that_returns_nothing_gives_zero_at_once():
     near, far, crossing = random_cavity(0.7)
     _, found = solved(tables_of(0 * near, far, crossing), 3)
-    assert found[:, [GAMMA, ERROR, TRIPS]].tolist() == [[0, 0, BLOCKS]] * 3
+    assert found.tolist() == [(0, 0, BLOCKS)] * 3
 
 
 def test_splines_are_scipys_and_their_misfit_is_on_the_safe_side():

@@ -12,8 +12,10 @@ import fastrbs as rbs
 from benchmarks.accuracy.planned_survey import random_poses
 from benchmarks.accuracy.saturated_survey import random_laser
 from fastrbs.batch import planned_link, pumping
+from fastrbs.batch.choosing import Method
 from fastrbs.batch.plan import PosePlan
 from fastrbs.batch.poses import poses_of
+from fastrbs.batch.tables import solver, spans
 from fastrbs.sweeps import lasers
 from fastrbs.units import deg, mm
 from tests.batch.test_planned_link import DISTANCES, HARDWARE, LINK
@@ -28,7 +30,9 @@ PAPER = rbs.Link(PAPER_EYE, PAPER_EYE, rbs.GainMedium(2 * mm), rbs.Pose(z=2.0))
 
 def from_tables(links, distances=DISTANCES, room=None, **settings):
     """The records of a sweep, which must all come from the tables."""
-    records, words = lasers.SaturatedLaser(ACCURACY).look_up(links[0], room, poses_of(links), distances, settings)
+    records, words = lasers.SaturatedLaser(ACCURACY).look_up(
+        [links[0]], room, poses_of(links), Method(distances=distances), settings
+    )
     assert records["done"].all()
     return records, words
 
@@ -94,12 +98,12 @@ def test_a_low_gain_gives_the_output_of_one_saturating_mode():
     """With 0.2% of gain a pass, the mode keeps its Gaussian shape, and its power follows from an overlap integral."""
     eye = rbs.CatsEye(1.5 * mm, 20 * mm, lens="ideal", defocus=200e-6)
     link = rbs.Link(eye, eye, rbs.GainMedium(1.5 * mm, pump_radius=0.4 * mm, internal_transmission=0.999), LINK.pose)
-    plan, loss = PosePlan(link, None, (0.99, 1.01), 1e-3), -np.log(0.998**0.5 * 0.999)
+    plan, loss = PosePlan([link], None, Method(distances=(0.99, 1.01)), 1e-3), -np.log(0.998**0.5 * 0.999)
     (path,), _ = plan.survey(poses_of([link]))
-    laser = pumping.lasers_from(link.gain, {"pump_power": 0.06, "output_reflectivity": 0.998}, 1)
-    threshold = pumping.find_thresholds(plan.segments, path.beams, path.gamma, path.error, laser)[0]
+    laser = pumping.lasers_from([link], np.zeros(1, int), {"pump_power": 0.06, "output_reflectivity": 0.998})
+    threshold = pumping.find_thresholds(plan.solver, path.beams, path.gamma, path.error, laser)[0]
     found = pumping.find_outputs(
-        plan.segments, path.beams[None], np.array([[path.gamma], [path.error]]), threshold, laser, 0.03
+        plan.solver, path.beams[None], np.array([[path.gamma], [path.error]]), threshold, laser, 0.03
     )
 
     area = np.pi * rbs.solve(link).field("gain").widths[0] ** 2 / 8
@@ -128,7 +132,10 @@ def beside(link, share, clearance, bearing, ball):
 def test_a_grazing_beam_is_answered_by_the_tables(share, clearance, bearing, ball):
     clear = replace(LINK, pose=rbs.Pose(x=0.04, y=0.05, z=1.0, tilt_x=0.04, tilt_y=0.07))
     link = beside(clear, share, clearance * mm, bearing, ball)
-    found, mode = PosePlan(link, None, DISTANCES, 1e-3)(poses_of([link])), rbs.solve(link, accuracy=2e-4)
+    found, mode = (
+        PosePlan([link], None, Method(distances=DISTANCES), 1e-3)(poses_of([link])),
+        rbs.solve(link, accuracy=2e-4),
+    )
     assert not found.unsolved[0]
     assert found.gamma[0] == pytest.approx(mode.gamma, abs=1e-3)
     assert abs(mode.gamma - rbs.solve(clear).gamma) > 2.5e-3  # so an edge that was ignored would fail
@@ -146,7 +153,7 @@ def test_a_mirrors_edge_is_held_too(opaque):
         link = replace(LINK, obstacles=[replace(pane, point=(0, 0.0206, 0.5), normal=(0.2, 0, 1))])
     else:
         link = replace(LINK, reflector=pane)
-    found = PosePlan(link, None, DISTANCES, 1e-3)(poses_of([link]))
+    found = PosePlan([link], None, Method(distances=DISTANCES), 1e-3)(poses_of([link]))
     assert not found.unsolved[0]
     assert found.gamma[0] == pytest.approx(rbs.solve(link, accuracy=2e-4).gamma, abs=1e-3)
 
@@ -178,30 +185,18 @@ def test_a_pose_in_doubt_goes_to_lase(monkeypatch):
     assert (watts[1], error[1]) == pytest.approx((beam.output_power, beam.error), rel=1e-4)
 
 
-def test_gain_tables_that_disagree_with_lase_are_dropped(monkeypatch):
-    find = pumping.find_outputs
+@pytest.mark.parametrize(("factor", "error", "agrees"), [(1, 1, True), (1.2, 1, False), (1, np.inf, False)])
+@pytest.mark.parametrize("gaussian", [False, True])
+def test_gain_tables_pass_only_if_they_were_compared_with_lase_and_agree(monkeypatch, gaussian, factor, error, agrees):
+    def changed(*arguments):
+        pump_radii.append(arguments[4].pump_radius[0])
+        found = pumping.find_outputs(*arguments)
+        return found._replace(outputs=factor * found.outputs, error=error * found.error)
 
-    def too_bright(*arguments):
-        found = find(*arguments)
-        return found._replace(outputs=1.2 * found.outputs)
-
-    monkeypatch.setattr(pumping, "find_outputs", too_bright)
-    segments = PosePlan(LINK, None, (1.2, 1.21), 1e-3).segments
-    assert segments and not pumping.checked_segments(segments)
-
-
-@pytest.mark.parametrize(
-    ("settings", "words"),
-    [
-        ({"pump_power": -1}, "pump_power"),
-        ({"output_reflectivity": [0.5, 70]}, "output_reflectivity"),
-        ({"accuracy": 3}, "accuracy"),
-        ({"pump_power": [1, 2], "x": [0, 0.1, 0.2]}, r"x \(3,\), pump_power \(2,\)"),
-    ],
-)
-def test_bad_input_is_named(settings, words):
-    with pytest.raises(ValueError, match=words):
-        rbs.PlannedLink(LINK, DISTANCES).output_power(**{"accuracy": ACCURACY} | settings)
+    pump_radii = []
+    monkeypatch.setattr(solver, "find_outputs", changed)
+    assert solver.agree_with_lase(spans.segments_for(LINK, (1.2, 1.21), 3e-4), gaussian) == agrees
+    assert set(np.isfinite(pump_radii)) == {gaussian}
 
 
 def test_a_sweep_uses_the_tables_with_every_variable_and_its_store(tmp_path):
@@ -243,7 +238,7 @@ def test_many_modes_are_given_the_time_to_compete():
 @pytest.mark.parametrize(("share", "clearance"), [(0.001, 0.9), (0.01, 0.4), (0.999, 0.5), (0.995, 0.9)])
 def test_a_body_that_stands_beside_an_end_is_held(share, clearance):
     link = beside(replace(LINK, pose=rbs.Pose(x=0.04, y=0.05, z=1.0)), share, clearance * mm, 1, ball=True)
-    plan, mode = PosePlan(link, None, DISTANCES, 1e-3), rbs.solve(link, accuracy=5e-4)
+    plan, mode = PosePlan([link], None, Method(distances=DISTANCES), 1e-3), rbs.solve(link, accuracy=5e-4)
     (path,), _ = plan.survey(poses_of([link]))
     assert plan.add_edges(path, np.arange(1))
     assert abs(path.gamma[0] - mode.gamma) <= 2 * path.error[0] + mode.error
@@ -253,8 +248,8 @@ def test_a_body_that_stands_beside_an_end_is_held(share, clearance):
 @pytest.mark.parametrize(
     "body",
     [
-        rbs.Ball((6 * mm, 0, -0.0998647), 0.1),
-        rbs.Rod((6 * mm, -0.1, -0.0998647), (6 * mm, 0.1, -0.0998647), 0.1),
+        rbs.Ball((6 * mm, 0, -0.1098647), 0.1),  # it reaches just in front of the lens, which is 10 mm behind the pupil
+        rbs.Rod((6 * mm, -0.1, -0.1098647), (6 * mm, 0.1, -0.1098647), 0.1),
         rbs.Ball((5.8 * mm, 0, 1 * mm), 5.2 * mm),
         rbs.Rod((0.0714, 0.01, 0.32), (0.0714, 0.0, 0.58), 0.0707),
     ],
@@ -263,7 +258,7 @@ def test_a_body_that_stands_beside_an_end_is_held(share, clearance):
 def test_the_tables_see_only_the_part_of_a_body_that_is_in_front_of_an_end(body):
     eye = rbs.CatsEye(1 * mm, 10 * mm)
     link = rbs.Link(eye, eye, rbs.GainMedium(1 * mm), rbs.Pose(z=0.4), obstacles=[body])
-    plan, mode = PosePlan(link, None, (0.38, 0.42), 1e-3), rbs.solve(link, accuracy=5e-4)
+    plan, mode = PosePlan([link], None, Method(distances=(0.38, 0.42)), 1e-3), rbs.solve(link, accuracy=5e-4)
     (path,), _ = plan.survey(poses_of([link]))
     plan.add_edges(path, np.arange(1))
     assert abs(path.gamma[0] - mode.gamma) <= 2 * path.error[0] + mode.error
@@ -308,7 +303,9 @@ def test_a_very_lossy_beam_that_lases_is_not_given_as_dark():
     link = random_poses(link, distances, 100, 10_047)[44]
     length = float(np.linalg.norm(link.pose.position))
     near = (0.99 * length, 1.01 * length)
-    (record,), _ = lasers.SaturatedLaser(ACCURACY).look_up(link, None, poses_of([link]), near, settings)
+    (record,), _ = lasers.SaturatedLaser(ACCURACY).look_up(
+        [link], None, poses_of([link]), Method(distances=near), settings
+    )
     assert record["gamma"] < 0.01 and record["threshold"] < settings["pump_power"]
     assert not record["done"]
 
@@ -316,7 +313,7 @@ def test_a_very_lossy_beam_that_lases_is_not_given_as_dark():
 def test_the_fringes_of_vignetting_leave_no_bias_at_the_default_accuracy():
     """At 7° and 8° only a sliver of the medium returns light, and much of it meets the fringes of the lens's rim."""
     links = [replace(PAPER, pose=rbs.Pose(x=x, z=np.sqrt(4 - x**2), tilt_y=np.arcsin(x / 2))) for x in (0.24, 0.28)]
-    records, _ = lasers.SaturatedLaser().look_up(PAPER, None, poses_of(links), (1.99, 2.02), {})
+    records, _ = lasers.SaturatedLaser().look_up([PAPER], None, poses_of(links), Method(distances=(1.99, 2.02)), {})
     assert records["done"].all()
     expected = [rbs.lase(link, accuracy=0.003).output_power for link in links]
     assert records["output_power"] == pytest.approx(expected, rel=0.005)

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import fastrbs as rbs
+from fastrbs.batch.choosing import Method
 from fastrbs.batch.paths import darknesses, way_of
 from fastrbs.batch.plan import PosePlan
 from fastrbs.batch.poses import poses_from
-from fastrbs.batch.tables.trip import EDGES
 from fastrbs.cavity.room import candidates
 from fastrbs.geometry.chief_ray import CLEAR, FAR_SIDE, UNCLEAR
 from fastrbs.optics.layout import lay_out
@@ -56,10 +56,10 @@ def test_each_path_gets_the_verdict_of_lay_out(optics):
             if layout is None:
                 assert verdict == FAR_SIDE
             elif verdict == CLEAR:
-                assert layout.silhouettes == () or beams[row, EDGES] > 0
+                assert layout.silhouettes == () or beams["edges"][row] > 0
             elif verdict != UNCLEAR:
                 assert darknesses(candidate)[verdict][:2] == layout[:2]
-        assert np.mean((verdicts == UNCLEAR) | ((verdicts == CLEAR) & (beams[:, EDGES] > 0))) < 0.05
+        assert np.mean((verdicts == UNCLEAR) | ((verdicts == CLEAR) & (beams["edges"] > 0))) < 0.05
         seen.update(verdicts.tolist())
     assert len(seen) >= 10
 
@@ -69,14 +69,14 @@ def test_a_body_among_the_lenses_blocks(z):
     telescope = [Gap(20 * mm), Lens(20 * mm, 3 * mm), Gap(80 * mm), Lens(60 * mm, 4 * mm)]
     optics = {"transmitter_optics": telescope, "receiver_optics": telescope}
     link = replace(LINK, mount=Mount(), pose=rbs.Pose(z=1), obstacles=[rbs.Ball((0, 0, z), 15 * mm)], **optics)
-    plan = PosePlan(link, None, None, 1e-3)
+    plan = PosePlan([link], None, Method(), 1e-3)
     answers = plan(poses_from(link, {}))
     assert not answers.unsolved[0]
     assert plan.reasons[answers.reason[0]] == rbs.solve(link).reason != ""
 
 
 def test_a_dark_room_gives_the_solvers_words_without_tables():
-    columns, plan = random_columns(120, 1), PosePlan(LINK, ROOM, None, 1e-3)
+    columns, plan = random_columns(120, 1), PosePlan([LINK], ROOM, Method(), 1e-3)
     answers = plan(poses_from(LINK, columns))
     dark = np.flatnonzero(~answers.unsolved)
     assert len({plan.reasons[reason] for reason in answers.reason[dark]}) > 4
@@ -90,8 +90,8 @@ def test_what_is_no_pose_is_left_to_the_full_solver():
     link = replace(LINK, reflector=ROOM.reflectors["wall"], transmitter_optics=LENSES)
     columns = {"x": [np.nan, np.inf, 0.5, 2.0, 2.0], "z": [1, 1, 1, 1, 3], "facing_z": [1, 1, 1, 0, 1]}
     columns |= {"y": 2.4, "facing_x": 0.0, "facing_y": 0.0}
-    assert PosePlan(link, None, None, 1e-3)(poses_from(link, columns)).unsolved[:4].all()
-    assert PosePlan(replace(link, reflector=None), None, None, 1e-3)(poses_from(link, columns)).unsolved[4]
+    assert PosePlan([link], None, Method(), 1e-3)(poses_from(link, columns)).unsolved[:4].all()
+    assert PosePlan([replace(link, reflector=None)], None, Method(), 1e-3)(poses_from(link, columns)).unsolved[4]
 
 
 @pytest.mark.parametrize("pose", [rbs.Pose(z=1, tilt_x=0.3, tilt_y=-2.1), rbs.Pose(z=1, facing=(1, -2, 3))])

@@ -11,7 +11,8 @@ from scipy.special import jv
 
 import fastrbs as rbs
 from benchmarks.accuracy.planned_survey import random_poses
-from fastrbs.batch.plan import PosePlan, distances_worth_planning
+from fastrbs.batch.choosing import Method, distances_worth_planning
+from fastrbs.batch.plan import PosePlan
 from fastrbs.batch.poses import poses_from
 from fastrbs.batch.tables import spans
 from fastrbs.batch.tables.basis import Span, plan_basis
@@ -58,7 +59,7 @@ def check_against_solve(link, distances, count):
         np.array([each.pose.facing for each in links]),
     )
     poses = poses_from(link, {"x": x, "y": y, "z": z})._replace(axis=-facing)
-    answers = PosePlan(link, None, distances, 1e-3)(poses)
+    answers = PosePlan([link], None, Method(distances=distances), 1e-3)(poses)
     off = abs(answers.gamma - [rbs.solve(each, accuracy=2e-4).gamma for each in links])
     assert not answers.unsolved.any()
     assert answers.gamma.max() > 0.1
@@ -126,7 +127,7 @@ def test_a_room_gives_the_path_and_gamma_of_its_solve(planned):
         mounts={"one": mount, "two": rbs.Mount((0.8, 1, 2.1), (0, 0.05, -1))},
     )
     columns = {"x": np.linspace(0.6, 1.07, 24), "tilt_y": np.tile([-0.1, 0.0, 0.1], 8)}
-    plan = PosePlan(link, room, DISTANCES, 1e-3)
+    plan = PosePlan([link], room, Method(distances=DISTANCES), 1e-3)
     answers = plan(poses_from(link, columns))
     assert len(set(answers.candidate[~answers.unsolved])) >= 4
     for row in np.flatnonzero(~answers.unsolved):
@@ -158,7 +159,7 @@ def test_the_full_solvers_warnings_are_given_once(limits):
 
 def test_tables_that_would_not_fit_are_left_out(limits):
     limits.memory = 2**20
-    assert PosePlan(LINK, None, DISTANCES, 1e-3)(poses_from(LINK, {})).unsolved.all()
+    assert PosePlan([LINK], None, Method(distances=DISTANCES), 1e-3)(poses_from(LINK, {})).unsolved.all()
 
 
 def test_tables_are_planned_only_where_many_poses_repay_them():

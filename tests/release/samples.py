@@ -57,3 +57,25 @@ def stored_sweeps():
         "saturated": {"link": link, "room": room, "laser": "saturated", "x": [1.0, 1.02, 1.6], "pump_power": 60},
         "killed": {"link": link, "x": np.linspace(1, 1.05, 12), "pump_power": [50, 100]},
     }
+
+
+def third_samples():
+    """The same for the third release, which added real lenses and steered mirrors. ``pickles-3.pickle`` holds these."""
+    front = rbs.Surface(11.4e-3, 25.8e-3, 5.3e-3, 1.5066, conic=-0.6, aspheric=[100.0], transmission=0.997)
+    singlet = rbs.Retroreflector.from_lens([front, rbs.Surface(11.4e-3)], defocus=0.4e-3)
+    ball = rbs.Retroreflector.ball(12.7e-3, 1.8225, defocus=45e-6)
+    gain = rbs.GainMedium(1.5e-3, pump_radius=0.7e-3, lifetime=90e-6, linewidth=2e11)
+    link = rbs.Link(singlet, ball, gain, rbs.Pose(x=0.05, z=3, tilt_x=0.3))
+    steered = rbs.Reflector((0.03, 0, 1.5), (-1, 0, 0), radius=0.5, steering=0.1)
+    return second_samples() | {"link": link, "room": rbs.Room({"relay": steered}, [rbs.Ball((0.5, 0, 1), 0.1)])}
+
+
+def third_set_up():
+    """What ``json-2-set-up.json`` holds."""
+    return {name: third_samples()[name] for name in ("link", "room")} | {"pump_power": 30, "output_reflectivity": 0.9}
+
+
+def third_stored_sweep():
+    """The arguments of the sweep that wrote ``store-2-revision-2.nc``."""
+    link = third_samples()["link"]
+    return {"link": link, "laser": "saturated", "accuracy": 0.03, "x": [0, 0.05, 1.5], "pump_power": [1, 30]}

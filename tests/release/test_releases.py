@@ -12,20 +12,31 @@ import xarray
 
 import fastrbs as rbs
 from fastrbs.__main__ import _parser
+from fastrbs.sweeps.findings import Answers
+from fastrbs.sweeps.lasers import SaturatedLaser
+from fastrbs.sweeps.store.journal import new_journal
 from tests.release.interface import describe, look_up
-from tests.release.samples import samples, second_samples, stored_sweeps
+from tests.release.samples import (
+    samples,
+    second_samples,
+    stored_sweeps,
+    third_samples,
+    third_set_up,
+    third_stored_sweep,
+)
 from tests.support import output_of, start_script
 from tests.sweeps.sweeping import Stepped
 
 FOLDER = Path(__file__).parent
 RELEASED = json.loads((FOLDER / "interface-1.json").read_text())
 SECOND = json.loads((FOLDER / "interface-2.json").read_text())
+THIRD = json.loads((FOLDER / "interface-3.json").read_text())
 PICKLES = FOLDER / "pickles-1.pickle"
 
 
 @pytest.mark.parametrize(
     ("path", "then"),
-    [*RELEASED["names"].items(), *SECOND["names"].items()],
+    [*RELEASED["names"].items(), *SECOND["names"].items(), *THIRD["names"].items()],
     ids=lambda path: path if isinstance(path, str) else "",
 )
 def test_released_name_takes_the_same_arguments(path, then):
@@ -50,7 +61,9 @@ def test_released_name_takes_the_same_arguments(path, then):
 
 
 def test_released_flags_and_sweep_names_are_still_taken():
-    assert [flag for flag in RELEASED["flags"] + SECOND["flags"] if flag not in _parser().format_help()] == []
+    assert [
+        flag for flag in RELEASED["flags"] + SECOND["flags"] + THIRD["flags"] if flag not in _parser().format_help()
+    ] == []
     link = samples()["link"]
     fixed = {name: value for name, value in RELEASED["sweep parameters"].items() if name != "reflector_radius"}
     data = rbs.sweep(link, **fixed)
@@ -92,8 +105,8 @@ def test_parts_can_be_rebuilt_from_their_own_fields():
         assert type(part)(**json.loads(json.dumps(asdict(part)))) == part
 
 
-@pytest.mark.parametrize("name", SECOND["sweep parameters"])
-def test_second_releases_sweep_name_is_still_known(name):
+@pytest.mark.parametrize("name", sorted({*SECOND["sweep parameters"], *THIRD["sweep parameters"]}))
+def test_released_sweep_name_is_still_known(name):
     link = samples()["link"]
     with pytest.raises(TypeError, match=f"{name} must"):  # the value is refused, so the name was accepted
         rbs.sweep(link, **{name: object()})
@@ -128,6 +141,38 @@ def test_second_releases_pickles_solve_in_a_process_that_has_not_imported_the_pa
     """
     printed = output_of(start_script(tmp_path, source, FOLDER / "pickles-2.pickle"))
     assert [float(word) for word in printed.split()] == pytest.approx(SECOND["results of the pickles"], abs=1e-4)
+
+
+def test_third_releases_pickles_and_set_up_equal_new_values():
+    old, new = pickle.loads((FOLDER / "pickles-3.pickle").read_bytes()), third_samples()
+    for name in ("link", "plain link", "room", "resonator"):
+        assert (old[name], hash(old[name]), repr(old[name])) == (new[name], hash(new[name]), repr(new[name]))
+    gammas = [rbs.solve(old["link"]).gamma, old["room"].solve(old["link"]).gamma]
+    assert gammas == pytest.approx(THIRD["results of the pickles"], abs=1e-4)
+    assert rbs.from_json(FOLDER / "json-2-set-up.json") == third_set_up()
+
+
+def test_saturated_store_of_version_2_is_kept_and_extended(tmp_path):
+    path, arguments = copy_of_store("revision-2", tmp_path), third_stored_sweep()
+    stored = xarray.load_dataset(path).drop_vars(["done", "checksum"])
+    assert sorted(stored.data_vars) == sorted(THIRD["sweep variables"])
+    with pytest.warns(rbs.errors.FastrbsWarning, match="earlier release"):
+        data = rbs.sweep(**arguments | {"x": [*arguments["x"], 0.02]}, store=path)
+    for variable in stored.data_vars:
+        assert np.array_equal(data[variable][:3], stored[variable]), variable
+    assert np.isnan(data.absorbed_error[:3]).all() and (data.absorbed_error[3] == 0).all()
+    assert xarray.load_dataset(path).fastrbs_format_version == 3
+
+
+def test_journal_with_the_records_of_version_2_keeps_its_values(tmp_path):
+    record = SaturatedLaser.record
+    old = np.ones(3, [(name, record[name]) for name in record.names if name != "absorbed_error"])
+    journal = new_journal(tmp_path / "store.nc")
+    journal.add("edition", np.arange(3), Answers(old, {}))
+    ((_, (records, _)),) = journal.batches("edition", record)
+    journal.delete()
+    assert records[list(old.dtype.names)].tolist() == old.tolist()
+    assert np.isnan(records["absorbed_error"]).all()
 
 
 @pytest.mark.parametrize("name", ["link", "room", "resonator"])

@@ -5,6 +5,7 @@ import pytest
 import xarray
 
 import fastrbs as rbs
+from fastrbs.batch.choosing import Method
 from fastrbs.batch.poses import poses_from
 from fastrbs.optics.geometry.darkness import angle_steps, medium_view
 from fastrbs.sweeps.lasers import FormulaLaser
@@ -35,7 +36,7 @@ def test_thresholds_of_any_size_are_rounded_to_three_digits():
 def test_many_poses_share_few_texts_with_their_angles():
     tilts = np.linspace(12, 179, 5000) * deg
     poses = poses_from(LINK, {"tilt_x": tilts})
-    answers = with_angles(FormulaLaser().look_up(LINK, None, poses, None, {}), LINK, None, poses)
+    answers = with_angles(FormulaLaser().look_up([LINK], None, poses, Method(), {}), LINK, None, poses)
     texts = np.array(answers.words["reason"])[answers.records["reason"]]
     assert texts.tolist() == [f"outside the receiver's field of view ({tilt / deg:.0f}° > 11.5°)" for tilt in tilts]
     assert len(answers.words["reason"]) < 200

@@ -26,7 +26,6 @@ _STEEPEST_GRADING = 4.5  # of a cell's width to its neighbour's; beyond it a spl
 _STEEPEST_SINE = 0.9  # beyond it the grids grow without bound
 _INSIDE = 1 - 1e-5  # of the field of view, at the last node; the very edge is dark
 _INSIDE_REAL = 0.9  # the same for real lenses, whose faint last light needs grids that cost more than all the rest
-_MOST_WINDOW_NODES = 144  # the phase of the ring that spherical aberration returns changes fast with the angle
 _ALLOWED_MISFIT = 0.3  # of the accuracy
 _TRIPS = 6  # after which a field is a mixture of the few modes that may be dominant
 _POINTS_PER_THREAD = 2000  # of an end's grid; on smaller ones threads only wait for Python's lock
@@ -97,8 +96,6 @@ def _first_sines(job: EndJob) -> Array:
 
 def _refined(job: EndJob, nodes: list[Reflection], seen: Array) -> Reflection:
     """Halve each cell until the spline fits, for the fields that the cavity keeps there."""
-    windowed = job.side == 1 and layout_at(job.hardware, job.span.shortest).window_error
-    most_nodes = _MOST_WINDOW_NODES if windowed else _MOST_NODES
     while True:
         end = _stacked(nodes)
         fields = _surviving_fields(end.matrix[1:], seen.reshape(-1, *seen.shape[-3:]), job.functions.singular_values)
@@ -109,7 +106,7 @@ def _refined(job: EndJob, nodes: list[Reflection], seen: Array) -> Reflection:
         # A cell's misfit spreads to its neighbours, so those are judged again after the worst are halved.
         lopsided = widths[1:-1] > _STEEPEST_GRADING * np.minimum(widths[:-2], widths[2:])
         rough = np.flatnonzero(lopsided | (excess > max(1, excess.max() / 4)))
-        rough = rough[np.argsort(-excess[rough])][: most_nodes - len(nodes)]
+        rough = rough[np.argsort(-excess[rough])][: _MOST_NODES - len(nodes)]
         if not rough.size:
             return end
         nodes = _with_nodes(job, nodes, middles(end.sine)[rough])

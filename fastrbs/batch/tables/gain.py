@@ -1,4 +1,4 @@
-"""The tables that the saturated laser needs beside those of the passive cavity. See ``batch.tables.medium``."""
+"""The tables that the saturated laser needs beside those of the passive cavity. See ``batch.tables.spokes``."""
 
 import math
 from functools import partial
@@ -8,15 +8,16 @@ import numpy as np
 
 from fastrbs.arrays import Array
 from fastrbs.batch.hardware import gates_of
+from fastrbs.batch.round_trip import FIELDS
 from fastrbs.batch.tables.basis import harmonics, profiles_at
 from fastrbs.batch.tables.ends import PlannedSpan
-from fastrbs.batch.tables.loaded import FIELDS, GainTables, Radial, Spline
-from fastrbs.batch.tables.medium import Grid
+from fastrbs.batch.tables.loaded import GainTables, Radial, Spline
 from fastrbs.batch.tables.packing import Ranking, crossing_table
 from fastrbs.batch.tables.polar import mask_weights, polar_grid, rings_between
 from fastrbs.batch.tables.radial import join_halves, polar_functions
 from fastrbs.batch.tables.splines import FEWEST_NODES, applied, cubic_fit, interpolation
-from fastrbs.batch.tables.trip import CrossingTable, aligned
+from fastrbs.batch.tables.spokes import Grid
+from fastrbs.batch.tables.trip import CrossingTable
 from fastrbs.batch.tables.vignetting import (
     Mask,
     Vignetting,
@@ -25,6 +26,7 @@ from fastrbs.batch.tables.vignetting import (
     flip_centers,
     seen_by_returning_light,
 )
+from fastrbs.kernels.lanes import aligned
 
 _PORT_OVERHANG = 1.2  # of the transmitter's disc, to which functions are sent through its lenses
 _PORT_STEP = 0.8  # rad of the fastest function, between the radii at which it is given on the port

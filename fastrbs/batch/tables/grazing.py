@@ -11,8 +11,8 @@ from fastrbs.batch.tables.ends import PlannedSpan
 from fastrbs.batch.tables.packing import Ranking, chosen_functions, pack, rank_functions
 from fastrbs.batch.tables.polar import gauss_rule
 from fastrbs.batch.tables.screen import REACH, EdgeTables
-from fastrbs.batch.tables.trip import Tables, aligned
-from fastrbs.kernels.lanes import LANES
+from fastrbs.batch.tables.trip import Tables
+from fastrbs.kernels.lanes import LANES, aligned
 
 _BAND = 4.0  # cycles per Fresnel length √(λD), beyond the steepest ray that joins the two discs
 _ROLL_OFF = 0.5  # of that margin, over which the band fades out
@@ -56,7 +56,7 @@ def _plan_grazing(source: PlannedSpan) -> tuple[Tables, EdgeTables, list[list[Ra
         spectra,
         math.pi * span.wavelength * frequencies**2,
         _bessels(orders.max() + 1, 2 * math.pi * np.outer(frequencies, radii)),
-        step,
+        float(step),
         orders,
         _reciprocals(orders.max() + 1, orders[1]),
         *gauss_rule(math.ceil(_RINGS_PER_CYCLE * highest * outermost) + _SPARE_NODES),

@@ -9,8 +9,8 @@ from fastrbs.arrays import Array
 from fastrbs.batch.tables.basis import Basis, Functions
 from fastrbs.batch.tables.reflections import Reflection
 from fastrbs.batch.tables.splines import applied, cubic_fit
-from fastrbs.batch.tables.trip import CrossingTable, EndTable, Tables, aligned
-from fastrbs.kernels.lanes import LANES
+from fastrbs.batch.tables.trip import CrossingTable, EndTable, Tables
+from fastrbs.kernels.lanes import LANES, aligned
 
 _TAIL_SINGULAR_VALUE = 0.3  # weaker functions hold a mode's edge waves, and not its body
 _TAIL_SHARE = 0.4  # tuned so that the estimate covers 95% of the differences from a much larger basis

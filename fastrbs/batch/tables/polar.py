@@ -8,8 +8,8 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from fastrbs.arrays import Array
-from fastrbs.batch.tables.medium import Grid
-from fastrbs.batch.tables.trip import aligned
+from fastrbs.batch.tables.spokes import Grid
+from fastrbs.kernels.lanes import aligned
 from fastrbs.waves.grid import Lattice
 
 _FINER = 6  # times the rings and the spokes, on which a mask's edge is drawn

@@ -14,7 +14,7 @@ from fastrbs.optics.channels.direct import model_error
 from fastrbs.optics.extents import extent_for, plan_lattice
 from fastrbs.optics.layout import Layout
 from fastrbs.optics.ports import Extent, Port
-from fastrbs.optics.resolution import Demand, choose_resolution, envelope_extent
+from fastrbs.optics.resolution import Demand, choose_resolution
 from fastrbs.optics.round_trip import Terminal
 from fastrbs.resources import limits, require_memory
 from fastrbs.scene.link import Link
@@ -98,13 +98,7 @@ def end_extent(job: EndJob, layout: Layout, level: int) -> Extent:
     """The solver's grid for that level, but never sheared."""
     resolution = choose_resolution(layout, level, Demand("direct", job.accuracy, None, _SINGLE))
     oversampling = resolution.extents[job.side].oversampling
-    plain = extent_for(layout.ends[job.side], oversampling, resolution.band, resolution.top, stretch=1.0)
-    if job.side == 0 or not layout.window_error:
-        return plain
-    # The functions lack the span's mean chirp, so their slopes are the medium's spread and the rest of the chirp.
-    span, (near, far) = job.span, job.span.radii
-    spread = near / span.shortest + far * (1 / span.shortest - span.mean_vergence)
-    return envelope_extent(layout.ends[1], plain, span.mean_vergence, spread)
+    return extent_for(layout.ends[job.side], oversampling, resolution.band, resolution.top, stretch=1.0)
 
 
 class PlannedEnd(NamedTuple):

@@ -9,27 +9,14 @@ Only the smaller part of the plane is integrated: the covered part if the beam's
 
 import cmath
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fastrbs.arrays import Array
-from fastrbs.batch.tables.trip import (
-    AZIMUTH_COSINE,
-    AZIMUTH_SINE,
-    EDGE_BEARING,
-    EDGE_CLEARANCE,
-    EDGE_CURVATURE,
-    EDGE_DEPTH,
-    INBOUND,
-    OUTBOUND,
-    VERGENCE,
-    Trip,
-    aligned,
-    set_turns,
-)
+from fastrbs.batch.tables.trip import INBOUND, OUTBOUND, Trip, set_turns
 from fastrbs.kernels.algebra import square, turn_state
-from fastrbs.kernels.lanes import LANES, element, load, no_lanes, spread, store, times_i
+from fastrbs.kernels.lanes import LANES, aligned, element, load, no_lanes, spread, store, times_i
 from fastrbs.kernels.runtime.jit import lean_helper
 
 REACH = 4.0  # Fresnel lengths beyond the rays that join the two discs, up to which the integral is taken
@@ -99,10 +86,10 @@ def empty_screen(tables: EdgeTables) -> Screen:
 
 
 @lean_helper
-def _set_rings(screen: Screen, pose: Array) -> int:
+def _set_rings(screen: Screen, beam: Any) -> int:
     """Place the rings from the edge outwards. Returns how many radii of the Bessel table they need."""
-    tables, depth, clearance, curvature = screen.tables, pose[EDGE_DEPTH], pose[EDGE_CLEARANCE], pose[EDGE_CURVATURE]
-    fresnel = math.sqrt(tables.wavelength * max(depth * (1 - depth), _FADING**2) / pose[VERGENCE])
+    tables, depth, clearance, curvature = screen.tables, beam.edge_depth, beam.edge_clearance, beam.edge_curvature
+    fresnel = math.sqrt(tables.wavelength * max(depth * (1 - depth), _FADING**2) / beam.vergence)
     outermost = tables.radii[0] * (1 - depth) + tables.radii[1] * depth + REACH * fresnel
     outermost = min(outermost, (tables.bessels.shape[2] - 4) * tables.step)
     innermost = min(abs(clearance), outermost)
@@ -203,12 +190,12 @@ def _place(row: int, column: int, size: int) -> int:
 
 
 @lean_helper
-def set_edge(screen: Screen, trip: Trip, pose: Array) -> None:
+def set_edge(screen: Screen, trip: Trip, beam: Any) -> None:
     """Replace the clear crossing, which ``set_pose`` has put in the trip, by the crossing past the pose's edge."""
-    orders, size, length = screen.tables.orders, screen.fields.shape[2], 1 / pose[VERGENCE]
-    radii, axis_open = _set_rings(screen, pose), pose[EDGE_CLEARANCE] >= 0
-    _carry(screen, 0, pose[EDGE_DEPTH] * length, radii)
-    _carry(screen, 1, (1 - pose[EDGE_DEPTH]) * length, radii)
+    orders, size, length = screen.tables.orders, screen.fields.shape[2], 1 / beam.vergence
+    radii, axis_open = _set_rings(screen, beam), beam.edge_clearance >= 0
+    _carry(screen, 0, beam.edge_depth * length, radii)
+    _carry(screen, 1, (1 - beam.edge_depth) * length, radii)
     for ring in range(len(screen.arcs)):
         set_turns(screen.turns[ring], orders[1], cmath.rect(1.0, screen.arcs[ring, 0]))
     dense, outbound = trip.matrices[INBOUND], trip.matrices[OUTBOUND]
@@ -227,9 +214,9 @@ def set_edge(screen: Screen, trip: Trip, pose: Array) -> None:
             here, there = _place(row, column, size), _place(column, row, size)
             dense[there], dense[there + LANES] = outbound[here], outbound[here + LANES]
 
-    bearing = cmath.rect(1.0 if axis_open else -1.0, pose[EDGE_BEARING])  # towards the middle of the arcs
+    bearing = cmath.rect(1.0 if axis_open else -1.0, beam.edge_bearing)  # towards the middle of the arcs
     set_turns(trip.edge_turns, orders[0], bearing)
-    set_turns(trip.turns, orders[1], complex(pose[AZIMUTH_COSINE], pose[AZIMUTH_SINE]) * bearing.conjugate())
+    set_turns(trip.turns, orders[1], complex(beam.azimuth_cosine, beam.azimuth_sine) * bearing.conjugate())
 
 
 @lean_helper

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from fastrbs.arrays import Array
-from fastrbs.batch.modes import ERROR, GAMMA
+from fastrbs.batch.records import BEAM
 from fastrbs.batch.tables.basis import Basis, Span, plan_basis
 from fastrbs.batch.tables.ends import PlannedSpan, tabulate_ends
 from fastrbs.batch.tables.lookup import Segment, gammas_in
@@ -76,21 +76,21 @@ def _segment_tables(basis: Basis, ends: list[Reflection], nodes: slice, mixing: 
     while size < largest:
         larger_size = min(size + LANES * (1 + size // (5 * LANES)), largest)
         larger, better = tried(blocks, larger_size)
-        changes = _largest_changes(found, better)
-        if max(changes[GAMMA], changes[ERROR] / 2) <= _ALLOWED_TRUNCATION * accuracy:
+        change = max(_largest_change(found, better, "gamma"), _largest_change(found, better, "error") / 2)
+        if change <= _ALLOWED_TRUNCATION * accuracy:
             break
         size, tables, found = larger_size, larger, better
     if _HARMLESS_MIXING < mixing < _MOST_MIXING:
         mixed, better = tried(1, 2 * size)
-        if _largest_changes(found, better)[GAMMA] > _ALLOWED_SPLITTING * accuracy:
+        if _largest_change(found, better, "gamma") > _ALLOWED_SPLITTING * accuracy:
             return mixed
     return tables
 
 
-def _largest_changes(before: Array, after: Array) -> Array:
-    """In each column, over the poses that converged both times."""
-    certain = np.isfinite(before[:, ERROR] + after[:, ERROR])
-    return np.abs(after[certain] - before[certain]).max(axis=0, initial=0)
+def _largest_change(before: Array, after: Array, field: str) -> float:
+    """In one field, over the poses that converged both times."""
+    certain = np.isfinite(before["error"] + after["error"])
+    return float(np.abs(after[field] - before[field])[certain].max(initial=0))
 
 
 def _size_for(rankings: list[Ranking], blocks: int, weakest: float) -> int:
@@ -104,8 +104,10 @@ def _size_for(rankings: list[Ranking], blocks: int, weakest: float) -> int:
 
 
 def _trial_poses(vergences: Array, ends: list[Reflection]) -> Array:
-    """The invariants of seeded poses. Half are at the shortest crossing, which needs the most functions."""
+    """The BEAM records of seeded poses. Half are at the shortest crossing, which needs the most functions."""
     depths, near, far, azimuths = np.random.default_rng(0).random((4, _TRIAL_POSES))
-    vergence = np.interp(2 * depths, (0, 1), vergences[[0, -1]])
-    sines = near * ends[0].sine[-1], far * ends[1].sine[-1]
-    return np.column_stack([vergence, *sines, np.cos(math.pi * azimuths), np.sin(math.pi * azimuths)])
+    beams = np.zeros(_TRIAL_POSES, BEAM)
+    beams["vergence"] = np.interp(2 * depths, (0, 1), vergences[[0, -1]])
+    beams["near_sine"], beams["far_sine"] = near * ends[0].sine[-1], far * ends[1].sine[-1]
+    beams["azimuth_cosine"], beams["azimuth_sine"] = np.cos(math.pi * azimuths), np.sin(math.pi * azimuths)
+    return beams

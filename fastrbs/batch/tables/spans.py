@@ -8,8 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from fastrbs.arrays import Array
-from fastrbs.batch.hardware import clear_radii_of, gates_of, hardware_of, optics_length, posed
-from fastrbs.batch.modes import ERROR, GAMMA
+from fastrbs.batch.hardware import clear_radii_of, gates_of, hardware_of, has_wide_receiver, optics_length, posed
 from fastrbs.batch.paths import way_of
 from fastrbs.batch.poses import poses_from
 from fastrbs.batch.tables.basis import Span
@@ -23,7 +22,7 @@ from fastrbs.errors import LimitError
 from fastrbs.kernels.runtime.blas import serial_blas
 from fastrbs.kernels.runtime.locks import ScratchLock
 from fastrbs.resources import limits
-from fastrbs.scene.link import Link
+from fastrbs.scene.link import Link, is_round
 from fastrbs.waves.grid import Pair
 
 _FINEST_ACCURACY = 5e-5  # that tables in single precision can meet
@@ -34,8 +33,6 @@ _SLACK = 0.01  # of a distance, by which a slanting crossing may differ from a s
 _DEPTH_PER_FRESNEL_NUMBER = 0.6  # a span of this depth, plus one, needs about twice the functions of its near end alone
 _STRETCH = 1.4  # times that depth
 _SOLVES_PER_FUNCTION = 4.0  # the measured cost of planning, for each function of one end's basis
-_WIDE_RECEIVER, _WIDE_COST = 4.0, 3.0  # a receiver so many times the medium costs so many times more; on the singlets
-_MOST_WIDE_SEGMENTS = 2  # in such a span, where more would take longer to plan than 100,000 poses take to look up
 _EXTRA_COPIES = 3  # of a span's matrices: those themselves, and the splines and misfits for grazing beams
 _CHECKS = 6  # poses for each span
 _ALLOWED_EXCESS = 1.0  # of the accuracy, by which a checked pose may be off beyond the errors that are stated
@@ -76,24 +73,22 @@ def spans_for(hardware: Link, distances: Pair, accuracy: float) -> list[Span]:
         span = Span(shortest, longest, clear_radii_of(hardware, shortest), hardware.wavelength)
         if shortest > (1 - _SLACK) * longest or span.fresnel_number > _STRETCH * _MOST_FRESNEL_NUMBER:
             break
+        if has_wide_receiver(hardware, shortest):
+            break
         spans.append(span)
         longest = shortest
     return spans
 
 
-def _is_wide(span: Span) -> bool:
-    return span.radii[1] > _WIDE_RECEIVER * span.radii[0]
-
-
 def planning_cost(spans: list[Span]) -> float:
     """In full solves. A basis has about (2N + 4)² radial functions for a Fresnel number N, and more for its depth."""
-    functions = [(2 * span.fresnel_number + span.depth / 2 + 4) ** 2 for span in spans]
-    factors = [_WIDE_COST if _is_wide(span) else 1.0 for span in spans]
-    return _SOLVES_PER_FUNCTION * math.fsum(map(math.prod, zip(functions, factors, strict=True)))
+    return _SOLVES_PER_FUNCTION * math.fsum((2 * span.fresnel_number + span.depth / 2 + 4) ** 2 for span in spans)
 
 
 def segments_for(link: Link, distances: Pair, accuracy: float) -> list[Segment]:
     """All the tables that can be had. The last few are kept, for links that differ only in their surroundings."""
+    if not is_round(link):
+        return []
     with _planning:
         return _planned_segments(hardware_of(link), distances, accuracy, limits.memory)
 
@@ -118,7 +113,6 @@ def _planned_segments(hardware: Link, distances: Pair, accuracy: float, memory: 
 
 def _checked_span(hardware: Link, span: Span, accuracy: float, most_segments: int) -> list[Segment]:
     """The span's tables, if need be on wider discs; or none, if they still fail their check."""
-    most_segments = min(most_segments, _MOST_WIDE_SEGMENTS) if _is_wide(span) else most_segments
     for widening in (1.0, _SECOND_TRY_WIDENING):
         widened = span._replace(radii=(widening * span.radii[0], widening * span.radii[1]))
         segments = plan_span(hardware, widened, accuracy, most_segments)
@@ -129,7 +123,7 @@ def _checked_span(hardware: Link, span: Span, accuracy: float, most_segments: in
 
 
 def checked_poses(hardware: Link, span: Span, count: int, view: float = 1.0) -> Iterator[tuple[Link, Array]]:
-    """Seeded links within a span and that share of the views, with their invariants as an array of one row."""
+    """Seeded links within a span and that share of the views, each with an array of its one BEAM record."""
     near_sine, far_sine = (view * widest_sines(hardware, side)[0] for side in (0, 1))
     generator, way = np.random.default_rng(0), way_of(hardware, candidates(None, hardware)[0])
     # A Latin hypercube, so that a few poses cover each of the four pose invariants.
@@ -145,8 +139,8 @@ def _compare(hardware: Link, span: Span, segments: list[Segment], accuracy: floa
     differences, errors = [], []
     for link, invariants in checked_poses(hardware, span, _CHECKS):
         (found,) = look_up(segments, invariants)
-        if found[ERROR] <= _VOUCHED * accuracy:
+        if found["error"] <= _VOUCHED * accuracy:
             (mode,), _ = find_modes(link, Options(method="direct", accuracy=accuracy / 10), 1)
-            differences.append(abs(found[GAMMA] - mode.gamma))
-            errors.append(found[ERROR] + mode.error)
+            differences.append(abs(found["gamma"] - mode.gamma))
+            errors.append(found["error"] + mode.error)
     return np.array(differences), np.array(errors)

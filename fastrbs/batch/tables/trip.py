@@ -3,31 +3,19 @@
 The orders m fall into parity blocks that do not mix: the even and the odd ones, or else all in one.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-import pyfftw
 
 from fastrbs.arrays import Array
+from fastrbs.batch.round_trip import ARRIVING, LEAVING, RECEIVED, RETURNED, go_round
 from fastrbs.batch.tables.spline_weights import spline_weights
 from fastrbs.kernels.algebra import blend, dot, multiply, multiply_state, square, turn_state
-from fastrbs.kernels.lanes import LANES
+from fastrbs.kernels.lanes import LANES, aligned
+from fastrbs.kernels.references import implements
 from fastrbs.kernels.runtime.jit import inlined_helper, lean_helper
 
-# The pose invariants: the vergence 1 / D, the sines of the beam's angles to the two ends' axes, and the relative
-# azimuth φ of those axes, as its cosine and sine.
-VERGENCE, NEAR_SINE, FAR_SINE, AZIMUTH_COSINE, AZIMUTH_SINE = range(5)
-# More columns of a pose: the metres from pupil to pupil, the direction on the medium in which the beam leans, and the
-# share of the power that the mirror and the air leave of one crossing.
-PATH_LENGTH, HEADING, KEPT = range(5, 8)
-# What obstacles catch of the stray light from the transmitter and from the receiver, as shares of it.
-NEAR_STRAY, FAR_STRAY = range(8, 10)
-# What the beam grazes: NO_EDGE, ONE_EDGE, or OTHER_EDGES that the tables cannot hold. One edge has a depth as a share
-# of the path, a bearing from the transmitter's x axis, a clearance and a curvature; and it may be an obstacle's.
-EDGES, EDGE_DEPTH, EDGE_BEARING, EDGE_CLEARANCE, EDGE_CURVATURE, EDGE_ABSORBS, POSE_COLUMNS = range(10, 17)
-NO_EDGE, ONE_EDGE, OTHER_EDGES = range(3)
-# The four states of one trip: at the transmitter, and at the receiver in its own frame.
-ARRIVING, LEAVING, RECEIVED, RETURNED = range(4)
+STAGES = 4  # that a round trip keeps
 NEAR, OUTBOUND, FAR, INBOUND = range(4)  # the matrices of a trip
 
 
@@ -76,19 +64,16 @@ class Trip(NamedTuple):
     """One thread's work arrays: the matrices of one pose, in the order in which light meets them, and their spans.
 
     turns: the rotation into the receiver's frame. edge_turns: that into an edge's frame; empty if the path is clear.
+    cells: of the two ends' splines.
     """
 
     matrices: Array
     spans: Array
     turns: Array
     edge_turns: Array
+    cells: Array
     weights: Array
     spare: Array
-
-
-def aligned(*shape: int) -> Array:
-    """Complex zeros in single precision, whose vectors do not straddle cache lines."""
-    return pyfftw.zeros_aligned(shape, np.complex64, n=64)
 
 
 def empty_trip(tables: Tables, grazing: bool = False) -> Trip:
@@ -98,20 +83,21 @@ def empty_trip(tables: Tables, grazing: bool = False) -> Trip:
         spans=np.array([tables.whole] * 4),
         turns=aligned(tables.starts.shape[1]),
         edge_turns=aligned(tables.starts.shape[1] * grazing),
+        cells=np.zeros(2, int),
         weights=np.zeros(4),
         spare=aligned(tables.starts.shape[1]),
     )
 
 
 @lean_helper
-def set_pose(trip: Trip, tables: Tables, block: int, pose: Array) -> tuple[int, int]:
-    """Interpolate one parity block's matrices. Returns the cells of the two ends' splines."""
+def set_pose(trip: Trip, tables: Tables, block: int, beam: Any) -> None:
+    """Interpolate one parity block's matrices for a BEAM record."""
     weights, size = trip.weights, tables.far_orders.shape[1]
-    near_cell = spline_weights(weights, tables.near.knots, pose[NEAR_SINE])
+    near_cell = spline_weights(weights, tables.near.knots, beam.near_sine)
     blend(trip.matrices[NEAR], tables.near.coefficients[block], near_cell, weights)
-    far_cell = spline_weights(weights, tables.far.knots, pose[FAR_SINE])
+    far_cell = spline_weights(weights, tables.far.knots, beam.far_sine)
     blend(trip.matrices[FAR], tables.far.coefficients[block], far_cell, weights)
-    cell = spline_weights(weights, tables.outbound.knots, pose[VERGENCE])
+    cell = spline_weights(weights, tables.outbound.knots, beam.vergence)
     blend(trip.matrices[OUTBOUND], tables.outbound.coefficients[block], cell, weights)
     blend(trip.matrices[INBOUND], tables.inbound.coefficients[block], cell, weights)
     for panel in range(size // LANES):
@@ -119,8 +105,8 @@ def set_pose(trip: Trip, tables: Tables, block: int, pose: Array) -> tuple[int, 
             trip.spans[OUTBOUND, panel, end] = tables.outbound.spans[block, panel, end]
             trip.spans[INBOUND, panel, end] = tables.inbound.spans[block, panel, end]
 
-    set_turns(trip.turns, tables.far_orders[block], complex(pose[AZIMUTH_COSINE], pose[AZIMUTH_SINE]))
-    return near_cell, far_cell
+    set_turns(trip.turns, tables.far_orders[block], complex(beam.azimuth_cosine, beam.azimuth_sine))
+    trip.cells[0], trip.cells[1] = near_cell, far_cell
 
 
 @lean_helper
@@ -134,9 +120,8 @@ def set_turns(turns: Array, orders: Array, azimuth: complex) -> None:
         turns.flat[orders.size + index] = complex(phasor.imag, phasor.imag)
 
 
-@lean_helper
-def go_round(out: Array, states: Array, trip: Trip) -> None:
-    """Carry states[ARRIVING] round the cavity into ``out``, and keep the states on the way."""
+@implements(go_round, Trip)
+def _go_round(trip: Trip, out: Array, states: Array) -> None:
     reflect_at_transmitter(states, trip)
     cross_and_return(out, states, trip, trip.spare)
 

@@ -8,9 +8,9 @@ import numpy as np
 from fastrbs.arrays import Array
 from fastrbs.batch.hardware import beam_axes, gates_of, layout_at, posed
 from fastrbs.batch.tables.ends import PlannedSpan
-from fastrbs.batch.tables.medium import Grid
 from fastrbs.batch.tables.polar import sampled
 from fastrbs.batch.tables.reflections import EndJob, PlannedEnd, plan_end
+from fastrbs.batch.tables.spokes import Grid
 from fastrbs.optics.layout import Layout, lay_out
 
 Mask = Callable[[Array, Array], Array]

@@ -17,7 +17,13 @@ Function = TypeVar("Function", bound=Kernel)
 
 # Fused multiply-adds only: full fastmath would drop NaN and reorder the range reduction of large phases.
 _EXACT = {"contract"}
-_LEAN_HELPER = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+LEAN_OPTIONS = {
+    "fastmath": _EXACT,
+    "error_model": "numpy",
+    "_nrt": False,
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+}
 
 wait_at_fork(global_compiler_lock)
 
@@ -46,12 +52,12 @@ def lean_kernel(function: Kernel) -> Kernel:
 
 def lean_helper(function: Kernel) -> Kernel:
     """A function that only lean kernels call. With no way in from Python, it compiles much faster."""
-    return numba.njit(fastmath=_EXACT, error_model="numpy", **_LEAN_HELPER)(function)
+    return numba.njit(**LEAN_OPTIONS)(function)
 
 
 def inlined_helper(function: Kernel) -> Kernel:
     """A lean helper that is copied into its callers. A call would pass about ten numbers for each array."""
-    return numba.njit(fastmath=_EXACT, error_model="numpy", forceinline=True, **_LEAN_HELPER)(function)
+    return numba.njit(forceinline=True, **LEAN_OPTIONS)(function)
 
 
 def python_or_lean(function: Function) -> Function:

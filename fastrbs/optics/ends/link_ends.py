@@ -39,9 +39,8 @@ class LinkEnds:
         length: float,
         accuracy: float,
         lossless: bool,
-        longer: float,
     ) -> None:
-        self._wavelength, self._length, self._accuracy, self._longer = link.wavelength, length, accuracy, longer
+        self._wavelength, self._length, self._accuracy = link.wavelength, length, accuracy
         self._trains = near_train, far_train = trains_of(link)
         near, far = model_of(link.transmitter, transmitter=True), model_of(link.receiver)
         self.turned = far.turns_to_beam and not far_train.stops
@@ -93,8 +92,7 @@ class LinkEnds:
         return Source(vergence=-a / b, spread=plane.rim / abs(b))
 
     def _across_the_room(self, plane: Plane) -> list[Source]:
-        lengths = dict.fromkeys((self._length, self._length * self._longer))
-        return [self._source(seen_across([plane], length)[0]) for length in lengths]
+        return [self._source(seen_across([plane], self._length)[0])]
 
     @cached_property
     def _to_the_pupil(self) -> RayMatrix:

@@ -44,6 +44,20 @@ def gates_of(link: Link) -> tuple[Gate, Gate]:
     return _sending_gate(near, link.transmitter, link.gain.radius), _gate(far, link.receiver)
 
 
+def usual_views(link: Link) -> Pair:
+    """The sines of the two fields of view, or their rough sizes where they depend on the azimuth."""
+    (near, far), (near_train, far_train) = gates_of(link), trains_of(link)
+    sending, receiving = near.largest_sine, far.largest_sine
+    if not _sends_roundly(link):
+        sending = _sending_gate(near_train, link.transmitter, link.gain.radius).largest_sine
+        off_the_medium = math.sin(math.atan2(link.gain.radius, abs(medium_position(link)[2])))
+        sending = min(sending, off_the_medium * abs(near_train.angular_magnification))
+    if not is_centred(link.receiver):
+        in_line = model_of(link.receiver).view_within(math.inf)
+        receiving = min(receiving, in_line * abs(far_train.angular_magnification))
+    return sending, receiving
+
+
 def _sends_roundly(link: Link) -> bool:
     return not (link.gain.length or any(medium_position(link))) and is_centred(link.transmitter)
 
@@ -59,10 +73,21 @@ def _sending_gate(train: Train, retroreflector: AnyRetroreflector, gain_radius: 
 
 @lru_cache(maxsize=64)
 def _gate(train: Train, retroreflector: AnyRetroreflector) -> Gate:
-    bare = 0.0 if train.stops else float(model_of(retroreflector).pupil_distance)
+    return open_gate(train, retroreflector)._replace(largest_sine=train.field_of_view(retroreflector))
+
+
+def open_gate(train: Train, retroreflector: AnyRetroreflector) -> Gate:
+    """An end's gate without its field of view, which takes rays to find."""
     distance, surface = first_surface(retroreflector)
-    view = train.field_of_view(retroreflector)
-    return Gate(float(train.length), train.pupil_depth, view, bare, distance, surface.curvature)
+    bare = 0.0 if train.stops or isinstance(retroreflector, Retroreflector) else distance
+    return Gate(
+        float(train.length),
+        train.pupil_depth,
+        min(abs(train.angular_magnification), 1.0),
+        bare,
+        distance,
+        surface.curvature,
+    )
 
 
 def first_surface(retroreflector: AnyRetroreflector) -> tuple[float, Surface]:

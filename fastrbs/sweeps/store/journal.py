@@ -17,7 +17,7 @@ from pathlib import Path
 import numpy as np
 
 from fastrbs.arrays import Array
-from fastrbs.sweeps.findings import Answers
+from fastrbs.sweeps.findings import Answers, blank_records
 
 # In the order of their deletion. A draft is the store's next version, and the rest are SQLite's.
 _SUFFIXES = (".draft", ".journal-wal", ".journal-journal", ".journal")
@@ -68,7 +68,8 @@ class Journal:
             query = "SELECT cells, records, words, checksum FROM batches WHERE edition = ?"
             for cells, records, words, checksum in self._connection.execute(query, (edition,)):
                 if zlib.crc32(cells + records + words) == checksum:
-                    yield np.frombuffer(cells, "<i8"), Answers(np.frombuffer(records, record), json.loads(words))
+                    numbers = np.frombuffer(cells, "<i8")
+                    yield numbers, Answers(_records_from(records, record, len(numbers)), json.loads(words))
         except (sqlite3.DatabaseError, TypeError) as error:
             if getattr(error, "sqlite_errorcode", 0) & 0xFF in _NOT_DAMAGE:  # the caller must not delete this journal
                 raise OSError(f"the journal {self._stem}.journal could not be read ({error}); call again") from error
@@ -81,6 +82,13 @@ class Journal:
         """Remove it, and any draft. Windows deletes no file that is open."""
         self.close()
         _remove_files(self._stem)
+
+
+def _records_from(stored: bytes, record: np.dtype, count: int) -> Array:
+    """The records of an earlier version lack the last variables, which then stay unknown."""
+    records, octets = blank_records(record, count), np.frombuffer(stored, np.uint8).reshape(count, -1)
+    records.view(np.uint8).reshape(count, -1)[:, : octets.shape[1]] = octets
+    return records
 
 
 def _remove_files(stem: Path) -> None:

@@ -145,8 +145,8 @@ class Store:
         elif self._study.laser_revision < current:
             warn(
                 f"store={self._name!r} holds saturated watts from an earlier release, which are kept as they are. The "
-                f"{unsolved:,} new solves use the corrected model: all paths of a room now lase together, and links of "
-                "low gain or with many modes have changed. For one model throughout, give a new store",
+                f"{unsolved:,} new solves use the corrected model, whose watts or absorbed power may differ. For one "
+                "model throughout, give a new store",
                 FastrbsWarning,
             )
 

@@ -16,7 +16,7 @@ from fastrbs.sweeps.reasons import of_the_solves
 from fastrbs.sweeps.study import Axis, xarray_lock
 
 _NETCDF_4 = b"\x89HDF"  # how such a file begins; xarray saves in that format if it can
-_ADDED_IN_VERSION_2 = ("mount", "found_by", "doubtful")
+_ADDED_IN_VERSION = {"mount": 2, "found_by": 2, "doubtful": 2, "absorbed_error": 3}
 _TEXT_CHUNK = 2**16  # texts coded at a time
 
 _PRIME, _BASE = 2**31 - 1, 48271  # of the minimal standard random generator
@@ -98,7 +98,7 @@ def _contents(data: Any) -> Contents:
     laser = LASERS[attributes["laser"]]
     parameters = _parameters(data)
     dimensions = list(dict.fromkeys(dimension for dimension, *_ in parameters.values() if dimension))
-    names = [name for name in laser.variables if version > 1 or name not in _ADDED_IN_VERSION_2]
+    names = [name for name in laser.variables if version >= _ADDED_IN_VERSION.get(name, 1)]
 
     columns, words = {}, {}
     for name in names:

@@ -1,9 +1,8 @@
 """Describe the edge that a beam grazes, in the frame of the tables, and how much stray light obstacles catch."""
 
 import math
+from typing import Any
 
-from fastrbs.arrays import Array
-from fastrbs.batch.tables.trip import EDGE_BEARING, EDGE_CLEARANCE, EDGE_CURVATURE, EDGE_DEPTH
 from fastrbs.geometry.shadows import (
     CAPSULE,
     RECTANGLE,
@@ -94,9 +93,9 @@ def _rectangle_edge(silhouette: Silhouette, origin: complex, reach: float) -> tu
 
 @lean_helper
 def describe_edge(
-    pose: Array, silhouette: Silhouette, length: float, walk_off: complex, x: complex, reach: float, radius: float
+    beam: Any, silhouette: Silhouette, length: float, walk_off: complex, x: complex, reach: float, radius: float
 ) -> bool:
-    """Fill in a pose's edge. Returns whether it is one straight or round edge within ``reach`` of the beam's axis.
+    """Fill in a BEAM record's edge. Returns whether it is one straight or round edge within ``reach`` of the axis.
 
     Across the beam, positions are complex numbers in the silhouette's frame. The tables' axis starts at ``walk_off``
     and ends on the beam's own axis, and their x direction is ``x``. ``radius`` is the beam's.
@@ -113,8 +112,8 @@ def describe_edge(
     else:
         return False
     towards *= x.conjugate()
-    pose[EDGE_DEPTH], pose[EDGE_BEARING] = depth, math.atan2(towards.imag, towards.real)
-    pose[EDGE_CLEARANCE], pose[EDGE_CURVATURE] = clearance, curvature
+    beam.edge_depth, beam.edge_bearing = depth, math.atan2(towards.imag, towards.real)
+    beam.edge_clearance, beam.edge_curvature = clearance, curvature
     return not math.isnan(clearance)
 
 

@@ -1,0 +1,1 @@
+"""The round trip of laboratory hardware on two small grids, which needs no planning."""
