@@ -25,6 +25,7 @@ def describe(thing):
     """The arguments of a function; the bases, members and arguments of a class; the value of a number."""
     if isinstance(thing, float):
         return {"value": thing}
+    thing = getattr(thing, "__func__", thing)  # of a class method
     if inspect.isfunction(thing):
         return {"arguments": _arguments(thing)}
     if not inspect.isclass(thing):

@@ -76,4 +76,4 @@ def test_a_store_of_the_earlier_model_keeps_its_values_and_warns_of_new_ones(tmp
             data = rbs.sweep(**arguments | {"x": [*arguments["x"], *more]}, store=path)
     assert data.output_power.values[:3].tolist() == old.output_power.values.tolist()
     for places in ([1.01], [1.01, 1.7]):
-        assert rbs.sweep(**arguments | {"x": places}, store=tmp_path / "new.nc").laser_revision == 2
+        assert rbs.sweep(**arguments | {"x": places}, store=tmp_path / "new.nc").laser_revision == 3
