@@ -18,6 +18,7 @@ nav:
       - Tutorial: tutorial.ipynb
       - Guide: guide.md
       - Designing a link: design.md
+      - Fit your measurements: fitting.md
       - A real room: rooms.md
       - Several beams: sharing.md
       - Safety: safety.md

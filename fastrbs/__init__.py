@@ -12,6 +12,8 @@ from fastrbs.cavity.solve import solve
 from fastrbs.cavity.stability import Stability, stability
 from fastrbs.dynamics.run import Run
 from fastrbs.dynamics.transient import transient
+from fastrbs.fitting.fit import fit
+from fastrbs.fitting.result import Fit
 from fastrbs.laser.beam import Beam
 from fastrbs.laser.lase import lase
 from fastrbs.laser.lase_together import lase_together
@@ -45,6 +47,7 @@ __all__ = [
     "Beam",
     "CatsEye",
     "Field",
+    "Fit",
     "GainMedium",
     "Gap",
     "Lens",
@@ -66,6 +69,7 @@ __all__ = [
     "Stability",
     "Surface",
     "errors",
+    "fit",
     "from_json",
     "lase",
     "lase_together",

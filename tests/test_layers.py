@@ -6,7 +6,7 @@ from tests.support import ROOT
 
 LAYERS = [
     {"plot", "__main__", "old_paths"},
-    {"searches"},
+    {"fitting", "searches"},
     {"sweeps"},
     {"dynamics"},
     {"batch"},

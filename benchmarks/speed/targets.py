@@ -106,6 +106,7 @@ TARGETS = [
     ),
     Target("lase past an edge / clear", over(HARD, "aligned, past an edge", "aligned"), "≤", 5),
     Target("lase with a ±30° view: x = 0.5 m / 0.2 m", over(HARD, "±30°, x = 0.5", "±30°, x = 0.2"), "≤", 5),
+    Target("a fit of three values / 100 calls of lase", over("a fit of three", "fit", "100 calls"), "≤", 1),
     Target("lase_together / each receiver alone", over("several receivers", "together", "each alone"), "≤", 2),
     Target("an edge at 1 m/s: transient / solve", over("an edge that enters", "transient", "solve"), "≤", 10_000),
     Target("its memory: ten times as long / once", noted("an edge that enters", "transient", "memory_ratio"), "≤", 1.1),

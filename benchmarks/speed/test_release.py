@@ -56,14 +56,17 @@ def serve(stack, folder):
     return ask
 
 
+def checked_out(commit, folder):
+    archive = subprocess.run(["git", "archive", commit], cwd=ROOT, capture_output=True, check=False)
+    if archive.returncode:
+        pytest.skip(f"this clone lacks the release {commit}")
+    subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+    return folder
+
+
 @pytest.fixture(scope="module")
 def folders(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("release")
-    archive = subprocess.run(["git", "archive", LAST_RELEASE], cwd=ROOT, capture_output=True, check=False)
-    if archive.returncode:
-        pytest.skip("this clone lacks the last release")
-    subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
-    return {"the last release": folder, "today": ROOT}
+    return {"the last release": checked_out(LAST_RELEASE, tmp_path_factory.mktemp("release")), "today": ROOT}
 
 
 @pytest.fixture(scope="module")

@@ -22,7 +22,8 @@ from fastrbs.laser.steady_state import PathLight, SteadyState, clean_accuracy, f
 from fastrbs.optics.geometry.targets import FAR, NEAR
 from fastrbs.power.assumptions import warn_of_defaults
 from fastrbs.power.exposure_limits import exposure_limit
-from fastrbs.power.power_budget import check_settings, deliver, warn_if_panel_gains
+from fastrbs.power.power_budget import check_settings, deliver, delivery_error, warn_if_panel_gains
+from fastrbs.printing import with_error
 from fastrbs.scene.link import Cavity, gain_of, path_length
 
 if TYPE_CHECKING:
@@ -47,6 +48,7 @@ class Beam:
         paths are nearly equal, their errors are much larger than that of their sum.
     circulating_power: the light that leaves the gain medium for the room.
     charging_power, rate: in the panel's load, and in bit/s/Hz.
+    charging_error, rate_error: their errors, which follow from that of the output.
     threshold: the pump power at which this receiver would start to lase, if it were the only one.
     extracted_power: what the light takes from the medium. account: the power balance, which says where that goes.
     converged: whether the light settled. round_trips: how many it made, on all grids.
@@ -75,6 +77,8 @@ class Beam:
     path_errors: dict[str, float] = field(default_factory=dict)
     _lights: tuple[PathLight, ...] = ()
     _other_lights: tuple[PathLight, ...] = ()  # from other mounts, and to other receivers
+    charging_error: float = field(default=0.0, kw_only=True)
+    rate_error: float = field(default=0.0, kw_only=True)
 
     @property
     def absorbed_power(self) -> Array:
@@ -226,7 +230,7 @@ class Beam:
         others = sum(power > 0 for power in self.paths.values()) - 1
         mount += f" and {others} more" if others > 0 else ""
         return (
-            f"<Beam: output {self.output_power:.4g} ± {self.error:.1g} W, charging {self.charging_power:.4g} W, "
+            f"<Beam: output {with_error(self.output_power, self.error)} W, charging {self.charging_power:.4g} W, "
             f"{self.rate:.4g} bit/s/Hz, circulating {self.circulating_power:.4g} W, threshold {self.threshold:.4g} W, "
             f"path {self.path!r}{mount}; {verdict} in {self.round_trips} round trips>"
         )
@@ -274,6 +278,7 @@ def find_beams(
 def beam_of(state: SteadyState, settings: Mapping[str, Any], other_receivers: Sequence[PathLight] = ()) -> Beam:
     """The public result of a steady state, under all the checked settings of the power budget."""
     delivery = deliver(state.output_power, settings)
+    errors = delivery_error(state.output_power, state.error, settings)
     return Beam(
         cavity=state.mode.cavity,
         pump_power=float(settings["pump_power"]),
@@ -282,7 +287,9 @@ def beam_of(state: SteadyState, settings: Mapping[str, Any], other_receivers: Se
         error=state.error,
         circulating_power=state.circulating_power,
         charging_power=float(delivery.charging_power),
+        charging_error=float(errors.charging_power),
         rate=float(delivery.rate),
+        rate_error=float(errors.rate),
         threshold=state.threshold,
         extracted_power=state.extracted_power,
         account=state.account,

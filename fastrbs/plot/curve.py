@@ -1,5 +1,6 @@
-"""A sweep, or a run in time, as curves."""
+"""A sweep, a run in time or a fit, as curves."""
 
+from collections.abc import Sequence
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -11,16 +12,22 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.lines import Line2D
 
 from fastrbs import checks
+from fastrbs.arrays import Array
 from fastrbs.dynamics.run import Run
+from fastrbs.fitting.measurements import ERROR_COLUMNS
+from fastrbs.fitting.result import Fit
 from fastrbs.plot.axes import add_key, given_or_new, one_colour_each, plain
-from fastrbs.plot.series import Series, choose, series, with_laser
+from fastrbs.plot.readings import draw_readings
+from fastrbs.plot.series import Series, choose, distinct_names, series, with_laser
+from fastrbs.sweeps.error_bars import ERROR_OF
 
 _MOST_IN_LEGEND = 6  # more curves than this get a colour bar, which covers none of them
+_BAND_OPACITY = 0.25
 _MODELS: WeakKeyDictionary[Line2D, str] = WeakKeyDictionary()  # the laser model of each curve that has been drawn
 
 
 def curve(
-    data: xarray.Dataset | xarray.DataArray | Run,
+    data: xarray.Dataset | xarray.DataArray | Run | Fit,
     variable: str = "charging_power",
     against: str | None = None,
     ax: Axes | None = None,
@@ -29,10 +36,16 @@ def curve(
     """A variable along a sweep's dimension, with a line for each value of a second dimension if it has one.
 
     data: a sweep; a ``Run`` from ``transient``; or a DataArray computed from either, which needs no ``variable``.
+        If a sweep or a prediction has the variable's error, a band shows one error to either side. Of a ``Fit``, the
+        measurements are drawn as points and the model as lines, with the residuals in a panel below.
     against: the horizontal axis; by default a log's time, or else the longest dimension. Another variable gives a
         trade-off curve.
-    style: passed to ``Axes.plot``.
+    style: passed to ``Axes.plot``, or for a fit to ``Axes.errorbar``.
     """
+    if isinstance(data, Fit):
+        if variable == "charging_power" and variable not in data.data:  # the default, so take what was measured
+            variable = next(name for name in ERROR_COLUMNS if name in data.data)
+        return draw_readings(data.data, variable, against, ax, style)
     data = data.data if isinstance(data, Run) else data
     array = choose(data, variable)
     if not array.size:
@@ -60,12 +73,24 @@ def curve(
         ax.plot(x.positions, y.positions, **style)
         if "label" in style:
             ax.legend()
+    if isinstance(data, xarray.Dataset) and (error := ERROR_OF.get(variable)) in data.data_vars:
+        errors = data[error].squeeze().isel(order).transpose(*family, along)
+        _draw_bands(ax, ax.lines[earlier:], x, y, errors.values)
     _MODELS.update(dict.fromkeys(ax.lines[earlier:], y.model))
     _tell_models_apart(ax)
     x.label_axis(ax.xaxis)
     y.label_axis(ax.yaxis)
     ax.grid(alpha=0.3)
     return ax
+
+
+def _draw_bands(ax: Axes, lines: Sequence[Line2D], x: Series, y: Series, errors: Array) -> None:
+    """One error to either side of each line, in its colour. No result is negative."""
+    rows = map(np.atleast_2d, (np.broadcast_to(x.positions, y.values.shape), y.values, errors))
+    for line, across, values, error in zip(lines, *rows, strict=True):
+        values = np.where(np.isfinite(values), values, np.nan)  # a dark point's threshold is infinite
+        lowest, highest = np.maximum(values - error, 0), values + error
+        ax.fill_between(across, lowest, highest, color=line.get_color(), alpha=_BAND_OPACITY, linewidth=0)
 
 
 def _tell_models_apart(ax: Axes) -> None:
@@ -89,7 +114,7 @@ def _order(array: xarray.DataArray, dimension: str, against: str) -> Any:
 
 def _draw_family(ax: Axes, x: Series, y: Series, members: Series, style: dict[str, Any]) -> None:
     """One line for each row of ``y``."""
-    names = _names(members)
+    names = distinct_names(members)
     many = len(names) > _MOST_IN_LEGEND
     keyed = many and style.keys().isdisjoint({"c", "color"})
     colours = colormaps["viridis"].resampled(max(len(names), 256))(np.linspace(0, 0.92, len(names)))
@@ -101,14 +126,3 @@ def _draw_family(ax: Axes, x: Series, y: Series, members: Series, style: dict[st
         add_key(ax, ScalarMappable(**one_colour_each(colours)), members.label, names)
     elif not many:
         ax.legend()
-
-
-def _names(members: Series) -> list[str]:
-    """The values as text, with enough digits to tell them apart."""
-    if members.values.dtype.kind != "f":
-        return list(map(str, members.values))
-    for digits in range(4, 13):
-        names = [f"{value:.{digits}g}" for value in members.values]
-        if len(set(names)) == len(set(members.values)):
-            break
-    return names

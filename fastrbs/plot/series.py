@@ -163,3 +163,14 @@ def with_laser(data: xarray.Dataset | xarray.DataArray, name: str) -> xarray.Dat
 
 def _derived(name: Hashable) -> Hashable:
     return f"from {name}" if name in _RESULTS else name
+
+
+def distinct_names(members: Series) -> list[str]:
+    """The values as text, with enough digits to tell them apart."""
+    if members.values.dtype.kind != "f":
+        return list(map(str, members.values))
+    for digits in range(4, 13):
+        names = [f"{value:.{digits}g}" for value in members.values]
+        if len(set(names)) == len(set(members.values)):
+            break
+    return names

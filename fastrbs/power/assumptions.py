@@ -35,7 +35,7 @@ def warn_of_defaults(
     if assumed:
         warn(
             f"the wavelength is {others[0] / nm:g} nm, but the watts rest on defaults that are for 1064 nm: "
-            f"{', '.join(assumed)}. Give the values for your wavelength; docs/model.md lists common gain media. The "
+            f"{', '.join(assumed)}. Give the values for your wavelength; docs/model.md says how to find them. The "
             "defaults of excitation_efficiency and of the photodiode are for 1064 nm too. Gamma is not affected",
             FastrbsWarning,
         )

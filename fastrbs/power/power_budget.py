@@ -183,6 +183,12 @@ def deliver(output_power: Any, settings: Mapping[str, Any]) -> Delivery:
     return Delivery(charging_power=load_current(panel, load) ** 2 * load, rate=rate)
 
 
+def delivery_error(output_power: Any, output_error: Any, settings: Mapping[str, Any]) -> Delivery:
+    """The larger change of the charging power, and of the rate, as the output moves up or down by its error."""
+    outputs = np.array([np.maximum(output_power - output_error, 0), output_power, output_power + output_error])
+    return Delivery(*(np.diff(result, axis=0).max(axis=0) for result in deliver(outputs, settings)))
+
+
 def warn_if_panel_gains(output_power: Any, charging_power: Any, splitting_factor: Any) -> None:
     """Warn once if the panel anywhere gives more power than the light that falls on it."""
     light, charging = np.broadcast_arrays((1 - splitting_factor) * output_power, charging_power)

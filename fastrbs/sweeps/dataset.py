@@ -11,6 +11,7 @@ import numpy as np
 from fastrbs.arrays import Array
 from fastrbs.errors import ConvergenceWarning, FastrbsWarning, SamplingWarning, warn
 from fastrbs.power.power_budget import POWER_DEFAULTS, warn_if_panel_gains
+from fastrbs.sweeps.error_bars import ERROR_OF, delivery_errors
 from fastrbs.sweeps.findings import TEXTS, VARIABLES, Answers, Vocabulary
 from fastrbs.sweeps.lasers import Values
 from fastrbs.sweeps.logs import POINT, Label
@@ -93,6 +94,8 @@ def result_of(study: Study, answers: Answers) -> "xarray.Dataset":
         name: (POINT, values, {"units": units} if units else {}) for name, (values, units) in study.labels.items()
     }
     data = labelled(study, {name: columns[name] for name in study.problem.laser.variables}, labels)
+    for name, errors in delivery_errors(study, columns).items() if "output_error" in columns else ():
+        data[ERROR_OF[name]] = data[name].variable.copy(data=errors.reshape(study.shape))
     split: Any = POWER_DEFAULTS["splitting_factor"]
     if "splitting_factor" in data:
         split = data["splitting_factor"].variable.set_dims(study.sizes).values

@@ -60,8 +60,8 @@ def sweep(
 
     The Dataset holds gamma, error, converged, round_trips, output_power, charging_power, rate, threshold, path, mount,
     found_by, failed, doubtful and reason, which says why a point is dark, powerless, failed or doubtful. The
-    saturated laser adds output_error, circulating_power, absorbed_power and absorbed_error. A point that fails is NaN,
-    and the rest go on; one warning tells of all failed or doubtful points.
+    saturated laser adds output_error, charging_error, rate_error, circulating_power, absorbed_power and absorbed_error.
+    A point that fails is NaN, and the rest go on; one warning tells of all failed or doubtful points.
 
     The receiver is placed either by x, y and z, or by distance, field_angle and azimuth, which are measured from the
     link's mount: from its position, from its aim, and from its x axis towards its y axis. The parameters are:
