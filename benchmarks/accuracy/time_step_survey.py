@@ -51,6 +51,7 @@ _MOST_TRIPS = 4  # times those with all the rules, after which a run is stopped
 
 _EYE = rbs.CatsEye(1.5 * mm, 40 * mm, lens="ideal", defocus=0.3 * mm)
 ONE_MODE = rbs.Link(_EYE, _EYE, rbs.GainMedium(1 * mm, lifetime=20e-6), rbs.Pose(z=2.0))
+FAST_MEDIUM = replace(ONE_MODE, gain=rbs.GainMedium(1 * mm, lifetime=2e-6))
 SEVERAL_MODES = replace(STABLE_LINK, gain=rbs.GainMedium(2 * mm, lifetime=20e-6))
 
 
@@ -75,11 +76,11 @@ CASES = {
         "pump_power": 40,
         "velocities": {0: (-0.5, 0, 0)},
     },
-    "creeping edge": {
-        "link": _finger(ONE_MODE, 1 * mm),
-        "duration": 0.3,
+    "very slow edge": {
+        "link": _finger(ONE_MODE, 2 * mm),
+        "duration": 1.0,
         "pump_power": 40,
-        "velocities": {0: (-2e-5, 0, 0)},
+        "velocities": {0: (-1e-4, 0, 0)},
     },
     "pulse beside an edge": {
         "link": _finger(ONE_MODE, 1.3 * mm),
@@ -88,6 +89,9 @@ CASES = {
         "velocities": {0: (-0.1, 0, 0)},
     },
     "resting finger": {"link": _finger(SEVERAL_MODES, 1.2 * mm), "duration": 1.0},
+    "steady start": {"link": SEVERAL_MODES, "duration": 2e-5},
+    "fast medium": {"link": FAST_MEDIUM, "duration": 2e-5, "pump_power": ([0, 0], [20, 30])},
+    "hard pumping": {"link": ONE_MODE, "duration": 2e-5, "pump_power": ([0, 0], [400, 500])},
     "long switch-on": {"link": ONE_MODE, "duration": 1.0, "pump_power": 25, "start": "cold"},
     "two paths": {
         "link": ONE_MODE,
@@ -109,7 +113,7 @@ TRIED_ON = {
     "pumping_per_step": ["pulse beside an edge"],
     "faint_path": ["two paths"],
     "start_lifetimes": ["resting finger"],
-    "held_loss": ["creeping edge"],
+    "held_loss": ["very slow edge"],
     "most_margin": ["fast finger"],
 }
 

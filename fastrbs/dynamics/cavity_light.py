@@ -21,11 +21,11 @@ from fastrbs.optics.round_trip import RoundTrip, Stage
 _PLANCK = 6.626_070_15e-34  # J s
 # Masks drawn while an edge moves by its Fresnel length. In the cavity, the interpolation then makes the loss ripple by
 # about 1e-4. The light on an obstacle grows e-fold in about L = 1/3 of that length, so masks that are h apart measure
-# (h / L)² / 12 too much of it, which is 0.3% here.
-_MASKS_IN_THE_CAVITY, _MEASURING_MASKS = 32, 16
-# An edge that cuts into the beam needs many masks, and gets most of its light at small angles. So the window for the
-# light on obstacles then has only this many points across on level 0, and more of the light goes as rays.
-_POINTS_FOR_AN_EDGE = 128
+# (h / L)² / 12 too much of it, which is 0.3% here. Stray light changes more slowly.
+_MASKS_IN_THE_CAVITY, _MEASURING_MASKS, _STRAY_MASKS = 32, 16, 4
+# A moving body needs many masks. So the window for the light on obstacles then has only this many points across on
+# level 0, and more of the light goes as rays.
+_POINTS_WITH_MOTION = 128
 _NOISE_POOL = 2**16  # random numbers, of which each trip adds a run that starts at a random place
 _FAINTEST = 1e-30  # W; keeps logarithms finite when an obstacle stops all the light
 _PROBE_NOISE = 1e-3  # of the probe's power, added on each trip so that it holds every mode
@@ -62,15 +62,19 @@ class CavityLight:
                 ]
             )
         ]
-        cutting_in = any(track.clips for track in path.tracks)
-        points = round(_POINTS_FOR_AN_EDGE * GROWTH**trip.resolution.level) if cutting_in else USUAL_POINTS
+        points = round(_POINTS_WITH_MOTION * GROWTH**trip.resolution.level) if path.tracks else USUAL_POINTS
         self._strays = [
             (side, stray)
             for side, stops in enumerate(path.stops)
             for stray in stray_lights(path.laser, trip, side, stops, points)
         ]
         self._moving_planes = [
-            (plane, MovingMask(tracks[silhouette], plane.draw, _MEASURING_MASKS))
+            (
+                plane,
+                MovingMask(
+                    tracks[silhouette], plane.draw, _MEASURING_MASKS if tracks[silhouette].clips else _STRAY_MASKS
+                ),
+            )
             for _, stray in self._strays
             for silhouette, plane in stray.target_planes
             if silhouette in tracks

@@ -10,7 +10,6 @@ from fastrbs.dynamics.tuning import TUNING
 
 FIRST_PROBES, LATER_PROBES = 16, 2  # round trips of the probe, when the light has just gone and in each later step
 _PHOTON_LIFETIMES = 4  # for which a probe runs near the threshold, so that the strongest mode stands out
-_WORTHWHILE = 8  # times that probe's length, that a dark step near the threshold must last
 _MOST_LONGER = 16  # times the last step; it bounds how much of the pump's table is searched
 
 
@@ -24,18 +23,19 @@ class DarkSteps:
         self._lights, self._gain, self._pump, self._duration = lights, gain, pump, duration
         self._trip_time = max(light.path.round_trip_time for light in lights)
         self._last, self.growth = gain.lifetime, -math.inf
+        self._probes_near_threshold = 0
 
     def end_of_step(self, now: float, probes: int, highest_growth: float) -> float | None:
         """The time until which no path can reach its threshold; None if the light has to be followed now.
 
-        Above the ``highest_growth``, only a step that is far longer than the light's own decay time is taken.
+        Above the ``highest_growth``, only a step that is longer than the light's own decay time is taken.
         """
         self._probe(now, probes)
         if self.growth < highest_growth:
             return self._time_to_rise_by(now, TUNING.dark_approach * min(-self.growth, TUNING.most_margin))
         if self._long_step_near_threshold(now) is None:
             return None
-        self._probe(now, math.ceil(_PHOTON_LIFETIMES / -self.growth))
+        self._probe(now, self._missing_probes())
         return self._long_step_near_threshold(now)
 
     def _probe(self, now: float, trips: int) -> None:
@@ -43,13 +43,19 @@ class DarkSteps:
             light.move_obstacles(now)
             light.probe(trips)
         self.growth = max(light.probe_growth for light in self._lights)
+        self._probes_near_threshold = self._probes_near_threshold + trips if self.growth > TUNING.near_threshold else 0
+
+    def _missing_probes(self) -> int:
+        """The light decays e-fold in 1 / |growth| round trips, which is its photon lifetime."""
+        return max(math.ceil(_PHOTON_LIFETIMES / -self.growth) - self._probes_near_threshold, 0)
 
     def _long_step_near_threshold(self, now: float) -> float | None:
+        """A step is taken if the noise stays in balance in it, and it saves more round trips than its probe takes."""
         if self.growth > TUNING.at_threshold:
             return None
         stop = self._time_to_rise_by(now, -self.growth / 2)
-        probing_time = _PHOTON_LIFETIMES / -self.growth * self._trip_time
-        return stop if stop - now > _WORTHWHILE * probing_time else None
+        least_trips = 1 / -self.growth + self._missing_probes()
+        return stop if stop - now > least_trips * self._trip_time else None
 
     def _time_to_rise_by(self, now: float, allowed: float) -> float:
         """The time until which the growth cannot rise by more than is ``allowed``."""

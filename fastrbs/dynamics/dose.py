@@ -24,13 +24,14 @@ from fastrbs.power.exposure_limits import SHORTEST_EXPOSURE, ExposureLimit
 _MOST_CORNERS = 4096  # of the broken line
 _MOST_AT_ONE_PLACE = 48  # snapshots
 _SNAPSHOT_SHARE = 1 / 32  # of the energy so far; a snapshot with more is closed, so a spike gets snapshots of its own
-_FAINT_CELLS = 1e-5  # of a snapshot's energy; a cell with less is left out of its pattern
+_FAINT = 2e-4  # of the brightest point of a snapshot's pattern; a fainter one is left out
+_COLUMN = 2**32  # the cell at (x, y) has the number x × _COLUMN + y
 _CENTRES = 512  # of the aperture, which are tried where the light is
 _WINDOW_RATIO = 1.04  # from each length of window to the next
 
 
 class Snapshot(NamedTuple):
-    """The ``joules`` in the square ``cells`` of the body between two times. A cell is x + iy, counted in cells.
+    """The ``joules`` in the square ``cells`` of the body between two times. The cells are numbered.
 
     energy, peak: the joules in all, and the highest watts.
     """
@@ -45,12 +46,18 @@ class Snapshot(NamedTuple):
 
 def _summed(cells: Array, joules: Array) -> tuple[Array, Array]:
     distinct, index = np.unique(cells, return_inverse=True)
-    return distinct.astype(np.complex64), np.bincount(index, joules, len(distinct)).astype(np.float32)
+    return distinct, np.bincount(index, joules, len(distinct)).astype(np.float32)
 
 
 def _merged(one: Snapshot, other: Snapshot) -> Snapshot:
     pattern = _summed(np.concatenate([one.cells, other.cells]), np.concatenate([one.joules, other.joules]))
     return Snapshot(one.start, other.stop, one.energy + other.energy, max(one.peak, other.peak), *pattern)
+
+
+def _centroid(snapshot: Snapshot) -> int:
+    x, shifted_y = np.divmod(snapshot.cells + _COLUMN // 2, _COLUMN)
+    x, y = np.rint(np.average([x, shifted_y - _COLUMN // 2], axis=1, weights=snapshot.joules)).astype(np.int64)
+    return int(x * _COLUMN + y)
 
 
 class Dose:
@@ -109,12 +116,10 @@ class Dose:
 
     def _close_snapshot(self) -> None:
         if self._open is not None and (energy := self._open_energy) > 0:
-            places, joules = self._open.spots(
-                _FAINT_CELLS * energy * min(self._open.lattice.pitch / self._cell, 1) ** 2
-            )
+            places, joules = self._open.spots(_FAINT * self._open.pattern.max())
             self._radius = max(self._radius, radius_holding(places, joules, self._cell))
-            x, y = np.round((places.T - self._across * self._open_moment / energy) / self._cell).T
-            pattern = _summed(x + 1j * y, joules)
+            on_body = (places.T - self._across * self._open_moment / energy) / self._cell
+            pattern = _summed(np.rint(on_body).astype(np.int64) @ (_COLUMN, 1), joules)
             self._frames.append(Snapshot(self._opened, self._last_lit, energy, self._open_peak, *pattern))
             self._merge_faintest_pair()
         self._open, self._open_energy, self._open_moment, self._open_peak = None, 0.0, 0.0, 0.0
@@ -141,14 +146,14 @@ class Dose:
         for key in (lambda one: one.energy, lambda one: one.peak):  # a spike may hold little of the run's energy
             for one in sorted(self._frames, key=key)[-_MOST_AT_ONE_PLACE:]:
                 if one.joules.any():
-                    centres += [one.cells[np.argmax(one.joules)], np.round(np.average(one.cells, weights=one.joules))]
+                    centres += [one.cells[np.argmax(one.joules)], _centroid(one)]
 
         steps = np.arange(-math.ceil(radius), math.ceil(radius) + 1)
-        offsets = (steps + 1j * steps[:, None]).ravel()
-        covered = (np.unique(centres)[:, None] + offsets).astype(np.complex64)
+        distances = np.hypot(steps, steps[:, None]).ravel()
+        covered = np.unique(centres)[:, None] + (steps * _COLUMN + steps[:, None]).ravel()
         found = np.minimum(np.searchsorted(cells, covered), len(cells) - 1)
-        weights = np.clip(radius + 0.5 - np.abs(offsets), 0, 1) * (cells[found] == covered)
-        starts = np.arange(len(covered) + 1) * len(offsets)
+        weights = np.clip(radius + 0.5 - distances, 0, 1) * (cells[found] == covered)
+        starts = np.arange(len(covered) + 1) * len(distances)
         discs = csr_array((weights.ravel(), found.ravel(), starts), (len(covered), len(cells)))
         return np.asarray((discs @ joules).toarray())
 

@@ -20,7 +20,7 @@ from fastrbs.dynamics.stepping import Scenario
 from fastrbs.errors import warn
 from fastrbs.kernels.runtime.blas import serial_blas
 from fastrbs.laser.laser import DEFAULT_ACCURACY
-from fastrbs.laser.steady_state import PathLight, below_threshold, find_steady_state
+from fastrbs.laser.steady_state import PathLight, below_threshold, find_steady_state, notices_of_bodies_among_lenses
 from fastrbs.power.assumptions import warn_of_defaults
 from fastrbs.power.power_budget import check_settings
 from fastrbs.resources import require_memory
@@ -114,6 +114,8 @@ def transient(
             by_mount.append(results)
             notices += doubts
     cautions = [notice for paths in mounts for notice in drift_notices(paths) + crystal_notices(paths, accuracy)]
+    for cavity in [path.link for path in mounts[0]] or [link]:
+        cautions += notices_of_bodies_among_lenses(cavity, len(obstacles))
     for message, category in cautions + notices:
         warn(message, category)
 

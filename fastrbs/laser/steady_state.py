@@ -25,7 +25,8 @@ from fastrbs.laser.light import Light
 from fastrbs.laser.open_paths import MOST_NEEDED, OpenPath, assign_steered_mirrors, open_paths, threshold_notices
 from fastrbs.laser.power_balance import Account, power_balance_of, total_balance
 from fastrbs.laser.work import Work
-from fastrbs.scene.link import Cavity, gain_of
+from fastrbs.optics.geometry.targets import bodies_among_lenses
+from fastrbs.scene.link import Cavity, Link, gain_of
 
 _FINEST_ACCURACY = 1e-4  # the light is followed in single precision
 _NO_THRESHOLD = "too little light returns for any pump to reach the threshold"
@@ -142,6 +143,10 @@ def find_steady_states(
         unused: dict[int, list[str]] = {}  # the other mounts from which it can
         for index, paths in lit.items():
             notices += threshold_notices(paths, pump_power)
+            absorbers = len(links[index].obstacles) + (len(room.obstacles) if room else 0)
+            notices += dict.fromkeys(
+                one for path in paths for one in notices_of_bodies_among_lenses(path.link, absorbers)
+            )
             mounts = list(dict.fromkeys(path.mode.mount for path in paths if path.lases_alone(pump_power)))
             outputs = [outputs_of(shared(mount, (index,))[1].lights).sum() for mount in mounts if len(mounts) > 1]
             served |= {index: mounts[int(np.argmax(outputs or [0]))]} if mounts else {}
@@ -170,6 +175,19 @@ def find_steady_states(
 def below_threshold(threshold: float) -> str:
     """The reason why a pump under this threshold, in watts, gives no light."""
     return f"below the threshold of {threshold:.4g} W" if math.isfinite(threshold) else _NO_THRESHOLD
+
+
+def notices_of_bodies_among_lenses(link: Cavity, absorbers: int) -> list[Notice]:
+    """A warning for each of the first so many obstacles whose exposure cannot be found where it stands."""
+    if not (isinstance(link, Link) and absorbers and (link.transmitter_optics or link.receiver_optics)):
+        return []
+    message = (
+        "obstacle {} stands among the lenses of an end, but it acts as if it stood at the outermost one; its exposure "
+        "may be far too low, so judge it by the circulating power of the link without it"
+    )
+    return [
+        (message.format(index), SamplingWarning) for index in bodies_among_lenses(link, link.gain.radius, absorbers)
+    ]
 
 
 def _sorting_key(path: OpenPath) -> tuple[Any, ...]:

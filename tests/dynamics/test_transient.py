@@ -46,6 +46,9 @@ def test_a_leaving_edge_matches_the_reference(monkeypatch):
     assert run.absorbed_energy[0] == pytest.approx(row["absorbed_energy_mj"] * 1e-3, rel=0.05)
     assert run.output_energy == pytest.approx(row["output_energy_mj"] * 1e-3, rel=0.05)
     assert row["speed_m_per_s"] * run.came_back[0] / mm == pytest.approx(row["switches_at_mm"], abs=0.04)
+    # The two passes are the same here, so the errors are only the margins for passes that agree by chance.
+    assert run.absorbed_energy_error == pytest.approx(0.05 * run.absorbed_energy)
+    assert run.exposure_ratio_error("eye") == pytest.approx(0.1 * run.exposure_ratio("eye"))
     assert imbalance(run) < 0.01
 
 
@@ -113,6 +116,42 @@ def test_passes_that_disagree_give_a_warning(monkeypatch):
     monkeypatch.setattr(passes, "PASSES", (Fineness(0, 32), Fineness(0, 16)))
     with pytest.warns(SamplingWarning, match="uncertain"):
         assert not rbs.transient(SMALL, 4e-5, 40, start="cold", accuracy=1e-3).converged
+
+
+def test_an_energy_imbalance_over_one_percent_is_never_converged(monkeypatch):
+    def unbalanced(stepper):
+        result = run(stepper)
+        return result._replace(balance=result.balance._replace(pumped=1.03 * result.balance.pumped))
+
+    run = Stepper.run
+    monkeypatch.setattr(Stepper, "run", unbalanced)
+    with pytest.warns(SamplingWarning, match="energy balance"):
+        assert not rbs.transient(SMALL, 1e-6, 40, start="cold", accuracy=0.5).converged
+
+
+def test_a_body_that_drifts_along_the_beam_gets_a_warning():
+    link = replace(SMALL, obstacles=[rbs.Ball((5.5 * mm, 0, 0.01), 5 * mm)])
+    pump = [0, 1e-9, 1e-9], [40, 40, 0]  # enough for the path to be followed, and too little for any light
+    with pytest.warns(SamplingWarning, match="obstacle 0 moves 0.002 m along the beam"):
+        rbs.transient(link, 1e-4, pump, velocities={0: (0, 0, 20)}, start="cold")
+
+
+def test_stray_light_far_from_the_axis_is_that_of_lase():
+    link = replace(
+        paper_link(), gain=rbs.GainMedium(2 * mm, lifetime=5e-6), obstacles=[rbs.Ball((19 * mm, 0, 1), 0.012)]
+    )
+    beam, run = rbs.lase(link), rbs.transient(link, 1e-5)
+    assert run.absorbed_energy / 1e-5 == pytest.approx(beam.absorbed_power, rel=0.2)
+    assert run.exposure_ratio("eye") == pytest.approx(beam.exposure_ratio("eye", 1e-5), rel=0.3)
+
+
+def test_a_body_that_moves_behind_the_receiver_takes_the_light_that_passes_its_rim():
+    """The ring of light is about 5 mm wide, and the plate covers it for 0.04 s."""
+    plate = rbs.Reflector((0.04, 0, 2.1), (0, 0, 1), size=(0.04, 0.04))
+    beam = rbs.lase(replace(SMALL, obstacles=[replace(plate, point=(0, 0, 2.1))]), 40)
+    run = rbs.transient(replace(SMALL, obstacles=[plate]), 0.08, 40, velocities={0: (-1, 0, 0)}, accuracy=0.2)
+    assert run.absorbed_energy == pytest.approx(0.04 * beam.absorbed_power, rel=0.05)
+    assert beam.exposure_ratio("eye", 2e-3) < run.exposure_ratio("eye") < beam.exposure_ratio("eye", 2e-2)
 
 
 def test_hours_of_work_are_refused_at_once():

@@ -75,6 +75,19 @@ def stray_radius_at(depth: float, beam_radius: float, length: float, wavelength:
     return shadows.stray_radius(beam_radius, length, wavelength) * max(depth / length, 1 - depth / length, 1.0)
 
 
+def bodies_among_lenses(link: Link, beam_radius: float, absorbers: int) -> list[int]:
+    """The obstacles that are near the beam behind a lens of a train, where it is not as wide as in the room."""
+    near, far = (any(stop.power for stop in train.stops) for train in trains_of(link))
+    if not (absorbers and (near or far)):
+        return []
+    path, ray, _ = chief_ray_of(link)
+    legs, count = shadows.legs_of(path, ray)
+    shapes = map(shadows.shape_from, shape_rows(link.mount, None, link.obstacles[:absorbers]))
+    silhouettes = [shadows.silhouette_of(shape, leg, ray) for shape in shapes for leg in legs[:count]]
+    lit = [one for one in silhouettes if one.clearance < shadows.stray_radius(beam_radius, ray.length, link.wavelength)]
+    return sorted({one.obstacle for one in lit if (near and one.depth < 0) or (far and one.depth > ray.length)})
+
+
 class Targets:
     """The targets of a link's beam, whose radius is ``beam_radius``. Its first ``absorbers`` obstacles are not mirrors.
 
