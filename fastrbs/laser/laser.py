@@ -1,21 +1,25 @@
 """A pumped link, and the levels of sampling on which its light is followed."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from fastrbs.arrays import Array
+from fastrbs.cavity.stability import stability
 from fastrbs.optics.channels.direct import model_error
+from fastrbs.optics.ends.cats_eye import EyeEnd
 from fastrbs.optics.ends.train import TrainEnd
 from fastrbs.optics.geometry.silhouettes import Silhouette
 from fastrbs.optics.layout import Layout, lay_out
-from fastrbs.optics.medium import PlacedMedium
+from fastrbs.optics.medium import PlacedMedium, reach_of_lasing
 from fastrbs.optics.resolution import GROWTH, Demand, Resolution, choose_resolution
 from fastrbs.optics.round_trip import RoundTrip, state_side
 from fastrbs.resources import require_memory
-from fastrbs.scene.link import Cavity
+from fastrbs.scene.link import Cavity, Link, is_round
 from fastrbs.scene.parts import GainMedium
+from fastrbs.units import Meant
 
 DEFAULT_ACCURACY = 0.01
 SINGLE = np.dtype(np.complex64)
@@ -26,6 +30,7 @@ _LOSS_RATIO, _LEAST_MODE_LOSS, _MOST_MODE_LOSS = 5.0, 0.01, 0.1
 _POINTS_PER_PUMP_RADIUS = 2.4  # a Gaussian pump's spectrum is then down to 1e-3 at the grid's highest frequency
 _PUMP_BAND = 0.6  # cycles per pump radius, which hold 99.9% of a beam that is as narrow as the pump
 _WINDOW_SHARE = 0.5  # of the accuracy, for the receiver's window, which keeps its own error to a tenth of that
+_LOSSLESS = 0.9999  # in gamma; the first mode is then far from every rim
 _NEARLY_WHOLE = 1.25  # times the cost; up to it, following all the light costs less than a second plan
 _COST_OF_A_STATE = 4  # points of an end's grid that cost as much as one element of a state, with a screen or two
 # Arrays that are alive at once, counted from the code: those of a level and of the one before it.
@@ -55,7 +60,8 @@ class Laser(NamedTuple):
     @classmethod
     def along(cls, link: Cavity, reflectivity: float, accuracy: float, gamma: float = 0.0) -> "Laser":
         """The laser of a link that is not dark, and whose first passive mode has this ``gamma``."""
-        whole, returning = (lay_out(link, whole, accuracy=_WINDOW_SHARE * accuracy) for whole in (True, False))
+        lit = _within_the_lasing_modes(link) if isinstance(link, Link) and gamma > _LOSSLESS else link
+        whole, returning = (lay_out(lit, whole, accuracy=_WINDOW_SHARE * accuracy) for whole in (True, False))
         assert link.gain is not None and isinstance(whole, Layout) and isinstance(returning, Layout)
         loss = min(_LOSS_RATIO * (1 - gamma) + _LEAST_MODE_LOSS, _MOST_MODE_LOSS)
         layout = returning._replace(ends=(whole.ends[0], returning.ends[1]))
@@ -128,9 +134,25 @@ class Laser(NamedTuple):
         across = layout.apart / 2 / layout.fresnel**2
         trapped = math.sqrt(across * max(end.frequency_shift for end in layout.ends))
         near = layout.ends[0]
-        magnification = near.clear_radius / self.gain.radius if isinstance(near, TrainEnd) else 1.0
+        magnification = near.clear_radius / self.medium.radius if isinstance(near, TrainEnd) else 1.0
         guided = _PUMP_BAND / (magnification * (self.gain.pump_radius or math.inf))
         return max(trapped, guided) + GROWTH**level / layout.fresnel
+
+
+def _within_the_lasing_modes(link: Link) -> Link:
+    """The link, with its medium cut down to the Gaussian modes that can lase, if those keep well inside it."""
+    gain = link.gain
+    if gain.pump_radius is None or link.obstacles or link.reflector or not is_round(link):
+        return link
+    if not (found := stability(link)).stable:
+        return link
+    layout = lay_out(link)
+    assert isinstance(layout, Layout)
+    near = layout.ends[0].eye if isinstance(layout.ends[0], TrainEnd) else layout.ends[0]
+    assert isinstance(near, EyeEnd)
+    beam_radius = max(found.tangential.radius_at_gain, found.sagittal.radius_at_gain)
+    reach = near.walk_off + reach_of_lasing(gain.pump_radius, beam_radius, apart=near.walk_off)
+    return replace(link, gain=replace(gain, radius=Meant(reach))) if reach < gain.radius else link
 
 
 def carried_over(states: Array, origin: RoundTrip, trip: RoundTrip) -> Array:

@@ -94,7 +94,7 @@ class Medium:
         gain_map(self.gain_per_watt, tuple(crystal), sines, self.lattice.coordinates - x, self.lattice.coordinates - y)
         # Inside the crystal, the light that crosses a unit of the plane's area has a cross-section of cos θ′.
         saturation = gain.saturation_intensity * crossing_of(crystal, *sines).inner_cosine
-        outlines = [_outline(one, self.lattice) for one in (placed if gain.length else placed[:1])]
+        outlines = [_outline(one, self.lattice) for one in placed]
         self.watts = np.max(outlines, axis=0) * np.float32(saturation * pitch**2)
         self.excess = np.zeros_like(self.gain_per_watt)
         self.beams = [BeamInMedium(*parts, saturation) for parts in zip(placed, lattices, strict=True)]

@@ -158,7 +158,7 @@ def _lay_out_link(link: Link, whole: bool, accuracy: float, lossless: bool) -> L
         non_clipping=shadows.non_clipping,
         whole=whole,
         glass=ends.glass,
-        window_error=ends.window.error if ends.window else 0.0,
+        window_error=ends.window_error,
         medium=ends.medium,
     )
 

@@ -18,6 +18,9 @@ from fastrbs.waves.edges import EDGE_PIXELS, band_limited_edge, transmission
 from fastrbs.waves.grid import Lattice, Pair, Quadratic
 
 _CENTER = (0.0, 0.0)
+# No mode lases whose outermost lobe is beyond so many pump radii, where the pump is down to 0.2% of its peak.
+_PUMPED_RADII = 1.75
+_TAIL = 1.8  # beam radii beyond a mode's outermost lobe, which leave out under 2e-7 of its power
 
 
 def crystal_of(gain: GainMedium) -> Crystal:
@@ -25,6 +28,14 @@ def crystal_of(gain: GainMedium) -> Crystal:
     pump = gain.pump_radius or math.inf, gain.pump_absorption
     numbers = gain.radius, gain.length, gain.index, *pump, gain.saturation_intensity, gain.excitation_efficiency
     return Crystal(*map(float, numbers))
+
+
+def reach_of_lasing(pump_radius: float, beam_radius: float, apart: float) -> float:
+    """How far from their axis the modes of a stable cavity reach, that a Gaussian pump so far ``apart`` can make lase.
+
+    A pump narrower than the beam's radius w scatters light into modes that reach w² / pump_radius. All are in metres.
+    """
+    return max(_PUMPED_RADII * pump_radius + apart, beam_radius**2 / pump_radius) + _TAIL * beam_radius
 
 
 class PlacedMedium(NamedTuple):

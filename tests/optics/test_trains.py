@@ -191,9 +191,9 @@ def test_bad_elements_are_named(make, message):
 
 
 def test_strong_aberration_names_the_ideal_lens():
-    eye = rbs.CatsEye(6 * mm, 7 * mm)
+    eye, beside = rbs.CatsEye(6 * mm, 7 * mm), rbs.Ball((0.1, 0, 1), 0.01)  # with a body, all light is followed
     with pytest.raises(LimitError, match="lens='ideal'"):
-        rbs.solve(rbs.Link(eye, eye, rbs.GainMedium(6 * mm), rbs.Pose(z=2)))
+        rbs.solve(rbs.Link(eye, eye, rbs.GainMedium(6 * mm), rbs.Pose(z=2), obstacles=[beside]))
 
 
 @pytest.mark.parametrize(

@@ -62,9 +62,10 @@ class EyeEnd(End):
     step from the medium to the lens is ``paraxial``, as the steps between its stops are: an exact one would displace
     the stops from the beam by f (tan θ - sin θ).
 
-    window: the part of a receiver from which light returns, if that is less than its aperture.
+    window: the part of the pupil from which light returns, if that is less than its aperture.
     lit_radius: if given, the end holds all the light that arrives within it, even that which cannot return.
     transmissions: as the model's, or 1 if the caller applies them itself.
+    bundle_radius: light from further out cannot pass the stops of the other end.
     """
 
     model: RetroreflectorModel
@@ -75,6 +76,7 @@ class EyeEnd(End):
     window: Window | None = None
     lit_radius: float | None = None
     transmissions: Pair = (1.0, 1.0)
+    bundle_radius: float = math.inf
 
     @cached_property
     def entrance_radius(self) -> float:
@@ -105,7 +107,7 @@ class EyeEnd(End):
         return self.window.support * max(abs(1 + distance * vergence), 1) + abs(distance) * spread
 
     @cached_property
-    def _walk_off(self) -> float:
+    def walk_off(self) -> float:
         """From the medium's centre to that of the flip. Behind an exact step to a thin lens it is f tan θ - f sin θ."""
         if self.medium is None:
             return 0.0
@@ -120,7 +122,7 @@ class EyeEnd(End):
         # At the edge of the field of view the two rims nearly touch, and light diffracts through all along them.
         touching_square = 2 * radius * _TOUCHING * math.sqrt(self._fresnel_squared)
         overlap = min(math.sqrt(max(overlap_square, touching_square)), radius)
-        return min(overlap + self._walk_off, self.entrance_radius, self._faded_radius)
+        return min(overlap + self.walk_off, self.entrance_radius, self._faded_radius, self.bundle_radius)
 
     @cached_property
     def _followed_radius(self) -> float:
@@ -134,7 +136,7 @@ class EyeEnd(End):
     @property
     def clearances(self) -> list[tuple[RayMatrix, float]]:
         if self.medium and (self.medium.is_moved or len(self.medium.faces) > 1):
-            return [(RayMatrix(), min(self._followed_radius, self.medium.clearance(0, 0) - self._walk_off))]
+            return [(RayMatrix(), min(self._followed_radius, self.medium.clearance(0, 0) - self.walk_off))]
         return [(RayMatrix(), self.clear_radius)]
 
     @property
@@ -163,7 +165,7 @@ class EyeEnd(End):
     def _spare_radius(self) -> float:
         """From the fringes round the light that enters to the nearest point of the aperture's rim."""
         guard = GUARD * math.sqrt(self._fresnel_squared)
-        return rim_distances(self.point)[0] - self.entrance_radius - self._walk_off - guard
+        return rim_distances(self.point)[0] - self.entrance_radius - self.walk_off - guard
 
     @cached_property
     def frequency_shift(self) -> float:
@@ -224,13 +226,13 @@ class EyeEnd(End):
         guard = GUARD * math.sqrt(self._fresnel_squared * oversampling)
         half_width = self._followed_radius + guard + self._fresnel_squared * (band + self.frequency_shift / 2)
         if self.entrance_radius > half_width or self._enters_freely:
-            return half_width + self._walk_off, half_width
+            return half_width + self.walk_off, half_width
         if self.medium and self._passes(frequency):
-            half_width = max(half_width, self.entrance_radius + self._walk_off)
+            half_width = max(half_width, self.entrance_radius + self.walk_off)
         elif self.medium:
             # The rim's edge waves come back into focus, so they must not wrap around and pass the lens.
             walk = min(self._fresnel_squared * frequency, self.point.aperture_radius)
-            half_width = max(half_width, self.entrance_radius + self._walk_off + walk)
+            half_width = max(half_width, self.entrance_radius + self.walk_off + walk)
         return half_width, self.entrance_radius
 
     @cached_property

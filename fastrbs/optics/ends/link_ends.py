@@ -4,11 +4,12 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import combinations
 
 from fastrbs.arrays import Array
 from fastrbs.geometry.shadows import Silhouette
 from fastrbs.optics.ends.cats_eye import EyeEnd
-from fastrbs.optics.ends.train import Plane, TrainEnd, planes_of, seen_across
+from fastrbs.optics.ends.train import Plane, TrainEnd, least_reach, planes_of, seen_across
 from fastrbs.optics.ends.window import Source, Window, may_be_windowed, returning_window
 from fastrbs.optics.geometry.rays import RayMatrix, gap
 from fastrbs.optics.geometry.trains import Train, trains_of
@@ -20,6 +21,9 @@ from fastrbs.waves.grid import Pair
 
 _LIT_SPREAD = 12.0  # Fresnel lengths round the beam; an evenly lit medium sends under 1% of its light further
 _LIT_EDGE = 2.0  # Fresnel lengths of an obstacle's edge, beyond the beam, that scatter light
+_BUNDLE_BLUR = 4.0  # Fresnel lengths round the rays through two stops, which a soft crop then follows
+_WORTH_CUTTING = 0.7  # of a receiver's radius, which halves its points
+_STEEP = 500  # points across a grid that would sample the aberration of a whole lens
 _NEAREST_SOURCE = 1e-5  # m; a source that is imaged on the pupil itself is taken to be this far from it
 
 
@@ -68,11 +72,36 @@ class LinkEnds:
         self.window: Window | None = None
         self._sources: list[Source] = []
         bare = not (near_train.stops or far_train.stops)
-        if bare and far.pupil_distance and far.aperture_radius <= link.gain.radius:
+        fills_it = bare and far.pupil_distance and far.aperture_radius <= link.gain.radius
+        if fills_it and not _is_steep(self._far):
             return  # the beam fills a thin lens that is no wider than the medium
         self._widen(self._across_the_room(self._medium))
         if self.window and not bare:
             self._widen(self._lit_stops())
+        if link.obstacles or link.reflector is not None:
+            return  # edges scatter light from outside the rays that join the ends
+        if bare and self.window and _is_steep(self._near):
+            self._window_the_transmitter(self.window)
+        elif near_train.stops and not (far_train.stops or self.window):
+            self._keep_to_the_bundle()
+
+    @property
+    def window_error(self) -> float:
+        """An estimate of what the windows change in gamma."""
+        return sum(window.error for window in (self.window, self._near.window) if window)
+
+    def _window_the_transmitter(self, far_window: Window) -> None:
+        """Light that the transmitter's aberration sends past the receiver's window is lost, so it needs no grid."""
+        sources = [Source(vergence=1 / self._length, spread=far_window.support / self._length)]
+        window = returning_window(self._near.point, sources, self._near.returning, self._wavelength, self._accuracy)
+        self._near = replace(self._near, window=window)
+
+    def _keep_to_the_bundle(self) -> None:
+        """Light returns only from the part of the receiver that is in line with any two of the transmitter's stops."""
+        pairs = combinations(seen_across(planes_of(self._near, self._trains[0]), self._length), 2)
+        radius = least_reach(Plane(RayMatrix(), 0.0), pairs, self._wavelength, _BUNDLE_BLUR)
+        if radius < _WORTH_CUTTING * self._far.returning:
+            self._far = replace(self._far, bundle_radius=radius)
 
     @cached_property
     def _pupil(self) -> RayMatrix:
@@ -169,3 +198,8 @@ class LinkEnds:
         deflected = abs(b) * self._wavelength * self._near.frequency_shift
         rays = self.window.useful + 2 * abs(a) * self._medium.radius + deflected
         return max(rays, abs(a) * self._medium.radius + _LIT_SPREAD * math.sqrt(self._wavelength * abs(a * b)))
+
+
+def _is_steep(eye: EyeEnd) -> bool:
+    """A reflection's frequency shift ν needs the pitch 1 / ν."""
+    return 2 * eye.returning * eye.frequency_shift > _STEEP

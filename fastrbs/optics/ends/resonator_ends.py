@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 from fastrbs.optics.ends.medium_and_mirror import MediumAndMirror
 from fastrbs.optics.ends.mirror import MirrorEnd
-from fastrbs.optics.ends.train import Plane, between, bundle_radius, fresnel_length
+from fastrbs.optics.ends.train import Plane, least_reach
 from fastrbs.optics.geometry.rays import RayMatrix, gap, mirror_radii, thin_lens
 from fastrbs.optics.geometry.resonator import Station, gaps_of, stations_of, thermal_power
-from fastrbs.optics.medium import PlacedMedium
+from fastrbs.optics.medium import PlacedMedium, reach_of_lasing
 from fastrbs.scene.link import Resonator, gain_of, medium_position
 from fastrbs.scene.parts import Mirror
 from fastrbs.waves.grid import Quadratic
@@ -24,15 +24,10 @@ from fastrbs.waves.grid import Quadratic
 _SETBACKS = (0.0, 0.25, 0.5, 0.75, 1.0)  # of the way from the medium to the first mirror, at which the room may begin
 _SHORTEST_ROOM = 0.25  # of the way between the mirrors
 _COST_OF_A_STEP = 1.3  # in points across a grid: two more pairs of transforms in each round trip
-# No mode lases whose outermost lobe is beyond so many pump radii, where the pump is down to 0.2% of its peak.
-_PUMPED_RADII = 1.75
-_TAIL = 1.8  # beam radii beyond a mode's outermost lobe, which leave out under 2e-7 of its power
-_DIM = 1.2  # beam radii, by which a rim may lie within that tail and still scatter too little light to follow
+_DIM = 1.2  # beam radii, by which a rim may lie within the modes' reach and still scatter too little light to follow
 # In Fresnel lengths beyond the last ray: the middle and the end of a fade, as for a receiver's window of 1.5 zones.
 _FADE = (2.1, 3.6)
 _LIT_SPREAD = 5.0  # Fresnel lengths beyond the last ray that reaches the output coupler, within which light is counted
-_LEAST_BLUR = 0.08  # of the rays' radius; on an image of the medium a fade still needs room to be soft
-_IMAGED = 1e-9  # of the length; two planes with a smaller B between them do not fix a ray
 _PASSED = 8  # apertures, which make two round trips
 
 
@@ -106,10 +101,9 @@ class ResonatorEnds:
         return Quadratic(curvature / (2 * wavelength), 0.0, curvature / (2 * wavelength), tilt.real, tilt.imag)
 
     def _pumped_radii(self) -> float:
-        """A pump narrower than the beam's radius w scatters light into modes that reach w / pump_radius radii."""
         pump, beam = gain_of(self._resonator).pump_radius or math.inf, self._spot(self._stations.medium).radius
         beside_the_beam = abs(self._stations.medium.place - complex(*self._medium.axis))
-        return max((_PUMPED_RADII * pump + beside_the_beam) / beam, beam / pump) + _TAIL
+        return reach_of_lasing(pump, beam, beside_the_beam) / beam
 
     def _cut_to_the_modes(self, beam_radii: float | None) -> _Cut | None:
         """None if an aperture is so near to the modes that its rim is bright."""
@@ -137,7 +131,8 @@ class ResonatorEnds:
 
         def reach(index: int, fresnel_lengths: float, ahead: int = 1, step: RayMatrix | None = None) -> float:
             plane = planes[index] if step is None else Plane(planes[index].matrix.then(step), math.inf)
-            return self._reach(plane, planes[index - _PASSED : index + ahead + 1], fresnel_lengths)
+            others = [other for other in planes[index - _PASSED : index + ahead + 1] if other is not plane]
+            return least_reach(plane, combinations(others, 2), self._resonator.wavelength, fresnel_lengths)
 
         near = self._mirrors[0].faded(reach(first, _FADE[0]), reach(first, _FADE[1]))
         far = self._mirrors[1].faded(reach(second, _FADE[0]), reach(second, _FADE[1]))
@@ -170,16 +165,6 @@ class ResonatorEnds:
             planes.append(Plane(matrix, _furthest(mirror) + spare))
             matrix = matrix.then(thin_lens(2 / mirror.curvature_radius)).then(gap(distance))
         return planes
-
-    def _reach(self, plane: Plane, apertures: list[Plane], fresnel_lengths: float) -> float:
-        """The least radius on a plane that holds the rays through some two other apertures, and their blur."""
-        least = math.inf
-        for pair in combinations([aperture for aperture in apertures if aperture is not plane], 2):
-            if between(*pair) > _IMAGED * self._resonator.length:
-                rays = bundle_radius(plane, *pair)
-                blur = max(fresnel_length(plane, *pair, self._resonator.wavelength), _LEAST_BLUR * rays)
-                least = min(least, rays + fresnel_lengths * blur)
-        return least
 
 
 def _furthest(mirror: Mirror) -> float:

@@ -1,6 +1,7 @@
 """A cat's eye with lenses and stops in front of it, as the end of a cavity. Its port is on the outermost of them."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -19,6 +20,8 @@ from fastrbs.optics.ports import Extent, Optics, Port
 from fastrbs.waves.grid import Lattice, Pair, Quadratic, chirp
 
 _STOPS_PER_EYE = 4  # a stop has about this many times fewer tables than an eye
+_IMAGED = 1e-9  # m; two planes with a smaller B between them do not fix a ray
+_LEAST_BLUR = 0.08  # of the rays' radius; on an image of an aperture a fade still needs room to be soft
 _NEAR_FOCUS = 0.1  # a ray matrix's A; tuned for the fewest points on 4,000 random trains
 _CLEAR_OF_EDGE_WAVES = 3.0  # Fresnel lengths; a stop that only another's edge waves reach acts to second order
 
@@ -65,6 +68,17 @@ def bundle_radius(plane: Plane, inner: Plane, outer: Plane) -> float:
 def fresnel_length(plane: Plane, inner: Plane, outer: Plane, wavelength: float) -> float:
     """The scale, on a plane, over which a ray between two apertures is blurred."""
     return math.sqrt(wavelength * between(plane, inner) * between(plane, outer) / max(between(inner, outer), 1e-30))
+
+
+def least_reach(plane: Plane, pairs: Iterable[tuple[Plane, Plane]], wavelength: float, fresnel_lengths: float) -> float:
+    """The least radius on a plane that holds the rays through one of these pairs of apertures, and their blur."""
+    least = math.inf
+    for pair in pairs:
+        if between(*pair) > _IMAGED:
+            rays = bundle_radius(plane, *pair)
+            blur = max(fresnel_length(plane, *pair, wavelength), _LEAST_BLUR * rays)
+            least = min(least, rays + fresnel_lengths * blur)
+    return least
 
 
 def _lit_stops(
