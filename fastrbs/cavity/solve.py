@@ -4,9 +4,17 @@ from fastrbs.cavity.distances import warn_if_out_of_reach
 from fastrbs.cavity.mode import Mode
 from fastrbs.cavity.options import Options
 from fastrbs.cavity.solver import announced, find_modes
+from fastrbs.checks.keywords import with_remedies
 from fastrbs.scene.link import Cavity
 
+_REMEDIES = {
+    "link": "its first argument is the cavity, so for a set-up from from_json, write solve(set_up['link'])",
+    **dict.fromkeys(("pump_power", "output_reflectivity"), "it finds the passive mode; for watts, use lase"),
+    "room": "write room.solve(link)",
+}
 
+
+@with_remedies(_REMEDIES)
 def solve(
     cavity: Cavity,
     method: str = Options.method,

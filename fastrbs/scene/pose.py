@@ -9,6 +9,7 @@ import numpy as np
 
 from fastrbs import checks
 from fastrbs.arrays import Array
+from fastrbs.checks.keywords import with_remedies
 from fastrbs.scene.scenery import check_up, point_text, unit, upright_axes
 from fastrbs.units import Meant
 from fastrbs.waves.grid import Pair, Triple, rotation
@@ -26,7 +27,7 @@ def _metres(name: str, value: Any) -> float:
 class Mount:
     """Where the transmitter is in the room, and where it looks.
 
-    position: of the centre of the gain medium, in metres.
+    position: of its pupil, where the gain medium is by default, in metres.
     aim: the direction of the transmitter's axis, of any length.
     up: the direction of its y axis; by default +y, or +z if it aims along y.
     """
@@ -82,6 +83,11 @@ class Pose:
     def __str__(self) -> str:
         turn = f"tilted {math.degrees(self.tilt_x):g}° about x and {math.degrees(self.tilt_y):g}° about y"
         return f"{point_text(self.position)} m, {turn if self.facing is None else f'facing {point_text(self.facing)}'}"
+
+
+_POLAR_REMEDY = "give x, y and z, as in Pose(z=3.0); sweeps and searches take distance, field_angle and azimuth"
+_polar_refused = with_remedies(dict.fromkeys(("distance", "field_angle", "azimuth"), _POLAR_REMEDY))
+Pose.__init__ = _polar_refused(Pose.__init__)  # type: ignore[method-assign]
 
 
 def polar_of(pose: Pose, mount: Mount) -> dict[str, float]:

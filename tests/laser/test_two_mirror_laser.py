@@ -102,3 +102,15 @@ def test_a_resonator_needs_a_medium_and_takes_no_room():
         rbs.lase(replace(LASER, gain=None))
     with pytest.raises(TypeError, match="leave the room out"):
         rbs.lase(LASER, room=rbs.Room())
+
+
+def test_sweeps_and_searches_take_a_resonator():
+    settings = {"laser": "saturated", "pump_power": 0.2, "output_reflectivity": 0.9, "accuracy": 0.03}
+    data = rbs.sweep(LASER, length=[0.1, 0.2], mirror1_curvature_radius=0.3, **settings)
+    other = replace(LASER, length=0.2, mirrors=(LASER.mirrors[0], rbs.Mirror(12.7 * mm, 0.3)))
+    assert data.output_power[1] == pytest.approx(rbs.lase(other, 0.2, 0.9, accuracy=0.03).output_power, rel=0.03)
+    assert rbs.from_json(data.attrs["link"]) == LASER
+    # The overlap integral falls as exp(-2 d² / (w² + w_p²)) when the pump is moved by d.
+    threshold = rbs.required_pump(LASER, laser="saturated", output_reflectivity=0.9)
+    expected = math.sqrt(math.log(0.2 / threshold) * (beam_radius(10 * mm) ** 2 + GAIN.pump_radius**2) / 2)
+    assert rbs.working_limit(LASER, "gain_x", **settings) == pytest.approx(expected, rel=0.02)

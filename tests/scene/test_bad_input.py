@@ -117,3 +117,10 @@ def test_swapped_radius_and_focal_length_are_suspected():
     eye = rbs.CatsEye(10e-3, 2e-3)
     with pytest.raises(ValueError, match=r"radius.*focal_length.*swapped"):
         rbs.solve(rbs.Link(eye, eye, rbs.GainMedium(10e-3), rbs.Pose(z=2)))
+
+
+def test_keywords_of_other_functions_get_a_remedy():
+    with pytest.raises(TypeError, match=r"Pose takes no distance; give x, y and z"):
+        rbs.Pose(distance=3)
+    with pytest.raises(TypeError, match=r"solve takes no link;.*solve\(set_up\['link'\]\)"):
+        rbs.solve(link=None, pump_power=30)
