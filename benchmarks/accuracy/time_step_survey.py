@@ -2,7 +2,7 @@
 
 Each case is one pass on the coarsest grid. The first line of a case gives its figures with all the rules, and the
 second how much another seed changes them. A rule is listed with the figures that change by more than that without it.
-By default each rule is tried on the cases that it is for, which takes about five minutes on one core. Rules that are
+By default each rule is tried on the cases that it is for, which takes about three minutes on one core. Rules that are
 named as arguments are tried on all the cases.
 """
 
@@ -19,10 +19,10 @@ from benchmarks.accuracy.moving_edge import STABLE_LINK, moving_edge
 from fastrbs.dynamics.stepping import Fineness, Stepper
 from fastrbs.dynamics.tuning import TUNING
 from fastrbs.units import mm
+from tests.reference.cases import paper_link
 
 # The value of each tuned constant that switches its rule off.
 SWITCHED_OFF = {
-    "growth_per_step": math.inf,
     "phase_per_step": math.inf,
     "lifetimes_per_step": math.inf,
     "motion_per_step": math.inf,
@@ -30,28 +30,24 @@ SWITCHED_OFF = {
     "noise_quanta": 1e-30,
     "large_modulation": math.inf,
     "spiking_share": 0.0,
-    "step_growth": math.inf,
-    "faint_path": 0.0,
     "loss_memory": 1,
     "noise_beats": 0,
     "weak_beats": 1e30,
     "quasi_static_after": math.inf,
-    "quasi_static_growth": math.inf,
     "quasi_static_fall": math.inf,
     "start_lifetimes": 0.0,
     "least_averaged_blocks": 0,
-    "averaging_growth": 1.0,
     "absorbed_agreement": 1e30,
-    "peak_agreement": 1e30,
     "held_loss": math.inf,
     "most_margin": math.inf,
 }
-_LEAST_CHANGES = {"output": 0.005, "absorbed": 0.03, "eye": 0.05, "peak": 0.1, "trips": 0.05}
+_LEAST_CHANGES = {"output": 0.005, "absorbed": 0.02, "eye": 0.03, "peak": 0.015, "trips": 0.05}
 _MOST_TRIPS = 4  # times those with all the rules, after which a run is stopped
 
 _EYE = rbs.CatsEye(1.5 * mm, 40 * mm, lens="ideal", defocus=0.3 * mm)
 ONE_MODE = rbs.Link(_EYE, _EYE, rbs.GainMedium(1 * mm, lifetime=20e-6), rbs.Pose(z=2.0))
 FAST_MEDIUM = replace(ONE_MODE, gain=rbs.GainMedium(1 * mm, lifetime=2e-6))
+MANY_MODES = replace(paper_link(), gain=rbs.GainMedium(2 * mm, lifetime=10e-6))
 SEVERAL_MODES = replace(STABLE_LINK, gain=rbs.GainMedium(2 * mm, lifetime=20e-6))
 
 
@@ -76,6 +72,7 @@ CASES = {
         "pump_power": 40,
         "velocities": {0: (-0.5, 0, 0)},
     },
+    "slow edge in several modes": moving_edge(2 * mm, 0.4 * mm, 1),
     "very slow edge": {
         "link": _finger(ONE_MODE, 2 * mm),
         "duration": 1.0,
@@ -88,37 +85,33 @@ CASES = {
         "pump_power": _PULSE,
         "velocities": {0: (-0.1, 0, 0)},
     },
-    "resting finger": {"link": _finger(SEVERAL_MODES, 1.2 * mm), "duration": 1.0},
+    "resting finger": {"link": _finger(MANY_MODES, 1 * mm), "duration": 1.0},
     "steady start": {"link": SEVERAL_MODES, "duration": 2e-5},
     "fast medium": {"link": FAST_MEDIUM, "duration": 2e-5, "pump_power": ([0, 0], [20, 30])},
     "hard pumping": {"link": ONE_MODE, "duration": 2e-5, "pump_power": ([0, 0], [400, 500])},
-    "long switch-on": {"link": ONE_MODE, "duration": 1.0, "pump_power": 25, "start": "cold"},
-    "two paths": {
-        "link": ONE_MODE,
-        "duration": 1e-4,
-        "pump_power": 40,
-        "start": "cold",
-        "room": rbs.Room({"wall": rbs.Reflector((-0.01, 0, 1), (1, 0, 0), 0.85)}),
-    },
 }
-_SPIKES, _EDGES = ["switch-on", "fast finger"], ["entering edge", "slow edge"]
-_STEADY = ["resting finger", "long switch-on"]
 TRIED_ON = {
-    **dict.fromkeys(["growth_per_step", "noise_quanta", "large_modulation", "spiking_share", "step_growth"], _SPIKES),
-    **dict.fromkeys(["phase_per_step", "lifetimes_per_step"], (*_SPIKES, "long switch-on")),
-    **dict.fromkeys(["loss_memory", "noise_beats", "weak_beats"], ("switch-on", "entering edge", "long switch-on")),
-    **dict.fromkeys(["quasi_static_after", "quasi_static_growth", "quasi_static_fall"], ("slow edge",)),
-    **dict.fromkeys(["least_averaged_blocks", "averaging_growth", "absorbed_agreement", "peak_agreement"], _STEADY),
-    "motion_per_step": ["fast finger", *_EDGES],
+    "phase_per_step": ["hard pumping"],
+    "lifetimes_per_step": ["fast medium"],
+    "motion_per_step": ["fast finger", "entering edge"],
     "pumping_per_step": ["pulse beside an edge"],
-    "faint_path": ["two paths"],
-    "start_lifetimes": ["resting finger"],
+    "noise_quanta": ["switch-on"],
+    "large_modulation": ["switch-on"],
+    "spiking_share": ["switch-on"],
+    "loss_memory": ["switch-on", "entering edge"],
+    "noise_beats": ["fast medium"],
+    "weak_beats": ["switch-on", "entering edge"],
+    "quasi_static_after": ["slow edge"],
+    "quasi_static_fall": ["slow edge in several modes"],
+    "start_lifetimes": ["steady start"],
+    "least_averaged_blocks": ["resting finger"],
+    "absorbed_agreement": ["resting finger"],
     "held_loss": ["very slow edge"],
     "most_margin": ["fast finger"],
 }
 
 
-def figures_of(arguments, seed=0, most_trips=math.inf):
+def figures_of(arguments, seed=0, most_trips=math.inf, most_trips_in_a_step=16):
     """The figures of one pass; or only its round trips, if it needs more than so many."""
 
     def one_pass(scenario, *_):
@@ -126,7 +119,7 @@ def figures_of(arguments, seed=0, most_trips=math.inf):
             if sum(light.round_trips for light in stepper._lights) > most_trips:
                 raise TimeoutError
 
-        stepper = Stepper(scenario, Fineness(0, 16), (seed, 0), watch)
+        stepper = Stepper(scenario, Fineness(0, most_trips_in_a_step), (seed, 0), watch)
         return [stepper.run()] * 2, []
 
     with mock.patch.object(sys.modules["fastrbs.dynamics.transient"], "passes_of", one_pass):

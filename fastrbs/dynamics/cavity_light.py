@@ -140,7 +140,7 @@ class CavityLight:
         """Returns the mean power of all the trips over that of the first, which is a geometric series."""
         if trips == 1 or self.growth == 0:
             return 1.0
-        # A growth that is far from the one for which the step was chosen is followed in shorter steps from now on.
+        # A faster growth modulates the power deeply, and is therefore followed in shorter steps from now on.
         growth = min(max(self.growth, -1 / trips), 1 / trips)
         self.state *= math.exp((trips - 1) * growth / 2)
         self.power *= math.exp((trips - 1) * growth)

@@ -5,12 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fastrbs.arrays import Array
-from fastrbs.dynamics.record import DECAYED, EXTRACTED, OUTPUT, PUMP
+from fastrbs.dynamics.record import DECAYED, EXTRACTED, PUMP
 from fastrbs.dynamics.tuning import TUNING
 from fastrbs.laser.exposure import Face
 
 _NEGLIGIBLE = 1e-5  # of the pump; a smaller difference between two powers counts as none
-_MOST_LIFETIMES = 32.0  # of an averaging interval
 
 
 class FaceLight(NamedTuple):
@@ -78,7 +77,6 @@ class Settling:
 
     def forget(self) -> None:
         """Start again, as after a time without light."""
-        self._lifetimes = TUNING.averaging_lifetimes
         self._earlier: _Average | None = None
         self._present: _Average | None = None
 
@@ -89,25 +87,21 @@ class Settling:
         """
         present = self._present = self._present or _Average(block, stored)
         present.add(block)
-        long_enough = present.stop - present.start >= self._lifetimes * self._lifetime
+        long_enough = present.stop - present.start >= TUNING.averaging_lifetimes * self._lifetime
         if not long_enough or present.blocks < TUNING.least_averaged_blocks:
             return None
         earlier, self._earlier, self._present = self._earlier, present, None
-        if earlier is None:
-            return None
-        if not _agree(earlier, present, stored):
-            self._lifetimes = min(TUNING.averaging_growth * self._lifetimes, _MOST_LIFETIMES)
+        if earlier is None or not _agree(earlier, present, stored):
             return None
         self.forget()
         return present.as_block()
 
 
 def _agree(earlier: _Average, present: _Average, stored: float) -> bool:
-    means, peak, floor = present.means, present.peaks[OUTPUT], _NEGLIGIBLE * present.means[PUMP]
+    means, floor = present.means, _NEGLIGIBLE * present.means[PUMP]
     allowed = np.full(len(means), TUNING.absorbed_agreement)
     allowed[: DECAYED + 1] = TUNING.agreement
     same_means = np.all(np.abs(means - earlier.means) <= allowed * np.abs(means) + floor)
-    same_peak = abs(peak - earlier.peaks[OUTPUT]) <= TUNING.peak_agreement * peak + floor
     through_medium = present.energies[EXTRACTED] + present.energies[DECAYED]
     same_gain = abs(stored - present.stored) <= TUNING.agreement * through_medium
-    return bool(same_means and same_peak and same_gain)
+    return bool(same_means and same_gain)

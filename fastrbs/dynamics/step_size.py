@@ -23,12 +23,11 @@ class Rates(NamedTuple):
     """What a step has shown of the light. Rates are per second.
 
     quanta: the power, over that which spontaneous emission adds to a mode.
-    growth, beats: the rate at which the log of the power changes, and the rms that the beats of modes add to it.
+    beats: the rms that the beats of modes add to the rate at which the log of the power changes.
     relaxation: the angular frequency of the relaxation oscillation.
     """
 
     quanta: float = 0.0
-    growth: float = 0.0
     beats: float = 0.0
     relaxation: float = 0.0
 
@@ -85,7 +84,7 @@ class StepSize:
         small_signal = 1.0 if damp_all else self._small_signal_weight()
         resolving = self._resolving_seconds(small_signal)
         allowed = max(resolving, self._quasi_static_seconds(resolving, edge_in_light))
-        seconds = max(min(allowed, longest, TUNING.step_growth * self._last), self._trip_time)
+        seconds = max(min(allowed, longest), self._trip_time)
         quasi_static = seconds > max(resolving, self._trip_time)
         # The oscillation's phase in a step is ω √(seconds × light_seconds), so a quasi-static step keeps it resolved.
         light_seconds = max(resolving**2 / seconds, self._trip_time) if quasi_static else seconds
@@ -100,22 +99,21 @@ class StepSize:
     def _resolving_seconds(self, small_signal: float) -> float:
         """The longest step that resolves the light's own changes."""
         rates, most = self._rates, self.most_trips
-        by_growth = most * TUNING.growth_per_step / rates.growth if rates.growth else math.inf
         by_oscillation = most * TUNING.phase_per_step / rates.relaxation if rates.relaxation else math.inf
         by_medium = most * TUNING.lifetimes_per_step * self._lifetime
         by_modulation = most * max(small_signal, TUNING.spiking_share) * self._trip_time
         by_noise = math.sqrt(rates.quanta / TUNING.noise_quanta) * self._trip_time
-        return min(by_growth, by_oscillation, by_medium, by_modulation, by_noise)
+        return min(by_oscillation, by_medium, by_modulation, by_noise)
 
     def _quasi_static_seconds(self, resolving: float, edge_in_light: bool) -> float:
-        """The longest quasi-static step, or 0. They begin and end gradually, so as to start no oscillation."""
+        """The longest quasi-static step, or 0. They end gradually, so as to start no oscillation."""
         was_long = self._last > self.most_trips * self._trip_time
         ending = self._last / TUNING.quasi_static_fall if was_long else 0.0
         if not edge_in_light or self._undisturbed_seconds <= TUNING.quasi_static_after * self._lifetime:
             return ending
         by_light = resolving**2 / self._trip_time  # the light still makes a whole round trip
         by_medium = self.most_trips * TUNING.quasi_static_lifetimes_per_step * self._lifetime
-        return max(min(by_light, by_medium, TUNING.quasi_static_growth * self._last), ending)
+        return max(min(by_light, by_medium), ending)
 
     def _beat_weight(self, seconds: float) -> float:
         """Near 1 if beats that this step slows down could drive the relaxation oscillation, and otherwise near 0."""

@@ -220,14 +220,11 @@ class Stepper:
 
     def _rates(self, row: list[float]) -> Rates:
         strongest = max(self._lights, key=lambda light: light.power)
-        least = TUNING.faint_path * strongest.power
-        counted = (light for light in self._lights if light.growth > 0 or light.power >= least)
         # ω² = (r - 1) / (τ τ_c) (Siegman, Lasers, chapter 25), where r - 1 is the extracted over the decayed power and
         # the cavity loses about its extracted over its circulating power in each round trip.
         scale = row[DECAYED] * row[CIRCULATING] * self._gain.lifetime * self._trip_time
         return Rates(
             quanta=sum(light.power for light in self._lights) / strongest.quantum,
-            growth=max(abs(light.growth) / light.path.round_trip_time for light in counted),
             beats=math.sqrt(strongest.beats) / self._trip_time,
             relaxation=abs(row[EXTRACTED]) / math.sqrt(scale) if scale > 0 else 0.0,
         )
@@ -246,9 +243,10 @@ class Stepper:
         return seconds
 
     def _longest_for_pump(self) -> float:
-        """The longest step that resolves any rise of the pump within the next two lifetimes, which a block may span."""
+        """The longest step that resolves any rise of the pump within the time that a block may span."""
         now, lifetime = self._time, self._gain.lifetime
-        rise = self._pump.highest_between(now, now + 2 * lifetime) - self._pump(now)
+        per_trip = max(self._trip_time, TUNING.quasi_static_lifetimes_per_step * lifetime)
+        rise = self._pump.highest_between(now, now + BLOCK * self._step_size.most_trips * per_trip) - self._pump(now)
         gain_per_second = rise * self._gain.peak_per_watt / lifetime
         return self._step_size.most_trips * TUNING.pumping_per_step / gain_per_second if rise > 0 else math.inf
 

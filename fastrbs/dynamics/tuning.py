@@ -12,7 +12,6 @@ class Tuning:
     """Limits marked "per trip" are multiplied by the most round trips that one step of a pass may stand for."""
 
     # The length of a step while there is light.
-    growth_per_step: float = 0.01  # per trip: the change in the log of the power
     phase_per_step: float = 0.02  # per trip: radians of the relaxation oscillation
     lifetimes_per_step: float = 5e-4  # per trip
     motion_per_step: float = 2.5e-5  # per trip: Fresnel lengths that an edge moves; the mode needs many trips to follow
@@ -23,8 +22,6 @@ class Tuning:
     large_modulation: float = 0.9  # of the log of the power about its mean; the step and the damping are halved there
     spiking_share: float = 1 / 8  # of the longest step, that is left in a train of spikes
     modulation_memory: float = 0.2  # lifetimes over which that mean is taken
-    step_growth: float = 2.0  # from one step to the next
-    faint_path: float = 1e-3  # of the strongest path's power; a fainter path that is dying does not shorten the steps
 
     # The beats of transverse modes.
     loss_memory: float = 8  # steps over which the loss is averaged
@@ -36,18 +33,15 @@ class Tuning:
     quasi_static_after: float = 4.0  # lifetimes with no change of the pump and no modulation above the next value
     quasi_static_modulation: float = 0.25
     quasi_static_lifetimes_per_step: float = 2e-3  # per trip
-    quasi_static_growth: float = 1.01  # from one step to the next
-    quasi_static_fall: float = 1.04  # the same for the way back to short steps
+    quasi_static_fall: float = 1.04  # from one step to the next, on the way back to short steps
 
     # The steady state.
     start_lifetimes: float = 1.8  # for which the light of ``lase`` adapts to a pass's grid before the run starts
     most_start_steps: int = 4000
     averaging_lifetimes: float = 2.0  # of an averaging interval; the relaxation oscillation dies in less than this
     least_averaged_blocks: int = 16  # so that an interval spans several slow beats
-    averaging_growth: float = 1.25  # of the next interval, after two that did not agree
     agreement: float = 0.003  # between two intervals, in the output and in the energy that passes through the medium
     absorbed_agreement: float = 0.05  # in each obstacle's power, which is measured only once in a block
-    peak_agreement: float = 0.1  # in the highest output, which falls for as long as an oscillation is dying
     held_motion: float = 0.1  # of an edge's Fresnel length or its distance from the beam, while the light is held
     held_loss: float = 2e-4  # the change in the loss meanwhile; it starts an oscillation of a few percent
 

@@ -19,6 +19,7 @@ from fastrbs.laser.irradiance import Map, at_distance, on_faces, on_plane, peak_
 from fastrbs.laser.light import Light
 from fastrbs.laser.power_balance import Account
 from fastrbs.laser.steady_state import PathLight, SteadyState, clean_accuracy, find_steady_states
+from fastrbs.laser.steep_light import RAY_UNCERTAINTY
 from fastrbs.optics.geometry.targets import FAR, NEAR
 from fastrbs.power.assumptions import warn_of_defaults
 from fastrbs.power.exposure_limits import exposure_limit
@@ -187,11 +188,13 @@ class Beam:
     def _error_of(
         self, values: Array, earlier: Array, lights: Sequence[PathLight], faces: Sequence[Sequence[Face]]
     ) -> Array:
-        """From the change since the level before, and from the error of the power that lights each obstacle."""
+        """From the change since the level before, and from the errors of the power that lights each obstacle."""
         watts, uncertain = np.zeros((2, len(values)))
         for path, lit in zip(lights, faces, strict=True):
-            powers = np.array([sum(face.power for face in own) for own in self._by_obstacle([path], [lit])])
-            watts, uncertain = watts + powers, uncertain + path.uncertainty * powers
+            for index, own in enumerate(self._by_obstacle([path], [lit])):
+                for face in own:
+                    watts[index] += face.power
+                    uncertain[index] += face.power * (path.uncertainty + RAY_UNCERTAINTY * face.exposure.share_in_rays)
         shares = uncertain / np.where(watts > 0, watts, 1)
         return np.asarray(_PER_CHANGE * np.abs(values - earlier) + (shares + _UNMEASURED_SHARE) * values)
 

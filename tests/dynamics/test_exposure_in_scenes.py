@@ -90,7 +90,7 @@ def plain_share(scene, link, place):
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_a_ball_anywhere_near_the_beam(seed):
+def test_a_ball_anywhere_near_the_beam(seed, one_pass):
     generator, place = np.random.default_rng(seed), list(PLACES)[seed // 2]
     scene = scene_of(generator, place, EYES[seed % 2])
     in_the_cavity = not place.startswith("behind")

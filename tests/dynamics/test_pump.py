@@ -83,7 +83,9 @@ def test_a_bad_table_is_named(table, words):
         rbs.transient(ONE_MODE, 1e-5, table)
 
 
-def test_a_small_ripple_at_the_relaxation_frequency_modulates_the_light_as_the_rate_equations_say(threshold, loss):
+def test_a_small_ripple_at_the_relaxation_frequency_modulates_the_light_as_the_rate_equations_say(
+    threshold, loss, one_pass
+):
     omega, duration = math.sqrt(0.3 * loss / (LIFETIME * TRIP_TIME)), 10 * LIFETIME
 
     def pump(time):
@@ -99,7 +101,9 @@ def test_a_small_ripple_at_the_relaxation_frequency_modulates_the_light_as_the_r
     assert np.ptp(found) / found.mean() == pytest.approx(np.ptp(expected) / expected.mean(), rel=0.05)
 
 
-def test_just_under_the_threshold_the_light_is_the_amplified_spontaneous_emission(threshold, loss, monkeypatch):
+def test_just_under_the_threshold_the_light_is_the_amplified_spontaneous_emission(
+    threshold, loss, monkeypatch, one_pass
+):
     """Two passes add 2 (G - 1) hν Δν to the mode, which loses the share (1 - r) × loss in a round trip.
 
     The pump passes the threshold only in the last instant. The power fluctuates, and about ten values are averaged.

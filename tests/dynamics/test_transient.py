@@ -1,6 +1,5 @@
 import math
 import pickle
-import sys
 from dataclasses import replace
 
 import numpy as np
@@ -25,10 +24,6 @@ def imbalance(run):
     return abs(sum(rest) / pumped - 1)
 
 
-def only_the_second_pass(plan, seed, *_):
-    return [Stepper(plan, passes.PASSES[1], (seed, 1), lambda *_: None).run()] * 2, []
-
-
 def test_switch_on_matches_the_reference():
     row = rows("switch_on")[0]
     run = rbs.transient(STABLE_LINK, row["duration_us"] * 1e-6, start="cold")
@@ -38,9 +33,8 @@ def test_switch_on_matches_the_reference():
     assert len(run.came_back) == 1 and imbalance(run) < 0.01
 
 
-def test_a_leaving_edge_matches_the_reference(monkeypatch):
+def test_a_leaving_edge_matches_the_reference(one_pass):
     """The benchmarks check the other rows, which take longer or vary with the seed. The coarse pass is left out."""
-    monkeypatch.setattr(sys.modules["fastrbs.dynamics.transient"], "passes_of", only_the_second_pass)
     row = rows("moving_edge")[-1]
     run = rbs.transient(**moving_edge(0, row["stop_mm"] * mm, row["speed_m_per_s"]))
     assert run.absorbed_energy[0] == pytest.approx(row["absorbed_energy_mj"] * 1e-3, rel=0.05)
@@ -129,14 +123,14 @@ def test_an_energy_imbalance_over_one_percent_is_never_converged(monkeypatch):
         assert not rbs.transient(SMALL, 1e-6, 40, start="cold", accuracy=0.5).converged
 
 
-def test_a_body_that_drifts_along_the_beam_gets_a_warning():
+def test_a_body_that_drifts_along_the_beam_gets_a_warning(one_pass):
     link = replace(SMALL, obstacles=[rbs.Ball((5.5 * mm, 0, 0.01), 5 * mm)])
     pump = [0, 1e-9, 1e-9], [40, 40, 0]  # enough for the path to be followed, and too little for any light
     with pytest.warns(SamplingWarning, match="obstacle 0 moves 0.002 m along the beam"):
         rbs.transient(link, 1e-4, pump, velocities={0: (0, 0, 20)}, start="cold")
 
 
-def test_stray_light_far_from_the_axis_is_that_of_lase():
+def test_stray_light_far_from_the_axis_is_that_of_lase(one_pass):
     link = replace(
         paper_link(), gain=rbs.GainMedium(2 * mm, lifetime=5e-6), obstacles=[rbs.Ball((19 * mm, 0, 1), 0.012)]
     )
@@ -145,12 +139,12 @@ def test_stray_light_far_from_the_axis_is_that_of_lase():
     assert run.exposure_ratio("eye") == pytest.approx(beam.exposure_ratio("eye", 1e-5), rel=0.3)
 
 
-def test_a_body_that_moves_behind_the_receiver_takes_the_light_that_passes_its_rim():
-    """The ring of light is about 5 mm wide, and the plate covers it for 0.04 s."""
-    plate = rbs.Reflector((0.04, 0, 2.1), (0, 0, 1), size=(0.04, 0.04))
+def test_a_body_that_moves_behind_the_receiver_takes_the_light_that_passes_its_rim(one_pass):
+    """The ring of light is about 5 mm wide, and the plate covers it for 0.02 s."""
+    plate = rbs.Reflector((0.02, 0, 2.1), (0, 0, 1), size=(0.02, 0.02))
     beam = rbs.lase(replace(SMALL, obstacles=[replace(plate, point=(0, 0, 2.1))]), 40)
-    run = rbs.transient(replace(SMALL, obstacles=[plate]), 0.08, 40, velocities={0: (-1, 0, 0)}, accuracy=0.2)
-    assert run.absorbed_energy == pytest.approx(0.04 * beam.absorbed_power, rel=0.05)
+    run = rbs.transient(replace(SMALL, obstacles=[plate]), 0.04, 40, velocities={0: (-1, 0, 0)}, accuracy=0.2)
+    assert run.absorbed_energy == pytest.approx(0.02 * beam.absorbed_power, rel=0.05)
     assert beam.exposure_ratio("eye", 2e-3) < run.exposure_ratio("eye") < beam.exposure_ratio("eye", 2e-2)
 
 
