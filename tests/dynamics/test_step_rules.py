@@ -72,6 +72,13 @@ def test_the_beats_of_the_loss_are_not_taken_for_growth():
     assert abs(light.growth) < 0.002 and light.beats > 0
 
 
+def test_the_noise_of_spontaneous_emission_is_not_taken_for_beats():
+    (light,) = stepper_of("pulse beside an edge")._lights
+    for step in range(64):
+        light._update_growth(measured=1e-3 * (-1) ** step, noise_share=1e-6)
+    assert light.beats == 0
+
+
 def test_quasi_static_steps_begin_in_a_quiet_beam_and_end_gradually():
     size, seconds = StepSize(16, TRIP, LIFETIME), []
     for edge_in_light in [True] * 3000 + [False]:

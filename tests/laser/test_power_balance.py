@@ -29,7 +29,7 @@ ABSORBED_IN_REAL_TIME = {1.5: 4.3, 1.0: 8.9}
 
 @pytest.mark.parametrize("row", rows("intrusion"), ids=lambda row: str(row["edge_mm"]))
 def test_intrusion(row):
-    """The absorbed power is held to the 10% of the reference. Two modes beat slowly, so it varies by 4% with rounding."""
+    """The reference's absorbed power is good to 10%. Two modes beat slowly, so ours varies by 4% with rounding."""
     beam, absorbed = rbs.lase(intruded_link(row["edge_mm"] * mm)), ABSORBED_IN_REAL_TIME[row["edge_mm"]]
     assert beam.output_power == pytest.approx(row["output_power_w"], rel=0.02)
     assert beam.absorbed_power == pytest.approx([absorbed], rel=0.1)
