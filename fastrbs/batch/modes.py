@@ -185,6 +185,6 @@ def find_gamma(found: Any, beam: Any, cavity: Any, krylov: Krylov, tolerance: fl
             highest = math.inf
         elif dominant != _BEATEN:
             modulus, error, overlap = refine(krylov, dominant, trips)
-            error += mode_error(cavity, block, krylov.mode, modulus) / overlap
+            error += mode_error(cavity, beam, block, krylov.mode, modulus, overlap)
             gamma, highest, lowest = max(gamma, modulus), max(highest, modulus + error), max(lowest, modulus - error)
     found.gamma, found.error, found.trips = gamma, max(highest - gamma, gamma - lowest), all_trips

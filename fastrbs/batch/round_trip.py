@@ -38,8 +38,11 @@ def go_round(trip: Any, out: Array, states: Array) -> None:
 
 
 @generic
-def mode_error(cavity: Any, block: int, mode: Array, gamma: float) -> float:
-    """The error in gamma that the round trip itself has for a mode[stage, state], times that mode's overlap."""
+def mode_error(cavity: Any, beam: Any, block: int, mode: Array, gamma: float, overlap: float) -> float:
+    """The error in gamma that the round trip itself has, for a unit mode[stage, state].
+
+    overlap: the modulus of the sum of its ARRIVING stage times its LEAVING one.
+    """
     raise NotImplementedError
 
 

@@ -16,17 +16,15 @@ from fastrbs.batch.grids.crossing import (
     Crossing,
     draw_receiver,
     empty_crossing,
-    even_and_odd,
     from_spectrum,
     set_missing,
     set_response,
     spectrum_powers,
     to_spectrum,
 )
-from fastrbs.batch.grids.ends import along_row
+from fastrbs.batch.grids.ends import phase_at
 from fastrbs.batch.grids.grazing import Grazing, cross_past_edge, empty_grazing, set_edge
 from fastrbs.batch.grids.outline import Outline, empty_outline, set_weights
-from fastrbs.batch.grids.window import resolved_radius, window_of
 from fastrbs.batch.medium import Medium, deposit, empty_medium
 from fastrbs.batch.records import record
 from fastrbs.batch.round_trip import (
@@ -37,18 +35,16 @@ from fastrbs.batch.round_trip import (
     go_round_with_gain,
     hold_gain,
     locate,
-    mode_error,
     set_beam,
-    set_block,
 )
-from fastrbs.kernels.algebra import power_of
+from fastrbs.kernels.algebra import power_of, scale
 from fastrbs.kernels.lanes import LANES, aligned, load, no_lanes, real_parts, spread, store, sum_of, times
 from fastrbs.kernels.matrices import phasors
 from fastrbs.kernels.references import implements
 from fastrbs.kernels.runtime.jit import lean_helper
 
 STAGES = 2  # ARRIVING and LEAVING
-_NOISE_BAND = 0.12  # cycles per pitch: the width of the starting fields' spectrum, which the grid resolves well
+_NOISE_BAND = 0.125  # cycles per pitch, of the starting fields; with half of it, a rare pose lacks a mode for long
 _BEAM_SHARE = 0.8  # of the amplitude with which Arnoldi's method starts, that is a smooth beam and not noise
 _BEAM_RADIUS = 0.6  # of the grid's half width
 
@@ -72,7 +68,7 @@ class GridCavity(NamedTuple):
     """One thread's work arrays for one level.
 
     screen: [point], the transmitter's screen with the weights. wavefront: that of a beam which it sends back on itself.
-    plain_starts, plain_noise: ``starts`` and ``noise`` without that wavefront.
+    plain_starts, plain_noise: ``starts`` and ``noise`` without that wavefront. stages: scratch.
     """
 
     trips: tuple[GridTrip, GridTrip]
@@ -86,6 +82,7 @@ class GridCavity(NamedTuple):
     wavefront: Array
     plain_starts: Array
     plain_noise: Array
+    stages: Array
     notes: Array
 
 
@@ -101,7 +98,7 @@ def _starting_fields(half_size: int) -> tuple[Array, Array]:
     generator, points = np.random.default_rng(0), _points(half_size).ravel()
     shape = (1 + FIELDS, 64, 1)
     frequencies = generator.normal(size=shape) + 1j * generator.normal(size=shape)
-    phases = 2 * math.pi * _NOISE_BAND / 2 * (frequencies.conj() * points).real
+    phases = 2 * math.pi * _NOISE_BAND * (frequencies.conj() * points).real
     amplitudes = np.exp(2j * math.pi * generator.random((2, *shape)))
     noise = (amplitudes * np.array([np.cos(phases), np.sin(phases)])).sum(axis=2)
     noise *= np.exp(-((abs(points) / half_size) ** 8))
@@ -131,6 +128,7 @@ def grid_cavity(level: int, has_edge: bool) -> GridCavity:
         wavefront=aligned(points),
         plain_starts=np.ascontiguousarray(starts, np.complex64),
         plain_noise=np.ascontiguousarray(noise, np.complex64),
+        stages=aligned(STAGES, starts.shape[1]),
         notes=np.zeros(1, _NOTES),
     )
 
@@ -144,15 +142,14 @@ def _pitches(cavity: GridCavity, beam: Any) -> complex:
 def _draw_transmitter(cavity: GridCavity, beam: Any, pitches: complex) -> None:
     weights, counting = cavity.outline.weights, cavity.trips[0].crossing.transforms.counting
     half_size, amplitude = weights.shape[1], spread(math.sqrt(beam.near_reflection))
-    for row in range(half_size):
-        polynomial = along_row(beam.near_phase, (row + 0.5) * pitches.imag / beam.near_scale.imag)
+    for row in range(2 * half_size):
+        y = (row + 0.5 if row < half_size else half_size - row - 0.5) * pitches.imag
         for first in range(0, half_size, LANES):
             column = min(first, half_size - LANES)
-            even, odd = even_and_odd(polynomial, load(counting, column) * spread(pitches.real / beam.near_scale.real))
-            for side in range(2):
-                at, turns = (side * half_size + row) * half_size + column, even - odd if side else even + odd
-                store(cavity.screen, at, times(load(weights, at), phasors(turns)) * amplitude)
-                store(cavity.wavefront, at, phasors(turns * spread(-0.5)))
+            x, at = load(counting, column) * spread(pitches.real), row * half_size + column
+            turns = phase_at(beam.near_phase, beam.near_axes, beam.near_tangential, x, y)
+            store(cavity.screen, at, times(load(weights, at), phasors(turns)) * amplitude)
+            store(cavity.wavefront, at, phasors(turns * spread(-0.5)))
 
 
 @lean_helper
@@ -164,10 +161,10 @@ def _modulate(out: Array, fields: Array, screen: Array, factor: float) -> None:
 
 
 @lean_helper
-def _set_screens(cavity: GridCavity, beam: Any) -> None:
+def set_screens(cavity: GridCavity, beam: Any) -> None:
+    """Make the trips those of a GRID_BEAM record, with no gain."""
     trip, pitches = cavity.trips[0], _pitches(cavity, beam)
-    window = window_of(beam, resolved_radius(beam, cavity.level), beam.far_scale)
-    set_weights(cavity.outline, beam, pitches, window.strip)
+    set_weights(cavity.outline, beam, pitches)
     _draw_transmitter(cavity, beam, pitches)
     _modulate(cavity.starts, cavity.plain_starts, cavity.wavefront, 1.0)
     for at in range(0, cavity.screen.size, LANES):
@@ -176,19 +173,13 @@ def _set_screens(cavity: GridCavity, beam: Any) -> None:
     # The rays that an edge scatters are steeper on the receiver than those from the medium.
     has_edge = trip.grazing.field.size > 0
     steepest = 2 * max(beam.box.real, beam.box.imag) * HALF_SIZES[cavity.level] / (HALF_SIZES[cavity.level] - 1)
-    steepest += (window.support + math.sqrt(abs(beam.fresnel_square)) * cavity.level) * has_edge
-    receiver_pitch = draw_receiver(trip.crossing, beam, window, steepest)
+    steepest += (beam.support + math.sqrt(abs(beam.fresnel_square)) * cavity.level) * has_edge
+    receiver_pitch = draw_receiver(trip.crossing, beam, steepest, math.sqrt(HALF_SIZES[cavity.level] / HALF_SIZES[0]))
     cavity.notes[0].is_resolved, cavity.notes[0].cell = receiver_pitch > 0, pitches.real * pitches.imag
     if has_edge:
         set_edge(trip.grazing, trip.crossing, beam, pitches, receiver_pitch)
     else:
         set_response(trip.crossing, beam, pitches, receiver_pitch)
-
-
-@implements(set_block, GridCavity)
-def _set_block(cavity: GridCavity, beam: Any, block: int) -> None:
-    if block == 0:
-        _set_screens(cavity, beam)
 
 
 @implements(go_round, GridTrip)
@@ -205,7 +196,7 @@ def _go_round(trip: GridTrip, out: Array, states: Array) -> None:
 
 
 @lean_helper
-def _weighted_power(fields: Array, weights: Array) -> float:
+def weighted_power(fields: Array, weights: Array) -> float:
     """The sum over half of the grid, for each of the fields, of doubled weights times the intensity."""
     total = no_lanes()
     for first in range(0, fields.size, weights.size):
@@ -214,18 +205,26 @@ def _weighted_power(fields: Array, weights: Array) -> float:
     return sum_of(total)
 
 
-@implements(mode_error, GridCavity)
-def _mode_error(cavity: GridCavity, block: int, mode: Array, gamma: float) -> float:
-    in_doubt = abs(_weighted_power(mode[ARRIVING], cavity.outline.doubts))
-    return gamma * in_doubt if cavity.notes[0].is_resolved else math.inf
+@lean_helper
+def _set_noise(cavity: GridCavity) -> None:
+    """Send broad noise round the passive cavity, which leaves a mixture of all the modes that may lase."""
+    noise, stages, power = cavity.noise, cavity.stages, 0.0
+    _modulate(noise, cavity.plain_noise, cavity.wavefront, 1.0)
+    for block in range(len(noise)):
+        for field in range(FIELDS):
+            scale(stages[ARRIVING], noise[block, field], 1.0)
+            go_round(cavity.trips[block], noise[block, field], stages)
+        power += 2 * cavity.notes[0].cell * power_of(noise[block])
+    for block in range(len(noise)):
+        scale(noise[block], noise[block], 1 / math.sqrt(power + 1e-30))
 
 
 @implements(set_beam, GridCavity)
 def _set_beam(cavity: GridCavity, beam: Any) -> None:
-    _set_screens(cavity, beam)
+    set_screens(cavity, beam)
     medium, notes, pitches = cavity.medium, cavity.notes[0], _pitches(cavity, beam)
     notes.tail_missing = set_missing(cavity.trips[0].crossing, beam, pitches)
-    _modulate(cavity.noise, cavity.plain_noise, cavity.wavefront, 1 / math.sqrt(2 * notes.cell))
+    _set_noise(cavity)
     for at in range(0, medium.areas.size, LANES):
         weights = real_parts(load(cavity.outline.weights, at))
         store(medium.areas, at, spread(notes.cell))
@@ -239,9 +238,9 @@ def _set_beam(cavity: GridCavity, beam: Any) -> None:
 
 
 @implements(hold_gain, GridCavity)
-def _hold_gain(cavity: GridCavity, beam: Any, mean: float, scale: float) -> None:
+def _hold_gain(cavity: GridCavity, beam: Any, mean: float, factor: float) -> None:
     for at in range(0, cavity.screen.size, LANES):
-        store(cavity.trips[0].reflection, at, load(cavity.screen, at) * load(cavity.medium.factor, at) * spread(scale))
+        store(cavity.trips[0].reflection, at, load(cavity.screen, at) * load(cavity.medium.factor, at) * spread(factor))
 
 
 @implements(go_round_with_gain, GridCavity)
@@ -283,7 +282,7 @@ def _go_round_with_gain(cavity: GridCavity, beam: Any, reading: Any, kept: float
         if measured >= 0:
             all_passed += passed * sent
             all_captured += passed * (sent - missed - notes.tail_missing * (sent - in_band))
-            arrived += 2 * (_weighted_power(even, weights) + _weighted_power(odd, weights)) / kept**2
+            arrived += 2 * (weighted_power(even, weights) + weighted_power(odd, weights)) / kept**2
             reading.stray += 2 * notes.cell * sum_of(in_doubt) * beam.to_coupler
     reading.received += all_sent
     if measured >= 0:

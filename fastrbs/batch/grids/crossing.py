@@ -16,8 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastrbs.arrays import Array
-from fastrbs.batch.grids.ends import along_row, rim_terms
-from fastrbs.batch.grids.window import Window
+from fastrbs.batch.grids.ends import phase_at, rim_terms
 from fastrbs.kernels.lanes import (
     LANES,
     aligned,
@@ -34,7 +33,8 @@ from fastrbs.kernels.runtime.jit import lean_helper
 
 MOST_POINTS = 192  # on the receiver, from its centre to the edge of its grid
 _ROW = MOST_POINTS + LANES  # rows that are a power of two apart would share too few lines of the cache
-_BESIDE_A_RIM = 1.5  # times as many points, where the receiver has a sharp rim in its window
+_RIM_PITCH = 0.15  # Fresnel lengths, on the first level, where a rim of the receiver is near the rays that return
+_LIT_RIM = 1.5  # Fresnel lengths from those rays, within which it is near
 _RIM_BLUR = 1.5  # pitches to either side of that rim
 
 
@@ -102,15 +102,6 @@ def empty_crossing(half_size: int) -> Crossing:
 
 
 @lean_helper
-def even_and_odd(row: tuple[float, ...], x: Any) -> tuple[Any, Any]:
-    """The two parts of a polynomial of ``along_row``. Their sum is its value, and their difference that at -y."""
-    square = x * x
-    even = ((spread(row[0]) * square + spread(row[2])) * square + spread(row[4])) * square + spread(row[6])
-    odd = ((spread(row[1]) * square + spread(row[3])) * square + spread(row[5])) * square + spread(row[7])
-    return even * square + spread(row[8]), odd * x
-
-
-@lean_helper
 def _inside_rim(beam: Any, x: Any, y: float, blur: float) -> tuple[Any, Any]:
     """How open the receiver is at (x, y) and at (-x, -y), with its rim blurred by so many metres."""
     along_x, by_x = rim_terms(beam.far_rims, beam.far_tangential, 1 + 0j)
@@ -132,39 +123,38 @@ def _lesser(one: Any, other: Any) -> Any:
 
 
 @lean_helper
-def draw_receiver(crossing: Crossing, beam: Any, window: Window, steepest: float) -> float:
+def draw_receiver(crossing: Crossing, beam: Any, steepest: float, fineness: float) -> float:
     """Fill the screen with R, and return its pitch in metres; or 0 if it would need too many points.
 
     The sum over the screen has the local frequency (miss + offset) / λB, and is aliased where that is 1 / pitch.
-    ``steepest`` is the largest offset on the medium.
+    ``steepest`` is the largest offset on the medium, and ``fineness`` is 1 on the first level.
     """
     waist = min(beam.far_rims[0], beam.far_rims[1], beam.far_rims[2], beam.far_rims[3])
-    has_rim = waist <= window.support
-    pitch = abs(beam.fresnel_square) / (window.miss + steepest) / (_BESIDE_A_RIM if has_rim else 1.0)
-    reach = window.support + (_RIM_BLUR * pitch if window.middle < 0 else 0.0)
+    has_rim, fresnel = waist <= beam.support, math.sqrt(abs(beam.fresnel_square))
+    pitch = fresnel**2 / (beam.far_miss + steepest)
+    if has_rim:  # its blur must not reach the frequencies that the offsets pick out
+        pitch = min(pitch / 2, _RIM_PITCH * fresnel / fineness if waist < beam.useful + _LIT_RIM * fresnel else pitch)
+    reach = beam.support + (2 * _RIM_BLUR * pitch if beam.middle < 0 else 0.0)
     points = max(LANES * math.ceil(reach / pitch / LANES), 2 * LANES)
     if not points <= MOST_POINTS:
         return 0.0
     pitch, crossing.points[0], screen = reach / points, points, crossing.screen
     counting, side = crossing.transforms.counting, screen[0].size
+    middle = beam.middle if beam.middle > 0 else reach - pitch
     for row in range(points):
         y = (row + 0.5) * pitch
-        polynomial = along_row(beam.far_phase, y / beam.far_scale)
         for column in range(0, points, LANES):
             above = below = no_lanes()
             if (column * pitch) ** 2 + y * y < reach**2:
                 x = load(counting, column) * spread(pitch)
-                radius = root(x * x + spread(y * y))
-                if window.middle > 0:
-                    above = smooth_step((spread(window.middle) - radius) * spread(1 / (reach - window.middle)))
-                else:
-                    above = smooth_step((spread(reach) - radius) * spread(1 / pitch))
-                below = above
+                above = below = smooth_step(
+                    (spread(middle) - root(x * x + spread(y * y))) * spread(1 / (reach - middle))
+                )
                 if has_rim:
                     above = above * _lesser(*_inside_rim(beam, x, y, _RIM_BLUR * pitch))
                     below = below * _lesser(*_inside_rim(beam, x, -y, _RIM_BLUR * pitch))
-                even, odd = even_and_odd(polynomial, x * spread(1 / beam.far_scale))
-                above, below = above * phasors(even + odd), below * phasors(even - odd)
+                above = above * phasors(phase_at(beam.far_phase, beam.far_axes, beam.far_tangential, x, y))
+                below = below * phasors(phase_at(beam.far_phase, beam.far_axes, beam.far_tangential, x, -y))
             store(screen, row * _ROW + column, above + below)
             store(screen, side + row * _ROW + column, above - below)
     return pitch

@@ -11,10 +11,12 @@ import numpy as np
 
 from fastrbs.arrays import Array
 from fastrbs.geometry.vectors import Frame, Vector, plus, times
+from fastrbs.kernels.lanes import spread
 from fastrbs.kernels.rays import LOST, chief_ray, meridional_frame, reflect
 from fastrbs.kernels.runtime.jit import lean_helper
 
-# The even part of W is a polynomial of this degree in x and y. Its terms are x^i y^j, by falling i and then falling j.
+# The even part of W is a polynomial of this degree in the tangential and the sagittal height. Its terms are tⁱ sʲ,
+# by falling i and then falling j.
 DEGREE = 8
 POWERS = [(i, j) for i in range(DEGREE, -1, -1) for j in range(DEGREE - i, -1, -1) if (i + j) % 2 == 0]
 TERMS = len(POWERS)
@@ -41,7 +43,7 @@ class Aim(NamedTuple):
     along_x, along_y: the pupil coordinates of the grid's two unit vectors.
     tangential: the unit vector in the grid's coordinates along which the beam leans from the end's axis.
     tangent: of that angle in the room.
-    is_lit: whether the chief ray returns.
+    clearance: about how many metres the chief ray passes inside the nearest rim. It returns if that is positive.
     """
 
     frame: Frame
@@ -52,7 +54,7 @@ class Aim(NamedTuple):
     along_y: complex
     tangential: complex
     tangent: float
-    is_lit: bool
+    clearance: float
 
 
 @lean_helper
@@ -73,11 +75,13 @@ def aim_at(end: Any, surfaces: Array, beam: Frame) -> Aim:
         central = reflect(surfaces, frame, (t, s), 0.0, 0.0)[0]
         center = _on_the_pupil(plus(times(frame[0], t), s, frame[1]), frame[2])
     else:
-        t, s, central, center, margin = 0.0, 0.0, 0.0, 0j, end.radius - end.focal_length * sine
+        t, s, central, center, margin = 0.0, 0.0, 0.0, 0j, 1 - end.focal_length * sine / end.radius
     lean = complex(-beam[0][2], -beam[1][2])
     along_x, along_y = _on_the_pupil(beam[0], direction), _on_the_pupil(beam[1], direction)
     tangential = lean * (1 / abs(lean)) if lean else 1 + 0j
-    return Aim(frame, (t, s), central, center, along_x, along_y, tangential, abs(lean) / direction[2], margin > 0)
+    return Aim(
+        frame, (t, s), central, center, along_x, along_y, tangential, abs(lean) / direction[2], margin * end.radius
+    )
 
 
 @lean_helper
@@ -85,7 +89,7 @@ def turned(aim: Aim, x_axis: complex) -> Aim:
     """The same for a grid whose x axis is this unit vector of the present one."""
     along_x, along_y = pupil_point(aim, x_axis), pupil_point(aim, 1j * x_axis)
     tangential = aim.tangential * x_axis.conjugate()
-    return Aim(aim.frame, aim.chief, aim.central, aim.center, along_x, along_y, tangential, aim.tangent, aim.is_lit)
+    return Aim(aim.frame, aim.chief, aim.central, aim.center, along_x, along_y, tangential, aim.tangent, aim.clearance)
 
 
 @lean_helper
@@ -95,7 +99,7 @@ def pupil_point(aim: Aim, point: complex) -> complex:
 
 
 @lean_helper
-def trace(end: Any, surfaces: Array, aim: Aim, point: complex) -> tuple[float, float, float]:
+def _trace(end: Any, surfaces: Array, aim: Aim, point: complex) -> tuple[float, float, float]:
     """For the ray at a point of the grid: W, its outward slope times the ray's height, and the margin."""
     place, (t_axis, s_axis, direction) = pupil_point(aim, point), aim.frame
     if len(surfaces):
@@ -114,22 +118,29 @@ def trace(end: Any, surfaces: Array, aim: Aim, point: complex) -> tuple[float, f
 
 
 @lean_helper
-def find_rims(rims: Array, end: Any, surfaces: Array, aim: Aim, farthest: float) -> None:
-    """rims = the metres to the rim at four bearings, a quarter of a turn apart, from the tangential one on.
+def trace_pair(end: Any, surfaces: Array, aim: Aim, point: complex) -> tuple[float, float]:
+    """The even parts of the first two numbers of ``_trace``. They are NaN if either ray is lost."""
+    one, other = _trace(end, surfaces, aim, point), _trace(end, surfaces, aim, -point)
+    half = 0.5 if min(one[2], other[2]) > LOST else math.nan
+    return half * (one[0] + other[0]), half * (one[1] + other[1])
+
+
+@lean_helper
+def find_rims(rims: Array, end: Any, surfaces: Array, aim: Aim, farthest: float, widening: float) -> None:
+    """rims = the metres to the rim, over ``widening``, at the tangential bearing and at each quarter turn from it.
 
     If all are beyond ``farthest``, they are not searched for.
     """
-    is_lit = False
+    bearing, is_lit = aim.tangential, False
     for quarter in range(4):
-        rims[quarter] = _NO_RIM
-        is_lit = is_lit or trace(end, surfaces, aim, farthest * aim.tangential * 1j**quarter)[2] <= 0
-    bearing = aim.tangential
+        rims[quarter], bearing = _NO_RIM, bearing * 1j
+        is_lit = is_lit or _trace(end, surfaces, aim, farthest * bearing)[2] <= 0
     for quarter in range(4 if is_lit else 0):
         inside, step = 0.0, end.radius
         for _ in range(_HALVINGS):
-            inside += step if trace(end, surfaces, aim, (inside + step) * bearing)[2] > 0 else 0.0
+            inside += step if _trace(end, surfaces, aim, (inside + step) * bearing)[2] > 0 else 0.0
             step /= 2
-        rims[quarter], bearing = inside + step, bearing * 1j
+        rims[quarter], bearing = (inside + step) / widening, bearing * 1j
 
 
 @lean_helper
@@ -149,54 +160,46 @@ def to_the_rim(rims: Array, tangential: complex, point: complex) -> float:
 
 
 @lean_helper
-def fit_path(terms: Array, end: Any, surfaces: Array, aim: Aim, half_axes: complex, paths: Array) -> float:
-    """terms = the even part of W in metres, in coordinates that are 1 at these half axes. ``paths`` is scratch.
+def fit_phase(
+    terms: Array, end: Any, surfaces: Array, aim: Aim, axes: complex, rates: tuple, wavelength: float, phases: Array
+) -> float:
+    """terms = an end's whole phase in turns, in heights that are 1 at the two half ``axes``. ``phases`` is scratch.
 
-    Returns the largest misfit in metres, which is infinite if a ray is lost.
+    rates: per metre. The path is W, plus these times the squares of a ray's height on the grid, of its distance from
+    the pupil's plane, and of its height in that plane.
+
+    Returns the largest misfit in turns, which is infinite if a ray is lost.
     """
     for term in range(TERMS):
         terms[term] = 0
     for node in range(NODE_COUNT):
-        point = complex(_NODES[node].real * half_axes.real, _NODES[node].imag * half_axes.imag)
-        one, other = trace(end, surfaces, aim, point), trace(end, surfaces, aim, -point)
-        if not min(one[2], other[2]) > LOST:
-            return math.inf
-        paths[node] = (one[0] + other[0]) / 2
+        t, s = _NODES[node].real * axes.real, _NODES[node].imag * axes.imag
+        point = complex(t, s) * aim.tangential
+        place = pupil_point(aim, point)
+        squares = (
+            rates[0] * (t * t + s * s) + rates[1] * (t * aim.tangent) ** 2 + rates[2] * (place.real**2 + place.imag**2)
+        )
+        phases[node] = (trace_pair(end, surfaces, aim, point)[0] + squares) / wavelength
         for term in range(TERMS):
-            terms[term] += _FIT[node, term] * paths[node]
+            terms[term] += _FIT[node, term] * phases[node]
     misfit = 0.0
     for node in range(0, NODE_COUNT, 2):
         fitted = 0.0
         for term in range(TERMS):
             fitted += _AT_NODES[node, term] * terms[term]
-        misfit = max(misfit, abs(fitted - paths[node]))
-    return misfit
-
-
-_XX, _XY, _YY = (POWERS.index(powers) for powers in ((2, 0), (1, 1), (0, 2)))
+        misfit = max(misfit, abs(fitted - phases[node]))
+    return misfit if math.isfinite(terms[0]) else math.inf
 
 
 @lean_helper
-def add_square(terms: Array, half_axes: complex, rate: float, along_x: complex, along_y: complex) -> None:
-    """Add rate |x along_x + y along_y|² to a polynomial whose coordinates are 1 at these half axes."""
-    along_x, along_y = along_x * half_axes.real, along_y * half_axes.imag
-    terms[_XX] += rate * (along_x.real**2 + along_x.imag**2)
-    terms[_XY] += rate * 2 * (along_x * along_y.conjugate()).real
-    terms[_YY] += rate * (along_y.real**2 + along_y.imag**2)
-
-
-@lean_helper
-def along_row(terms: Array, y: float) -> tuple[float, ...]:
-    """The polynomial in x that is left for one y, with its highest term first."""
-    square, c = y * y, terms
-    return (
-        c[0],
-        c[1] * y,
-        c[2] * square + c[3],
-        (c[4] * square + c[5]) * y,
-        (c[6] * square + c[7]) * square + c[8],
-        ((c[9] * square + c[10]) * square + c[11]) * y,
-        ((c[12] * square + c[13]) * square + c[14]) * square + c[15],
-        (((c[16] * square + c[17]) * square + c[18]) * square + c[19]) * y,
-        (((c[20] * square + c[21]) * square + c[22]) * square + c[23]) * square + c[24],
-    )
+def phase_at(terms: Array, axes: complex, tangential: complex, x: Any, y: float) -> Any:
+    """The phase of ``fit_phase`` in turns, at the doubled x of a row of the grid, by Horner's rule in t and in s²."""
+    t = x * spread(tangential.real / axes.real) + spread(y * tangential.imag / axes.real)
+    s = spread(y * tangential.real / axes.imag) - x * spread(tangential.imag / axes.imag)
+    square, total, term = s * s, spread(0.0), 0
+    for step in range(DEGREE + 1):
+        part = spread(terms[term])
+        for later in range(step // 2):
+            part = part * square + spread(terms[term + later + 1])
+        total, term = total * t + (part * s if step % 2 else part), term + step // 2 + 1
+    return total

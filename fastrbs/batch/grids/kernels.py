@@ -8,6 +8,7 @@ from typing import Any
 
 from fastrbs.arrays import Array
 from fastrbs.batch.grids.cavity import GridCavity
+from fastrbs.batch.grids.check import CheckedCavity
 from fastrbs.batch.march import find_steady_state
 from fastrbs.batch.modes import find_gamma
 from fastrbs.batch.thresholds import find_threshold
@@ -16,7 +17,7 @@ from fastrbs.kernels.runtime.jit import lean_kernel
 
 @lean_kernel
 def find_gammas(
-    start: int, stop: int, out: Array, beams: Array, rows: Array, cavity: GridCavity, krylov: Any, tolerance: float
+    start: int, stop: int, out: Array, beams: Array, rows: Array, cavity: CheckedCavity, krylov: Any, tolerance: float
 ) -> None:
     """out[i] = the GAMMA record of beams[rows[i]]."""
     for index in range(start, stop):

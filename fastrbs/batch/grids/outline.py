@@ -22,8 +22,9 @@ from fastrbs.kernels.matrices import doubled, multiply_real
 from fastrbs.kernels.runtime.jit import lean_helper
 
 # The ℓ are the least-squares interpolants of fields with up to this share of the grid's highest frequency, beside white
-# noise of this relative power. Both were tuned for the least error of gamma on the four fixed laboratory designs.
-_BAND, _NOISE = 0.65, 1e-4
+# noise of this relative power. They were tuned against grids twice as fine, on the laboratory designs up to seed 114.
+_BAND, _NOISE = 0.75, 1e-2
+_SMOOTH_BAND, _SMOOTH_POWER = 0.3, 150.0  # most of a mode is in a narrower band, where the noise must cause no bias
 _SAMPLES_PER_PITCH = 32  # in their tables
 _BEARINGS_PER_POINT = 4  # round the outline, for each point across the grid
 _BOX_BEARINGS = np.exp(1j * math.pi * np.arange(16) / 16)
@@ -50,14 +51,22 @@ class Outline(NamedTuple):
     doubts: Array
 
 
-@cache
-def _interpolants(half_size: int) -> tuple[Array, Array]:
+def interpolants(half_size: int, x: Array, band: float) -> Array:
+    """ℓ[x, point], for x in pitches and for fields with up to this share of the grid's highest frequency."""
     nodes = np.outer([1, -1], np.arange(half_size) + 0.5).ravel()
+
+    def covariance(offsets: Array) -> Array:
+        return np.sinc(band * offsets) + _SMOOTH_POWER * np.sinc(_SMOOTH_BAND * offsets)
+
+    noisy = covariance(nodes[:, None] - nodes) + _NOISE * np.eye(len(nodes))
+    return np.linalg.solve(noisy, covariance(nodes[:, None] - x)).T
+
+
+@cache
+def _tables(half_size: int) -> tuple[Array, Array]:
     reach = half_size - 0.5 - OVERHANG
     x = np.linspace(-reach, reach, 2 * half_size * _SAMPLES_PER_PITCH + 1)
-    covariance = np.sinc(_BAND * (nodes[:, None] - nodes)) + _NOISE * np.eye(len(nodes))
-    values = np.linalg.solve(covariance, np.sinc(_BAND * (nodes[:, None] - x))).T
-    values += (1 - values.sum(axis=1, keepdims=True)) / len(nodes)  # so that a constant is exact
+    values = interpolants(half_size, x, _BAND)
     integrals = (np.cumsum(values, axis=0) - values / 2) * (x[1] - x[0])
     return doubled(values), doubled(integrals - integrals[len(x) // 2])
 
@@ -66,7 +75,7 @@ def empty_outline(half_size: int) -> Outline:
     """One thread's work arrays."""
     count = _BEARINGS_PER_POINT * half_size
     return Outline(
-        *_interpolants(half_size),
+        *_tables(half_size),
         bearings=np.exp(1j * math.pi * (np.arange(count) + 0.5) / count),
         points=np.zeros(2 * count, complex),
         losses=np.zeros(count, complex),
@@ -78,7 +87,7 @@ def empty_outline(half_size: int) -> Outline:
 
 
 @lean_helper
-def to_the_medium_rim(beam: Any, point: complex) -> float:
+def _to_the_medium_rim(beam: Any, point: complex) -> float:
     """The factor that takes a point of the grid to the nearer rim of the crystal's two faces."""
     step, least = point.real * beam.along_x + point.imag * beam.along_y, math.inf
     for face in range(2 if beam.length else 1):
@@ -96,32 +105,45 @@ def find_box(beam: Any) -> None:
         half_width = half_height = 0.0
         for bearing in _BOX_BEARINGS:
             point = complex(bearing.real * beam.box.real, bearing.imag * beam.box.imag)
-            factor = min(to_the_medium_rim(beam, point), to_the_medium_rim(beam, -point))
+            factor = min(_to_the_medium_rim(beam, point), _to_the_medium_rim(beam, -point))
             point *= min(factor, to_the_rim(beam.near_rims, beam.near_tangential, point))
             half_width, half_height = max(half_width, abs(point.real)), max(half_height, abs(point.imag))
         beam.box = _BOX_MARGIN * complex(half_width, half_height)
 
 
 @lean_helper
-def _walk_round(outline: Outline, beam: Any, strip: float) -> None:
+def _lost_at_the_rim(beam: Any, apart: float, gap_fresnel: float) -> complex:
+    """The width that is lost because the medium's rim is not imaged sharply on itself, where the two are ``apart``.
+
+    A gap blurs the image. And the lens passes frequencies only up to ν, beyond which an edge has the power of a strip
+    of 1 / 2π²ν. Those waves would not have returned anyway if their phases differ by over a radian between the rims.
+    """
+    by_the_gap = gap_fresnel * lost_between_edges(apart / gap_fresnel) if gap_fresnel else 0j
+    frequency = beam.near_clearance / beam.near_fresnel**2
+    phase = 2 * math.pi * frequency * apart + math.pi * (frequency * gap_fresnel) ** 2
+    return by_the_gap + 1 / (2 * math.pi**2 * frequency * (1 + math.pi / 2 * phase + phase**2))
+
+
+@lean_helper
+def _walk_round(outline: Outline, beam: Any) -> None:
     """Find the outline's points as shares of the box. At each, find the widths of a strip that is lost and of one
     that is in doubt, in metres."""
     count, gap_fresnel = len(outline.bearings), math.sqrt(beam.wavelength * abs(beam.gap))
     for index in range(count):
         bearing = outline.bearings[index]
         point = complex(bearing.real * beam.box.real, bearing.imag * beam.box.imag)
-        before, after = to_the_medium_rim(beam, point), to_the_medium_rim(beam, -point)
+        before, after = _to_the_medium_rim(beam, point), _to_the_medium_rim(beam, -point)
         medium, lens = min(before, after), to_the_rim(beam.near_rims, beam.near_tangential, point)
         outline.points[index] = bearing * min(medium, lens)
         outline.points[count + index] = -outline.points[index]
 
         length, loss = math.sqrt(square(point)), 0j
-        if gap_fresnel and medium < lens:
-            loss = gap_fresnel * lost_between_edges(abs(before - after) * length / gap_fresnel)
+        if medium < lens:
+            loss = _lost_at_the_rim(beam, abs(before - after) * length, gap_fresnel)
         outline.losses[index] = loss if beam.gap > 0 else loss.conjugate()
         beside_lens = (lens - medium) * length / beam.near_fresnel
         share = max(1 / (1 + 2 * math.pi * beside_lens**2), _VIGNETTING_ERROR if lens < medium else 0.0)
-        outline.widths[index] = strip + share * beam.near_fresnel / (2 * math.pi)
+        outline.widths[index] = share * beam.near_fresnel / (2 * math.pi)
 
 
 @lean_helper
@@ -138,9 +160,9 @@ def _between(table: Array, at: int, weight: float) -> Any:
 
 
 @lean_helper
-def set_weights(outline: Outline, beam: Any, pitches: complex, strip: float) -> None:
+def set_weights(outline: Outline, beam: Any, pitches: complex) -> None:
     """Fill ``weights``, and ``doubts`` with the doubled weights of the strip that is in doubt. A cell has 1."""
-    _walk_round(outline, beam, strip)
+    _walk_round(outline, beam)
     values, integrals, points = outline.values, outline.integrals, outline.points
     along_y, in_the_area, in_the_strip = outline.factors[0], outline.factors[1], outline.factors[2]
     count, (size, half_size) = len(points), outline.weights.shape
@@ -159,5 +181,5 @@ def set_weights(outline: Outline, beam: Any, pitches: complex, strip: float) -> 
             along_x, integral = _between(values, row + column, weight), _between(integrals, row + column, weight)
             store(in_the_area, index * size + column, integral * rise * repeated(1 + 0j) - along_x * repeated(lost))
             store(in_the_strip, index * size + column, along_x * spread(doubt))
-    multiply_real(outline.weights[:, :], along_y[:, :].T, in_the_area[:, :half_size])
-    multiply_real(outline.doubts[:, :], along_y[:, :].T, in_the_strip[:, :half_size])
+    multiply_real(outline.weights, along_y.T, in_the_area[:, :half_size])
+    multiply_real(outline.doubts, along_y.T, in_the_strip[:, :half_size])

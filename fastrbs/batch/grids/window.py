@@ -1,85 +1,78 @@
-"""The part of the receiver from which light can return, and that the medium's grid resolves.
+"""The part of the receiver from which light can return.
 
 The rule is that of ``optics.ends.window``. A ray that meets the receiver at X lands on the medium again only if it
-misses the medium's flipped centre by less than a diameter. The window holds all such X, and then fades out gently.
-A grid of the pitch p on the medium tells rays apart only up to X = λB / 2p, so further ones are left out too.
+misses the medium's flipped centre by less than a diameter. The window holds all such X, with any ring that spherical
+aberration returns, and then fades out so gently that it diffracts nothing back.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
-from fastrbs.batch.grids.beams import HALF_SIZES, OVERHANG
+from fastrbs.arrays import Array
+from fastrbs.batch.grids.ends import Aim, trace_pair
 from fastrbs.kernels.runtime.jit import lean_helper
 
-_FIRST_STEP, _STEP_GROWTH = 0.2, 1.1  # of the scan: in Fresnel lengths, and from each step to the next
-_FADE_END = (1 + math.sqrt(2)) ** 2 / 2  # times the cycles to the middle of the fade, as in ``optics.ends.window``
-_SHORTEST_FADE = 0.7  # Fresnel lengths from the middle to the end, of a fade that has to end before a ring
-NO_FADE = -1.0  # in place of its middle
-_RETURNING_SHARE = 0.3  # of the edge waves in a ring that is left out, which would have returned into the mode
+NO_FADE = -1.0  # in place of the middle of the fade, where the lens's own rim ends the light
+
+_FIRST_STEP, _STEP_GROWTH, _MOST_STEPS = 0.2, 1.1, 40  # of the scan: in Fresnel lengths, and from one step to the next
+_TO_THE_MIDDLE = 2.2  # cycles from the last ray that returns; the fade then returns 1e-3 of the light that it cuts off
+_TO_THE_END = _TO_THE_MIDDLE * (1 + math.sqrt(2)) ** 2 / 2
+_NEAR_MISS = 0.5  # Fresnel lengths; a ring that comes this near to returning counts too
 
 
-class Window(NamedTuple):
-    """Radii on the receiver, in metres: of the last ray that returns, and of the middle and the end of the fade.
+@lean_helper
+def _miss(beam: Any, end: Any, surfaces: Array, aim: Aim, point: complex, distance: float) -> float:
+    """How far the ray at a point lands from the flipped centre; NaN if it is lost.
 
-    miss: the largest of the rays inside it. strip: the width on the medium's rim whose light is as strong as what
-        would return from outside the window.
+    The round trip's path is W + D X² / B - X (x + x′) / B for the heights x and x′ on the medium, where B and D are of
+    the ray matrix between the pupils. It is stationary where x + x′ = B dW/dX + 2 D X.
     """
-
-    useful: float
-    middle: float
-    support: float
-    miss: float
-    strip: float
+    rise = trace_pair(end, surfaces, aim, point)[1]
+    return beam.fresnel_square / beam.wavelength * rise / distance + 2 * beam.far_d * distance
 
 
 @lean_helper
-def height(beam: Any, index: int) -> float:
-    """The radius of a step of the scan, in metres."""
-    steps = (_STEP_GROWTH ** (index + 1) - 1) / (_STEP_GROWTH - 1)
-    return _FIRST_STEP * math.sqrt(abs(beam.fresnel_square)) * steps
+def find_window(beam: Any, end: Any, surfaces: Array, aim: Aim, edge_height: float) -> None:
+    """Scan the receiver in its tangential and its sagittal plane, and fill in the beam's window.
 
-
-@lean_helper
-def resolved_radius(beam: Any, level: int) -> float:
-    """On the receiver. Rays from within it cannot be mistaken for each other after the transmitter has turned them."""
-    pitch = max(beam.box.real, beam.box.imag) / (HALF_SIZES[level] - 0.5 - OVERHANG)
-    return (abs(beam.fresnel_square) / pitch - beam.near_miss) / 2
-
-
-@lean_helper
-def window_of(beam: Any, resolved: float, widest: float) -> Window:
-    """For a grid that resolves rays up to one radius, and a phase that is known up to the other."""
-    fresnel_square, last, useful = abs(beam.fresnel_square), -1, 0.0
-    for index in range(beam.heights):
-        if beam.least_miss[index] <= 0 and height(beam, index - 1) < min(resolved, widest):
-            last, useful = index, height(beam, index)
-
-    # Beyond that ray, the phase of the round trip turns by miss / λB cycles in each metre.
-    cycles, middle, support, inner, miss = 0.0, math.inf, math.inf, useful, beam.most_miss[0]
-    for index in range(last + 1, beam.heights):
-        outer = height(beam, index)
-        if beam.least_miss[index] <= 0:
-            widest = min(widest, max(inner, resolved + _SHORTEST_FADE * math.sqrt(fresnel_square)))
+    edge_height: of an edge that scatters light, or 0. It is a second source, whose rays come to X as if they had left
+    the medium at (edge_height - edge_far X) / edge_near.
+    """
+    radius, fresnel_square = max(beam.box.real, beam.box.imag), abs(beam.fresnel_square)
+    waist, tip = min(beam.far_rims[0], beam.far_rims[2]), min(beam.far_rims[1], beam.far_rims[3])
+    farthest, step = max(waist, tip), _FIRST_STEP * math.sqrt(fresnel_square)
+    inner = cycles = excess_before = steepest = tangential = sagittal = 0.0
+    beam.core = beam.useful = beam.far_miss = 0.0
+    beam.middle = beam.support = math.inf
+    for _ in range(_MOST_STEPS):
+        outer, excess = min(inner + step, farthest), math.inf
+        for plane in range(2):
+            # Each plane also stands for the bearings beside it, whose rims may be further out.
+            before, rim = (sagittal, tip) if plane else (tangential, waist)
+            point = outer * aim.tangential * (1j if plane else 1 + 0j)
+            miss = _miss(beam, end, surfaces, aim, point, outer) if 2 * inner < rim + farthest else math.nan
+            tangential, sagittal = (tangential, miss) if plane else (miss, sagittal)
+            if not math.isnan(miss):
+                steepest = max(steepest, abs(miss))
+                excess = min(excess, 0.0 if miss * before < 0 else abs(miss) - 2 * radius)
+                by_the_edge = abs(beam.edge_near * miss + beam.edge_far * outer) - edge_height
+                excess = min(excess, by_the_edge / (abs(beam.edge_near) + 1e-9) - radius) if edge_height else excess
+        if math.isinf(excess):
             break
-        rate = (max(beam.least_miss[max(index - 1, 0)], 0.0) + beam.least_miss[index]) / (2 * fresnel_square)
-        to_middle, to_end = (beam.fade_cycles - cycles) / rate, (_FADE_END * beam.fade_cycles - cycles) / rate
-        middle = inner + to_middle if 0 < to_middle <= outer - inner else middle
-        if to_end <= outer - inner:
-            support = inner + to_end
-            break
-        cycles, inner = cycles + rate * (outer - inner), outer
-    if min(support, widest) >= beam.farthest_rim:  # the lens's own rim ends the light
-        middle, support = NO_FADE, beam.farthest_rim
-    elif support > widest:
-        middle, support = min(middle, widest - _SHORTEST_FADE * math.sqrt(fresnel_square)), widest
 
-    # A sharp edge sends as much light to the radii from X to X + dX as crosses a strip of λB dX / 2π² X² beside it.
-    strip, inner = 0.0, 0.0
-    for index in range(beam.heights):
-        outer = height(beam, index)
-        if inner < support:
-            miss = max(miss, beam.most_miss[index])
-        if 0 < middle < outer and inner > 0 and beam.least_miss[index] <= 0:
-            strip += _RETURNING_SHARE * fresnel_square / (2 * math.pi**2) * (1 / inner - 1 / outer)
-        inner = outer
-    return Window(min(useful, support), middle, support, miss, strip)
+        if excess <= (_NEAR_MISS * math.sqrt(fresnel_square) if excess < excess_before else 0.0):
+            beam.core = outer if beam.core == inner else beam.core
+            beam.useful, beam.middle, beam.support, cycles = outer, math.inf, math.inf, 0.0
+        elif math.isinf(beam.support):
+            # Beyond the last ray that returns, the phase of the round trip turns by excess / λB cycles in a metre.
+            rate = (max(excess_before, 0.0) + excess) / (2 * fresnel_square)
+            to_the_middle, to_the_end = (_TO_THE_MIDDLE - cycles) / rate, (_TO_THE_END - cycles) / rate
+            beam.middle = inner + to_the_middle if 0 < to_the_middle <= outer - inner else beam.middle
+            beam.support = inner + to_the_end if to_the_end <= outer - inner else math.inf
+            cycles += rate * (outer - inner)
+        beam.far_miss = steepest if inner < beam.support else beam.far_miss
+        inner, step, excess_before = outer, step * _STEP_GROWTH, excess
+        if inner >= farthest:
+            break
+    if math.isinf(beam.support):
+        beam.middle, beam.support = NO_FADE, inner

@@ -34,8 +34,8 @@ def _set_block(cavity: PassiveCavity, beam: Any, block: int) -> None:
 
 
 @implements(mode_error, PassiveCavity)
-def _mode_error(cavity: PassiveCavity, block: int, mode: Array, gamma: float) -> float:
+def _mode_error(cavity: PassiveCavity, beam: Any, block: int, mode: Array, gamma: float, overlap: float) -> float:
     trip, tables = cavity.trips[block], cavity.tables
     near = table_error(trip, tables.near, block, trip.cells[0], mode[ARRIVING], mode[LEAVING])
     far = table_error(trip, tables.far, block, trip.cells[1], mode[RECEIVED], mode[RETURNED])
-    return math.sqrt(gamma**2 * near + far)
+    return math.sqrt(gamma**2 * near + far) / overlap
