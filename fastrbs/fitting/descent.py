@@ -1,6 +1,8 @@
 """SciPy's least squares, given a model that is costly and slightly rough."""
 
 from collections.abc import Callable
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,16 +15,57 @@ _SMALLEST_GAIN, _SMALLEST_MOVE = 1e-4, 2e-4  # SciPy's ftol and xtol; below thes
 _ORIGIN = 1.0  # is added to the coordinates, because SciPy's first trust region is as large as their norm
 
 
+# Other minima are looked for over the whole range, and then more finely near the best. Along the defocus of an
+# achromat they were found 0.02 mm apart, which is about 4% of the range that a user might give.
+_SCAN_REACHES, _SCANNED = (1.0, 0.1), 33
+_MOST_RESTARTS = 2  # from each scan
+
+
+class Minimum(NamedTuple):
+    """Where a descent has ended, and whether it had settled there."""
+
+    chi_squared: float
+    coordinates: Array
+    converged: bool
+
+
 class _Settled(Exception):
     """Ends the descent before SciPy's own tests would, which know nothing of the errors."""
 
 
-def descend(
+def find_minima(
+    model: Model, start: Evaluation, weights: Array, rippled: list[int], most_steps: int, on_step: Callable[[], object]
+) -> list[Minimum]:
+    """The minima of χ² that were found, with the lowest first.
+
+    rippled: the indices of the parameters that change the modes. The output dips wherever modes become degenerate, so
+        χ² has several minima along such a parameter. It is scanned, and the descent starts again from the best others.
+    """
+    minima = [_descend(model, start, weights, most_steps, on_step)]
+    for index, reach in product(rippled, _SCAN_REACHES):
+        best = minima[0].coordinates
+        scan, pitch = np.linspace(max(best[index] - reach, 0), min(best[index] + reach, 1), _SCANNED, retstep=True)
+        trials = np.tile(best, (_SCANNED, 1))
+        trials[:, index] = scan
+        chi_squared = model.chi_squared(trials, weights)
+        on_step()
+        padded = np.pad(chi_squared, 1, constant_values=np.inf)
+        is_dip = (chi_squared < padded[:-2]) & (chi_squared < padded[2:])
+        is_new = np.abs(scan - best[index]) > pitch
+        for place in sorted(np.flatnonzero(is_dip & is_new), key=chi_squared.__getitem__)[:_MOST_RESTARTS]:
+            minima.append(_descend(model, model.evaluate(trials[place], weights), weights, most_steps, on_step))
+        minima.sort(key=lambda minimum: minimum.chi_squared)
+    return minima
+
+
+def _descend(
     model: Model, start: Evaluation, weights: Array, most_steps: int, on_step: Callable[[], object]
-) -> tuple[Array, bool]:
-    """The coordinates of the least χ², and whether the descent has settled there. Each step is one sweep."""
+) -> Minimum:
+    """The nearest minimum. Each step is one sweep."""
     from scipy.optimize import least_squares
 
+    if not np.isfinite(start.guide).all():
+        return Minimum(np.inf, start.coordinates, False)
     latest = best = start
     is_first = True
 
@@ -52,9 +95,10 @@ def descend(
             xtol=_SMALLEST_MOVE,
             max_nfev=most_steps + 1,
         )
+        converged = bool(found.success) and _remaining_gain(best, model.readings, weights) <= _STALLED
     except _Settled:
-        return best.coordinates, True
-    return best.coordinates, bool(found.success) and _remaining_gain(best, model.readings, weights) <= _STALLED
+        converged = True
+    return Minimum(float(np.sum(((best.guide - model.readings) * weights) ** 2)), best.coordinates, converged)
 
 
 def _remaining_gain(at: Evaluation, readings: Array, weights: Array) -> float:
@@ -69,6 +113,6 @@ def _remaining_gain(at: Evaluation, readings: Array, weights: Array) -> float:
     bounds = (-at.coordinates, 1 - at.coordinates)
     resolved_misfit = slopes @ (inverse @ misfit)
     left = 2 * lsq_linear(slopes, -resolved_misfit, bounds, method="bvls").cost
-    # Readings that are better than the model cannot be met more closely than its own errors.
-    scatter = max(np.mean(misfit**2), np.mean((np.nan_to_num(at.errors, posinf=0) * weights) ** 2))
+    # The model's own errors may be common to all readings, so they add up, and no fit can be better than that.
+    scatter = max(np.mean(misfit**2), np.sum((np.nan_to_num(at.errors, posinf=0) * weights) ** 2))
     return float((resolved_misfit @ resolved_misfit - left) / scatter) if scatter else 0.0

@@ -9,7 +9,7 @@ import numpy as np
 from fastrbs import checks, units
 from fastrbs.cavity.room import Room
 from fastrbs.errors import ConvergenceWarning, FastrbsWarning, warn, without_warnings
-from fastrbs.fitting.descent import descend
+from fastrbs.fitting.descent import Minimum, find_minima
 from fastrbs.fitting.free import FreeParameters, free_parameters
 from fastrbs.fitting.measurements import Measurements, read_measurements
 from fastrbs.fitting.model import Evaluation, Model
@@ -21,7 +21,7 @@ from fastrbs.progress import progress_bar
 from fastrbs.scene.link import Cavity
 from fastrbs.sweeps.lasers import Problem, pose_problem
 from fastrbs.sweeps.logs import POINT, Points
-from fastrbs.sweeps.parameters import parameter, with_values
+from fastrbs.sweeps.parameters import OPTICS, parameter, with_values
 from fastrbs.sweeps.slips import warn_of_unit_slips
 from fastrbs.sweeps.study import Study, xarray_lock
 from fastrbs.sweeps.sweep import sweep
@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     import xarray
 
 _ON_BOUND = 2e-3  # of a parameter's range
+_FAR = 3  # standard errors; within one minimum, χ² rises by the square of this over such a distance
 
 
 def fit(
@@ -55,12 +56,13 @@ def fit(
     free: a dict from names that ``sweep`` takes to their bounds (low, high). Each starts from a keyword of its name,
         or else from its value in the link. If that is outside the bounds, it starts from their middle.
     room, executor: as in ``sweep``.
-    max_steps: the most steps to take. Each is one sweep, of all rows for the values and for each free parameter.
+    max_steps: the most steps of one descent. Each is one sweep, of all rows for the values and for each free parameter.
     progress: whether long work shows a progress bar.
     settings: parameters that are the same in all rows, with one number each; and ``accuracy``, as in ``lase``.
 
     It warns if the data cannot tell parameters apart, if a value ends on its bound, or if the residuals are far larger
-    than the stated errors. The search is local, so start from plausible values.
+    than the stated errors. A parameter of the optics or of the pose is also scanned from bound to bound for other
+    minima. Otherwise the search is local, so start from plausible values.
     """
     require_saturated(settings)
     checks.count("max_steps", max_steps)
@@ -84,14 +86,16 @@ def fit(
     start = model.evaluate(unknowns.coordinates(unknowns.start), noise.weights, progress=progress)
     _refuse_a_hopeless_start(start)
     with progress_bar(None, "step", progress) as bar:
-        coordinates, converged = descend(model, start, noise.weights, max_steps, bar.update)
+        rippled = [index for index, name in enumerate(unknowns.names) if parameter(name).scope <= OPTICS]
+        minima = find_minima(model, start, noise.weights, rippled, max_steps, bar.update)
+        coordinates = minima[0].coordinates
         best = model.evaluate(coordinates, noise.weights, exact=True)
         bar.update()
 
     uncertainty = uncertainty_of(best, model.readings, noise, unknowns)
     predictor = Predictor(link, fixed, options, unknowns, coordinates, uncertainty.covariance)
     data = _dataset(table, model, best, uncertainty)
-    return _result(predictor, uncertainty, data, best, converged)
+    return _result(predictor, uncertainty, data, best, minima)
 
 
 def _fixed_values(
@@ -133,7 +137,7 @@ def _dataset(table: Measurements, model: Model, best: Evaluation, uncertainty: U
 
 
 def _result(
-    predictor: Predictor, uncertainty: Uncertainty, data: "xarray.Dataset", best: Evaluation, converged: bool
+    predictor: Predictor, uncertainty: Uncertainty, data: "xarray.Dataset", best: Evaluation, minima: list[Minimum]
 ) -> Fit:
     """The ``Fit``, with a warning for each of its notes."""
     import pandas
@@ -143,6 +147,8 @@ def _result(
     undetermined = tuple(names[uncertainty.is_undetermined].tolist())
     at_bound = tuple(names[np.minimum(coordinates, 1 - coordinates) < _ON_BOUND].tolist())
     notes = _notes(undetermined, at_bound, uncertainty, best)
+    notes += _rival(minima, free, uncertainty, len(best.watts))
+    converged = minima[0].converged
     for note in notes:
         warn(note, FastrbsWarning)
     if not converged:
@@ -162,6 +168,19 @@ def _result(
         notes=tuple(notes),
         _predictor=predictor,
     )
+
+
+def _rival(minima: list[Minimum], free: FreeParameters, uncertainty: Uncertainty, readings: int) -> list[str]:
+    """A note if a minimum that lies outside the errors fits the readings nearly as well as the best."""
+    best, *others = minima
+    scatter = best.chi_squared / max(readings - len(free.names), 1)
+    for other in others:
+        is_far = (np.abs(other.coordinates - best.coordinates) > _FAR * uncertainty.errors).any()
+        if is_far and other.chi_squared - best.chi_squared < _FAR**2 * scatter:
+            values = free.by_name(free.values(other.coordinates))
+            listed = ", ".join(f"{name}={value:.4g}" for name, value in values.items())
+            return [f"other values fit nearly as well ({listed}), and the errors omit them; narrow the bounds"]
+    return []
 
 
 def _notes(

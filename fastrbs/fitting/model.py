@@ -79,17 +79,13 @@ class Model:
         trials = np.vstack([coordinates, *(coordinates + np.diag(offset) for offset in offsets)])
         data = self._swept(trials, progress)
 
-        def column(name: str) -> Array:
-            return data[name].values.reshape(len(trials), -1)
-
-        watts = {name: column(name) for name in self._present}
-        pump = column("pump_power") if POINT in data["pump_power"].dims else data["pump_power"].values
-        guides = {name: self._continued(name, values, column("threshold"), pump) for name, values in watts.items()}
+        watts = {name: data[name].values.reshape(len(trials), -1) for name in self._present}
+        table = data.isel({POINT: slice(self._table.rows)})
         errors = {
-            name: self._accuracy * values[0] if name == "threshold" else column(ERROR_OF[name])[0]
+            name: self._accuracy * values[0] if name == "threshold" else table[ERROR_OF[name]].values
             for name, values in watts.items()
         }
-        model, guide = self.joined(watts), self.joined(guides)
+        model, guide = self.joined(watts), self._guide(data)
         self._adjust_steps(guide, weights)
         return Evaluation(
             coordinates=coordinates,
@@ -98,8 +94,13 @@ class Model:
             jacobian=_derivatives(model, offsets),
             guide=guide[0],
             guide_jacobian=_derivatives(guide, offsets),
-            table=data.isel({POINT: slice(self._table.rows)}),
+            table=table,
         )
+
+    def chi_squared(self, trials: Array, weights: Array) -> Array:
+        """At each row of coordinates, without derivatives. It is infinite where a trial fails."""
+        misfit = (self._guide(self._swept(trials, progress=False)) - self.readings) * weights
+        return np.nan_to_num(np.sum(misfit**2, axis=1), nan=np.inf)
 
     def _swept(self, trials: Array, progress: bool) -> "xarray.Dataset":
         """Every row of the table at each of the trial coordinates."""
@@ -108,13 +109,20 @@ class Model:
         with without_warnings():  # the input has had its warnings, and a trial that fails is only a bad step
             return self._sweep(points=self._table.points(len(trials)) | varied, progress=progress)
 
-    def _continued(self, name: str, watts: Array, threshold: Array, pump: Array) -> Array:
-        """Under the threshold the watts are zero and give no direction. For a lit reading they go on falling."""
-        if name == "threshold":
-            return np.minimum(watts, np.exp(_DEEPEST_DARK))
+    def _guide(self, data: "xarray.Dataset") -> Array:
+        """[trial, reading]. Under the threshold the watts are zero, and give no direction. These go on falling."""
+        shape = (-1, self._table.rows)
         with np.errstate(divide="ignore", invalid="ignore"):
-            depth = np.clip(np.nan_to_num(np.log(threshold / pump)), 0, _DEEPEST_DARK)
-        return np.where(watts == 0, -depth * np.fmax(self._table.readings[name], 0), watts)
+            depth = np.log(data["threshold"].values / data["pump_power"].values).reshape(shape)
+        depth = np.clip(np.nan_to_num(depth), 0, _DEEPEST_DARK)
+        guides = {}
+        for name, readings in self._table.readings.items():
+            watts = data[name].values.reshape(shape)
+            if name == "threshold":
+                guides[name] = np.minimum(watts, np.exp(_DEEPEST_DARK))
+            else:
+                guides[name] = np.where(watts == 0, -depth * np.fmax(readings, 0), watts)
+        return self.joined(guides)
 
     def _adjust_steps(self, watts: Array, weights: Array) -> None:
         changes = np.linalg.norm((watts[1 : len(self._steps) + 1] - watts[0]) * weights, axis=1)

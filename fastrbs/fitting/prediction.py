@@ -18,7 +18,8 @@ from fastrbs.sweeps.sweep import sweep
 if TYPE_CHECKING:
     import xarray
 
-_SHORTEST_BASE = 0.2  # standard errors; a difference over less than this would magnify the solver's jumps
+_LONGEST_MOVE = 0.1  # of a coordinate; a longer straight step would leave the curved valley of good fits
+_SHORTEST_BASE = 0.2  # of a step; a difference over less than this would magnify the solver's jumps
 
 
 @dataclass(frozen=True)
@@ -55,13 +56,15 @@ class Predictor:
         axes = (directions * np.sqrt(np.maximum(spreads, 0))).T
         with progress_bar(2 * len(axes), "sweep", given.get("progress", True)) as bar, without_warnings():
             for axis in axes:
+                shortening = max(np.abs(axis).max() / _LONGEST_MOVE, 1)
                 sides = []
-                for direction in (axis, -axis):
-                    reach = _reach(self.coordinates, direction)
-                    sides.append((reach, swept(self.coordinates + reach * direction, progress=False, store=None)))
+                for step in (axis / shortening, -axis / shortening):
+                    reach = _reach(self.coordinates, step)
+                    sides.append((reach, swept(self.coordinates + reach * step, progress=False, store=None)))
                     bar.update()
                 for name in ERROR_OF:
-                    variances[name] += _change(data[name].values, [(at, side[name].values) for at, side in sides]) ** 2
+                    values = [(reach, side[name].values) for reach, side in sides]
+                    variances[name] += (shortening * _change(data[name].values, values, shortening > 1)) ** 2
 
         for name, error in ERROR_OF.items():
             own = data[error].values if error in data else self.options["accuracy"] * data[name].values
@@ -76,9 +79,14 @@ def _reach(coordinates: Array, step: Array) -> float:
     return float(np.min(room[beyond] / np.abs(step[beyond]), initial=1.0))
 
 
-def _change(middle: Array, sides: list[tuple[float, Array]]) -> Array:
-    """The change over one standard error, from the values at some reach to either side. A failed side is left out."""
+def _change(middle: Array, sides: list[tuple[float, Array]], only_linear: bool) -> Array:
+    """The change over one step, from the values at some reach to either side. A failed side is left out.
+
+    only_linear: cancel the part that is the same on both sides. Otherwise it counts, as it must on a peak.
+    """
     with np.errstate(invalid="ignore"):  # an infinite threshold
-        changes = sum(np.nan_to_num(np.abs(values - middle), posinf=np.inf) for _, values in sides)
+        ahead, behind = (np.nan_to_num(values - middle, posinf=np.inf, neginf=-np.inf) for _, values in sides)
+        total = np.abs(ahead) + np.abs(behind)
+        change = np.fmin(np.abs(ahead - behind), total) if only_linear else total
     base = sum(reach * ~np.isnan(values) for reach, values in sides)
-    return changes / np.maximum(base, _SHORTEST_BASE)
+    return change / np.maximum(base, _SHORTEST_BASE)

@@ -14,7 +14,6 @@ from fastrbs.sweeps.parameters import parameter
 from fastrbs.sweeps.study import distinct_rows
 
 _MOST_CURVES = 8  # more settings than this are scattered points, and no curves
-_RESIDUALS = (0, -0.33, 1, 0.28)  # the place of their panel, as shares of the main one
 
 
 def draw_readings(
@@ -34,7 +33,7 @@ def draw_readings(
 
     x, y, ax = series(data[against]), series(data[variable]), given_or_new(ax)
     errors, model, residuals = (data[f"{variable}_{part}"].values for part in ("error", "model", "residual"))
-    below = ax.inset_axes(_RESIDUALS, sharex=ax)
+    below = _panel_below(ax)
     for curve in [0] if is_scattered else range(curves.max() + 1):
         rows = np.flatnonzero(is_scattered | (curves == curve))
         rows = rows[np.argsort(x.values[rows], kind="stable")]
@@ -54,6 +53,15 @@ def draw_readings(
     for panel in (ax, below):
         panel.grid(alpha=0.3)
     return ax
+
+
+def _panel_below(ax: Axes) -> Axes:
+    """Axes that take the lowest quarter of the place of ``ax``; or that hang under it, if it was placed by hand."""
+    if (place := ax.get_subplotspec()) is None:
+        return ax.inset_axes((0, -0.33, 1, 0.28), sharex=ax)
+    grid = place.subgridspec(2, 1, height_ratios=(3, 1), hspace=0.05)
+    ax.set_subplotspec(grid[0])
+    return ax.figure.add_subplot(grid[1], sharex=ax)
 
 
 def _is_parameter(name: str) -> bool:

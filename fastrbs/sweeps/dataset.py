@@ -68,6 +68,9 @@ def labelled(study: Study, columns: Mapping[str, Array], labels: Mapping[str, An
         # Without fastpath, xarray looks at every single text.
         values = column.reshape(study.shape)
         variables[name] = xarray.Variable(tuple(study.sizes), values, attributes, fastpath=True)
+    if "output_error" in columns:
+        for name, errors in delivery_errors(study, columns).items():
+            variables[ERROR_OF[name]] = variables[name].copy(data=errors.reshape(study.shape))
     coordinates = {
         name: (dimension or (), values, _coordinate_attributes(name, values))
         for name, (dimension, values, *_) in study.parameters.items()
@@ -94,8 +97,6 @@ def result_of(study: Study, answers: Answers) -> "xarray.Dataset":
         name: (POINT, values, {"units": units} if units else {}) for name, (values, units) in study.labels.items()
     }
     data = labelled(study, {name: columns[name] for name in study.problem.laser.variables}, labels)
-    for name, errors in delivery_errors(study, columns).items() if "output_error" in columns else ():
-        data[ERROR_OF[name]] = data[name].variable.copy(data=errors.reshape(study.shape))
     split: Any = POWER_DEFAULTS["splitting_factor"]
     if "splitting_factor" in data:
         split = data["splitting_factor"].variable.set_dims(study.sizes).values

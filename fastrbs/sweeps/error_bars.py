@@ -1,4 +1,7 @@
-"""The errors that follow from that of the output power. They are derived when a Dataset is built, and never stored."""
+"""The errors that follow from that of the output power. They are derived whenever a Dataset is built.
+
+A store's file shows them too, but they are never read back, so they are no part of its format.
+"""
 
 from collections.abc import Mapping
 

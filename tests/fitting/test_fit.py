@@ -4,6 +4,7 @@ import io
 import math
 import warnings
 from dataclasses import replace
+from importlib.resources import files
 
 import numpy as np
 import pandas
@@ -22,7 +23,7 @@ EYE = rbs.CatsEye(0.8 * mm, 10 * mm, lens="ideal", defocus=40 * um)
 TRUTH = {"internal_transmission": 0.97, "excitation_efficiency": 0.6}
 BOUNDS = {"internal_transmission": (0.8, 1.0), "excitation_efficiency": (0.0, 1.0)}
 LINK = rbs.Link(EYE, EYE, rbs.GainMedium(0.8 * mm, **TRUTH), rbs.Pose(z=1.0))
-START = with_values(LINK, {"internal_transmission": 0.99, "excitation_efficiency": 0.75})
+START_VALUES = {"internal_transmission": 0.99, "excitation_efficiency": 0.75}
 PANEL = {"pv_responsivity": (0.002, 0.02)}  # it changes no solve, so a fit of it is very quick
 
 
@@ -41,8 +42,9 @@ def charging():
 
 @pytest.fixture(scope="module")
 def fitted():
-    link, measured = bench.trial(bench.curves(), seed=0)
-    return rbs.fit(link, measured, bench.BOUNDS)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(rbs.limits, "cores", 1)
+        return rbs.fit(*bench.trial(bench.curves(), seed=0), bench.BOUNDS)
 
 
 def test_three_values_of_the_medium_are_found(fitted):
@@ -69,7 +71,7 @@ def test_a_prediction_covers_the_truth_and_is_drawn_with_a_band(fitted):
 def test_a_fit_is_drawn_with_its_residuals(fitted):
     ax = rbs.plot.curve(fitted)
     assert ax.get_legend().get_texts()[0].get_text() == "output reflectivity = 0.8"
-    (below,) = ax.child_axes
+    _, below = ax.figure.axes
     drawn = np.concatenate([line.get_ydata() for line in below.lines[:3]])
     assert drawn == pytest.approx((fitted.data.output_power_residual / fitted.data.output_power_error).values)
     assert below.get_xlabel() == "pump power (W)"
@@ -88,7 +90,7 @@ def test_findlay_and_clay_agree_just_above_the_threshold():
     lines = zip(output.reshape(3, 2), table["pump_power"].reshape(3, 2), strict=True)
     slope, intercept = np.polyfit(-np.log(couplers), [np.polyfit(*line, 1)[1] for line in lines], 1)
 
-    result = rbs.fit(START, table | {"output_power": output}, BOUNDS)
+    result = rbs.fit(with_values(LINK, START_VALUES), table | {"output_power": output}, BOUNDS)
     assert -2 * math.log(gamma * result.values["internal_transmission"]) == pytest.approx(intercept / slope, rel=0.01)
     efficiency = math.pi * LINK.gain.radius**2 * LINK.gain.saturation_intensity / (2 * slope)
     assert result.values["excitation_efficiency"] == pytest.approx(efficiency, rel=0.01)
@@ -105,19 +107,23 @@ def test_errors_are_those_of_a_straight_line():
     efficiency = math.pi * LINK.gain.radius**2 * LINK.gain.saturation_intensity / (2 * slope)
 
     measured = {"output_reflectivity": couplers, "threshold": readings, "threshold_error": errors}
-    result = rbs.fit(START, measured, BOUNDS, pump_power=0, accuracy=0.003)
+    result = rbs.fit(with_values(LINK, START_VALUES), measured, BOUNDS, pump_power=0, accuracy=0.003)
     assert result.values["excitation_efficiency"] == pytest.approx(efficiency, rel=0.01)
     expected = efficiency * math.sqrt(covariance[0, 0]) / slope
     assert result.errors["excitation_efficiency"] == pytest.approx(expected, rel=0.05)
 
 
 def test_one_curve_cannot_give_three_values():
-    measured = bench.curves(LINK, couplers=[0.8], pumps=[16, 22, 30, 40])
+    measured = bench.curves(couplers=[0.9], pumps=np.linspace(8, 30, 8))
     measured["output_error"] = 0.01 * measured["output_power"]
     with pytest.warns(FastrbsWarning, match="internal_transmission.*excitation_efficiency.* undetermined"):
-        result = rbs.fit(START, measured, BOUNDS | {"saturation_intensity": (3e6, 5e7)})
+        result = rbs.fit(with_values(bench.LINK, TRUTH), measured, BOUNDS | {"saturation_intensity": (3e6, 5e7)})
     assert set(BOUNDS) <= set(result.undetermined) and "undetermined" in str(result)
     assert [result.errors[name] for name in BOUNDS] == [math.inf] * 2
+    # All the values that fit agree at the coupler that was measured, but not at another.
+    predicted = result.predict(output_reflectivity=[0.9, 0.7], pump_power=np.linspace(20, 30, 4))
+    shares = (predicted.output_error / predicted.output_power).values
+    assert shares[0].max() < 0.03 and shares[1].min() > 0.1
 
 
 def test_a_fit_that_starts_in_the_dark_finds_the_light():
@@ -214,7 +220,7 @@ def test_a_resonator_with_a_crystal():
     gain = rbs.GainMedium(1 * mm, pump_radius=0.25 * mm, length=3 * mm, index=2.16, **TRUTH)
     laser = rbs.Resonator((rbs.Mirror(12.7 * mm), rbs.Mirror(12.7 * mm, 0.25)), length=0.1, gain=gain)
     measured = bench.curves(laser, couplers=[0.9], pumps=[1.5, 2])
-    start = replace(laser, gain=replace(gain, excitation_efficiency=0.7))
+    start = replace(laser, gain=replace(gain, excitation_efficiency=0.63))
     with warnings.catch_warnings(action="error"):
         result = rbs.fit(start, measured, {"excitation_efficiency": (0.2, 1)})
     assert result.link.gain.excitation_efficiency == pytest.approx(0.6, rel=0.005)
@@ -247,3 +253,14 @@ def test_the_errors_of_the_charging_power_and_the_rate_follow_the_output():
 )
 def test_a_value_is_printed_to_the_digits_of_its_error(value, error, text):
     assert with_error(value, error) == text
+
+
+def test_a_defocus_is_found_beyond_a_nearer_minimum():
+    """A resonance at 4.5 m gives χ² minima at 0.284, 0.3, 0.32 and 0.33 mm."""
+    lens_file = files("fastrbs") / "samples/achromat.zmx"
+    eye = rbs.Retroreflector.from_zemax(lens_file, 1064e-9, defocus=0.3 * mm)
+    link = replace(bench.LINK, transmitter=eye, receiver=eye, pose=rbs.Pose(x=0.05, z=2.0))
+    table, settings = {"z": np.linspace(1, 4.5, 8)}, {"pump_power": 30, "output_reflectivity": 0.9}
+    table["output_power"] = rbs.sweep(link, table, laser="saturated", **settings).output_power.values
+    result = rbs.fit(link, table, {"defocus": (0.27 * mm, 0.35 * mm)}, defocus=0.33 * mm, **settings)
+    assert result.values["defocus"] == pytest.approx(0.3 * mm, rel=0.01)
