@@ -19,7 +19,7 @@ class FaceLight(NamedTuple):
     face: Face
 
 
-class Block(NamedTuple):
+class StepBlock(NamedTuple):
     """Rows that each hold from one of the ``times`` to the next. All powers are in watts.
 
     powers, peaks: the mean and the highest, with the columns of a ``Record``.
@@ -37,14 +37,14 @@ class Block(NamedTuple):
 class _Average:
     """The sums over the blocks of one averaging interval, in joules. ``stored`` is the medium's energy at its start."""
 
-    def __init__(self, block: Block, stored: float) -> None:
+    def __init__(self, block: StepBlock, stored: float) -> None:
         self.start, self.stop, self.stored = float(block.times[0]), float(block.times[0]), stored
         self.energies, self.peaks = np.zeros((2, block.powers.shape[1]))
         self.blocks, self._sent = 0, np.zeros(block.sent.shape[1:])
         self._faces = {key: light.face for key, light in block.faces.items()}
         self._patterns = {key: np.zeros_like(face.exposure.pattern) for key, face in self._faces.items()}
 
-    def add(self, block: Block) -> None:
+    def add(self, block: StepBlock) -> None:
         seconds, self.stop = np.diff(block.times), float(block.times[-1])
         self.blocks += 1
         self.energies += seconds @ block.powers
@@ -57,7 +57,7 @@ class _Average:
     def means(self) -> Array:
         return np.asarray(self.energies / (self.stop - self.start))
 
-    def as_block(self) -> Block:
+    def as_block(self) -> StepBlock:
         """The means, as a block of one row."""
         seconds, faces = self.stop - self.start, {}
         for key, face in self._faces.items():
@@ -65,7 +65,7 @@ class _Average:
             exposure = face.exposure._replace(pattern=self._patterns[key] / (joules or 1))
             faces[key] = FaceLight(np.array([joules / seconds]), face._replace(exposure=exposure))
         times = np.array([self.start, self.stop])
-        return Block(times, self.means[None], self.peaks[None], self._sent[None] / seconds, faces)
+        return StepBlock(times, self.means[None], self.peaks[None], self._sent[None] / seconds, faces)
 
 
 class Settling:
@@ -80,7 +80,7 @@ class Settling:
         self._earlier: _Average | None = None
         self._present: _Average | None = None
 
-    def add(self, block: Block, stored: float) -> Block | None:
+    def add(self, block: StepBlock, stored: float) -> StepBlock | None:
         """Take a block, after which the medium holds so many joules.
 
         If that ends an interval over which the light was steady, returns its means as a block of one row.

@@ -19,7 +19,7 @@ from fastrbs.dynamics.paths import Path
 from fastrbs.dynamics.pump import Pump
 from fastrbs.dynamics.real_time_gain import EnergyBalance, RealTimeGain
 from fastrbs.dynamics.record import ABSORBED, CIRCULATING, DECAYED, EXTRACTED, OUTPUT, PUMP, Record
-from fastrbs.dynamics.settling import Block, FaceLight, Settling
+from fastrbs.dynamics.settling import FaceLight, Settling, StepBlock
 from fastrbs.dynamics.step_size import Rates, StepSize, TimeStep
 from fastrbs.dynamics.tuning import TUNING
 from fastrbs.laser.medium import Medium, resampled
@@ -174,7 +174,7 @@ class Stepper:
             return None
         return self._dark_steps.end_of_step(self._time, FIRST_PROBES, 2 * TUNING.near_threshold)
 
-    def _lit_block(self) -> Block:
+    def _lit_block(self) -> StepBlock:
         longest = min(self._longest_for_edges(), self._longest_for_pump())
         edge_in_light = any(not track.free_distance(track.at(self._time)) for track in self._tracks)
         times, rows, sent = [self._time], [], []
@@ -187,7 +187,7 @@ class Stepper:
         self._report_progress()
         faces = self._light_on_faces((times[0] + times[-1]) / 2, np.array(sent))
         powers = self._with_absorbed(np.array(rows), faces)
-        return Block(np.array(times), powers, powers, np.array(sent), faces)
+        return StepBlock(np.array(times), powers, powers, np.array(sent), faces)
 
     def _lit_step(self, step: TimeStep) -> tuple[list[float], list[tuple[float, float]]]:
         start, stop = self._time, min(self._time + step.seconds, self._scenario.duration)
@@ -273,7 +273,7 @@ class Stepper:
             powers[:, ABSORBED + face.obstacle] += watts
         return powers
 
-    def _keep(self, block: Block) -> None:
+    def _keep(self, block: StepBlock) -> None:
         self._record.add(block.times, block.powers, block.peaks)
         for key, (watts, face) in block.faces.items():
             if key not in self._doses:
@@ -284,7 +284,7 @@ class Stepper:
 
     # The steady state.
 
-    def _hold_steady(self, settled: Block) -> None:
+    def _hold_steady(self, settled: StepBlock) -> None:
         """Hold the means of the ``settled`` interval for as long as the cavity stays as it was then."""
         end = self._end_of_steady_state(settled)
         passing = [track for track in self._tracks if not track.clips]
@@ -296,7 +296,7 @@ class Stepper:
             self._time = float(times[1])
             self._report_progress()
 
-    def _end_of_steady_state(self, settled: Block) -> float:
+    def _end_of_steady_state(self, settled: StepBlock) -> float:
         since, end, means = float(settled.times[0]), self._scenario.duration, settled.powers[0]
         for track in self._tracks:
             if track.clips:
@@ -310,7 +310,7 @@ class Stepper:
                 end = min(end, since + distance / track.speed)
         return self._pump.steady_until(since, end)
 
-    def _measured_again(self, settled: Block, time: float) -> Block:
+    def _measured_again(self, settled: StepBlock, time: float) -> StepBlock:
         """The same steady light, measured at this time on the bodies that move through it without changing it."""
         self._relax(self._trip_time, settled.powers[0, PUMP], math.inf)  # so that the beats of modes average out
         faces = dict(settled.faces)

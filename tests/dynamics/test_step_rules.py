@@ -10,7 +10,7 @@ import pytest
 import fastrbs as rbs
 from benchmarks.accuracy.time_step_survey import CASES, figures_of
 from fastrbs.dynamics.record import ABSORBED, CIRCULATING
-from fastrbs.dynamics.settling import Block, Settling
+from fastrbs.dynamics.settling import Settling, StepBlock
 from fastrbs.dynamics.step_size import Rates, StepSize
 from fastrbs.dynamics.stepping import Fineness, Stepper
 
@@ -99,7 +99,7 @@ def test_an_edge_and_a_pulse_of_the_pump_limit_the_steps():
 def test_the_light_is_held_only_while_an_edge_hardly_changes_the_loss():
     stepper, powers = stepper_of("very slow edge"), np.zeros((1, ABSORBED + 1))
     powers[0, [CIRCULATING, ABSORBED]] = 1.0, 0.05
-    end = stepper._end_of_steady_state(Block(np.zeros(2), powers, powers, np.zeros((1, 1, 2)), {}))
+    end = stepper._end_of_steady_state(StepBlock(np.zeros(2), powers, powers, np.zeros((1, 1, 2)), {}))
     (track,) = stepper._tracks
     assert 0.05 * math.expm1(3 * end * track.speed / track.fresnel) < 3e-4
 
@@ -117,7 +117,9 @@ def blocks_until_settled(absorbed):
     settling = Settling(lifetime=1.0)
     for index, watts in enumerate(absorbed):
         powers = np.array([[1.0] * ABSORBED + [watts]])
-        if settled := settling.add(Block(np.array([index, index + 1.0]), powers, powers, np.ones((1, 1, 2)), {}), 1.0):
+        if settled := settling.add(
+            StepBlock(np.array([index, index + 1.0]), powers, powers, np.ones((1, 1, 2)), {}), 1.0
+        ):
             return index + 1, settled.powers[0, ABSORBED]
     return None
 

@@ -40,9 +40,6 @@ def test_a_leaving_edge_matches_the_reference(one_pass):
     assert run.absorbed_energy[0] == pytest.approx(row["absorbed_energy_mj"] * 1e-3, rel=0.05)
     assert run.output_energy == pytest.approx(row["output_energy_mj"] * 1e-3, rel=0.05)
     assert row["speed_m_per_s"] * run.came_back[0] / mm == pytest.approx(row["switches_at_mm"], abs=0.04)
-    # The two passes are the same here, so the errors are only the margins for passes that agree by chance.
-    assert run.absorbed_energy_error == pytest.approx(0.05 * run.absorbed_energy)
-    assert run.exposure_ratio_error("eye") == pytest.approx(0.1 * run.exposure_ratio("eye"))
     assert imbalance(run) < 0.01
 
 
@@ -121,6 +118,12 @@ def test_an_energy_imbalance_over_one_percent_is_never_converged(monkeypatch):
     monkeypatch.setattr(Stepper, "run", unbalanced)
     with pytest.warns(SamplingWarning, match="energy balance"):
         assert not rbs.transient(SMALL, 1e-6, 40, start="cold", accuracy=0.5).converged
+
+
+def test_the_errors_keep_their_margins_when_two_passes_agree_by_chance(one_pass):
+    run = rbs.transient(replace(SMALL, obstacles=[edge_rod(1.2 * mm)]), 1e-6, 40)
+    assert run.absorbed_energy_error == pytest.approx(0.05 * run.absorbed_energy) and run.absorbed_energy > 0
+    assert run.exposure_ratio_error("eye") == pytest.approx(0.1 * run.exposure_ratio("eye"))
 
 
 def test_a_body_that_drifts_along_the_beam_gets_a_warning(one_pass):

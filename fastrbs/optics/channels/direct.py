@@ -15,7 +15,7 @@ from fastrbs.arrays import Array
 from fastrbs.kernels.basis import BasisMaps
 from fastrbs.kernels.elementwise import multiply
 from fastrbs.kernels.runtime.threads import run
-from fastrbs.optics.channels.route import plan_route, stretch_lengths
+from fastrbs.optics.channels.route import free_path_lengths, plan_route
 from fastrbs.optics.layout import Layout
 from fastrbs.optics.ports import Channel, Port, ScreenTable
 from fastrbs.optics.resolution import Resolution
@@ -24,18 +24,18 @@ from fastrbs.waves.grid import Lattice
 # Prolates are left out below this gain times the root of the accuracy, since they change gamma only to second order.
 # The values are tuned on the accuracy survey.
 _SMALLEST_GAIN, _GAIN_FALL = 0.1, 0.7  # on level 0, and the factor from each level to the next
-_MOST_SKEW = 0.3  # of the frequencies that a stretch carries on level 0, which an oblique lattice's chirp may take up
+_MOST_SKEW = 0.3  # of the frequencies that a free path carries on level 0, which an oblique lattice's chirp may take up
 _MODE_SPREAD = 2.0  # Fresnel lengths beyond the medium's radius, that hold nearly all of a mode at the receiver
-_LEAST_CYCLES = 3.5  # per Fresnel length of the room, that any stretch beside a screen carries
+_LEAST_CYCLES = 3.5  # per Fresnel length of the room, that any free path beside a screen carries
 
 
 def _free_lengths(layout: Layout) -> list[float]:
-    """The lengths of the stretches, without those between an end and a screen on its own plane."""
-    return [length for length in stretch_lengths(layout) if length > 0]
+    """The lengths of the free paths, without those between an end and a screen on its own plane."""
+    return [length for length in free_path_lengths(layout) if length > 0]
 
 
 def can_cross(layout: Layout) -> bool:
-    """Whether every stretch is long enough. Between near planes an oblique beam's lattices differ by a steep chirp."""
+    """Whether each free path is long enough. Between near planes an oblique beam's lattices differ by a steep chirp."""
     lengths = _free_lengths(layout)
     if len(lengths) == 1:
         return True
@@ -48,7 +48,7 @@ def can_cross(layout: Layout) -> bool:
 def model_error(layout: Layout, gamma: float) -> float:
     """A bound on the error in gamma from the kernel's dropped terms; 1 where the channel cannot cross at all.
 
-    Third order: a tilted aperture is nearer at one side, by r sin θ, and the Fresnel phase of the stretch that it ends
+    Third order: a tilted aperture is nearer at one side, by r sin θ, and the Fresnel phase of the path that it ends
     changes in proportion. Fourth order: the paraxial phase is short by a quarter of the squared angle. Both act only
     through diffraction, and so in proportion to γ (1 - γ). The factor is empirical: it covers the differences from the
     exact channel on the links of the accuracy survey.
@@ -74,14 +74,14 @@ def model_error(layout: Layout, gamma: float) -> float:
 def largest_side(layout: Layout, resolution: Resolution) -> int:
     """About how many rows the channel's largest array has, known before it is planned."""
     route = plan_route(layout, resolution)
-    sides = [stretch.terms for stretch in route.stretches]
-    for screen, (before, after) in zip(route.screens, pairwise(route.stretches), strict=True):
+    sides = [path.terms for path in route.paths]
+    for screen, (before, after) in zip(route.screens, pairwise(route.paths), strict=True):
         sides.append(screen.lattice(before, after, resolution.level).size // 2)  # it has far fewer arrays than states
     return max(sides)
 
 
 class DirectChannel(Channel):
-    """The one-step channel. Its state holds the coefficients of the stretch that the light is on, padded with zeros."""
+    """The one-step channel. Its state holds the coefficients of the path that the light is on, padded with zeros."""
 
     hops = 0
 
@@ -89,11 +89,11 @@ class DirectChannel(Channel):
         near_view, far_view = layout.views
         route, dtype = plan_route(layout, resolution), resolution.dtype
         smallest_gain = _SMALLEST_GAIN * math.sqrt(resolution.accuracy) * _GAIN_FALL**resolution.level
-        bases, gains = zip(*(stretch.diagonalised(smallest_gain) for stretch in route.stretches), strict=True)
+        bases, gains = zip(*(path.diagonalised(smallest_gain) for path in route.paths), strict=True)
         self._near_bases, self._terms = bases[0], max(map(len, gains))
 
-        near_phase = route.stretches[0].phase(near_view.across).plus(near_view.ramp)
-        far_phase = route.stretches[-1].phase(route.far_across).plus(far_view.ramp.sheared(route.far.shear))
+        near_phase = route.paths[0].phase(near_view.across).plus(near_view.ramp)
+        far_phase = route.paths[-1].phase(route.far_across).plus(far_view.ramp.sheared(route.far.shear))
         self.ports = (
             Port(route.near, self.near_basis(route.near), near_phase),
             Port(route.far, self._padded(bases[-1](route.far, 1)), far_phase),
@@ -103,7 +103,7 @@ class DirectChannel(Channel):
         self._outbound, self._inbound = [crossings[0]], [crossings[0]]
         self.screens = []
         for index, screen in enumerate(route.screens):
-            before, after = route.stretches[index : index + 2]
+            before, after = route.paths[index : index + 2]
             lattice = screen.lattice(before, after, resolution.level)
             phase = before.phase(screen.across).plus(after.phase(screen.across))
             table = phase.table(lattice.coordinates, lattice.coordinates, dtype)
@@ -129,7 +129,7 @@ def _cross(gains: Array, state: Array) -> None:
 
 
 class _ScreenStep:
-    """Through one screen, between the bases of the stretches on its near (0) and far (1) side."""
+    """Through one screen, between the bases of the free paths on its near (0) and far (1) side."""
 
     def __init__(self, table: Array, bases: tuple[Array, Array]) -> None:
         self._table, self._field = table, np.empty_like(table)
@@ -137,7 +137,7 @@ class _ScreenStep:
         self._used = [np.s_[: len(basis), : len(basis)] for basis in bases]
 
     def carry(self, side: int, state: Array) -> None:
-        """Take a state that arrives on one side to the other. Its padding is left for the next stretch to clear."""
+        """Take a state that arrives on one side to the other. Its padding is left for the next free path to clear."""
         self._maps[side].expand(state[self._used[side]])
         run(multiply, self._field, self._table)
         self._maps[1 - side].project(state[self._used[1 - side]])

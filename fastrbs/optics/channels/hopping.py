@@ -109,7 +109,7 @@ class HoppingChannel(Channel):
         return screens
 
     def _slides(self, back: Window, share: float, screened: bool) -> tuple[SlidingWindow, SlidingWindow]:
-        """One stretch of the way, outbound and inbound."""
+        """One free path of the way, outbound and inbound."""
         layout, resolution, window, clear = self._layout, self._resolution, self._window, (self._clear, self._clear)
         x, y, z = (layout.span * share).tolist()
         span = layout.apart / layout.beam[2]

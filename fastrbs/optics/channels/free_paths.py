@@ -11,7 +11,7 @@ from fastrbs.waves.edges import soft_edge, transmission
 from fastrbs.waves.grid import Lattice, Pair, Quadratic, Shear, chirp
 from fastrbs.waves.prolate import prolates
 
-Bases = Callable[[Lattice, int], Array]  # the basis on a lattice, at the stretch's near (0) or far (1) plane
+Bases = Callable[[Lattice, int], Array]  # the basis on a lattice, at the free path's near (0) or far (1) plane
 
 
 class Fade(NamedTuple):
@@ -26,11 +26,11 @@ class Fade(NamedTuple):
     guard: float
 
 
-class Stretch(NamedTuple):
+class FreePath(NamedTuple):
     """A free path between two squares of the half-widths ``supports``, in their lattices' coordinates.
 
     ``fresnel_squared`` is λz for its length z. With no ``fade`` it carries every angle that joins them. A screen on an
-    end's own plane leaves a stretch of no length, which only limits the band.
+    end's own plane leaves a free path of no length, which only limits the band.
     """
 
     fresnel_squared: float
