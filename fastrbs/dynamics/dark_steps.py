@@ -30,6 +30,9 @@ class DarkSteps:
 
         Above the ``highest_growth``, only a step that is longer than the light's own decay time is taken.
         """
+        if self._gain.medium.gain.pump_radius is not None:
+            # Modes that lose alike differ only in their overlap with the pump, and so the strongest stands out slowly.
+            probes = max(probes, math.ceil(_PHOTON_LIFETIMES / -min(self.growth, TUNING.near_threshold)))
         self._probe(now, probes)
         if self.growth < highest_growth:
             return self._time_to_rise_by(now, TUNING.dark_approach * min(-self.growth, TUNING.most_margin))

@@ -114,3 +114,11 @@ def test_sweeps_and_searches_take_a_resonator():
     threshold = rbs.required_pump(LASER, laser="saturated", output_reflectivity=0.9)
     expected = math.sqrt(math.log(0.2 / threshold) * (beam_radius(10 * mm) ** 2 + GAIN.pump_radius**2) / 2)
     assert rbs.working_limit(LASER, "gain_x", **settings) == pytest.approx(expected, rel=0.02)
+
+
+def test_the_light_is_followed_once_the_gain_reaches_the_threshold():
+    """After a cold start at r times the threshold, that is at τ ln(r / (r - 1)). Many modes have no loss here."""
+    laser = replace(LASER, length=0.2)
+    threshold, reached = rbs.lase(laser, 0, 0.7).threshold, GAIN.lifetime * math.log(3 / 2)
+    run = rbs.transient(laser, reached + 0.2e-6, 3 * threshold, 0.7, start="cold", accuracy=0.5)
+    assert run.output_energy > 0
