@@ -1,4 +1,5 @@
 import dataclasses
+import os
 
 import matplotlib
 import numpy as np
@@ -9,6 +10,8 @@ from fastrbs.kernels import fft
 from fastrbs.sweeps.lasers import FormulaLaser
 
 matplotlib.use("Agg")
+# With a cold cache, the notice would reach whichever test compiles first, and some tests expect an empty stderr.
+os.environ["FASTRBS_QUIET_COMPILATION"] = "1"
 
 
 def pytest_sessionstart():

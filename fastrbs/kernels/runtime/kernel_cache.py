@@ -23,10 +23,23 @@ _PACKAGE_PARENT = Path(__file__).parents[3]
 _IMPORT = re.compile(rb"^from (fastrbs[\w.]*) import (\([^)]*|.*)", re.MULTILINE)
 
 
+# Each file as it was first read, which is how it was imported. A later edit does not change the code that runs.
+_sources: dict[Path, bytes] = {}
+
+
+def _note_import(path: Path) -> None:
+    """Note the content of a module whose kernels are being defined. It has changed if the module is being reloaded."""
+    source = path.read_bytes()
+    if _sources.setdefault(path, source) != source:
+        _sources[path] = source
+        _read.cache_clear()
+        _stamp.cache_clear()
+
+
 @cache
 def _read(path: Path) -> tuple[bytes, list[Path]]:
     """The digest of a source file, and the files of this package that it imports."""
-    source, imported = path.read_bytes(), []
+    source, imported = _sources.setdefault(path, path.read_bytes()), []
     for module, names in _IMPORT.findall(source):
         place = _PACKAGE_PARENT.joinpath(*module.decode().split("."))
         if place.is_dir():
@@ -68,8 +81,9 @@ class KernelCache(FunctionCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         # Numba watches only the kernel's own file, and would miss an edit to code that it calls.
-        stamp = _stamp(Path(function.__code__.co_filename))
-        self._cache_file = _SealedFiles(self._cache_path, self._impl.filename_base, stamp)
+        path = Path(function.__code__.co_filename)
+        _note_import(path)
+        self._cache_file = _SealedFiles(self._cache_path, self._impl.filename_base, _stamp(path))
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:

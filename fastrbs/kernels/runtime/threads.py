@@ -78,17 +78,21 @@ def share(task: Callable[[int, int, int], object], length: int, workers: int, gr
         return
     grains_per_piece = math.ceil(length / (_PIECES * workers * grain))
     size = grain * max(grains_per_piece, 1)
-    starts = iter(range(0, length, size))
+    starts = deque(range(0, length, size))  # unlike an iterator, a deque is safe to share without the GIL
 
     def work(worker: int) -> None:
-        for start in starts:
+        while True:
+            try:
+                start = starts.popleft()
+            except IndexError:
+                return
             task(worker, start, min(start + size, length))
 
     offered = _helpers().offer([partial(work, worker) for worker in range(1, workers)])
     try:
         work(0)
     finally:
-        deque(starts, maxlen=0)  # after an error or Ctrl-C, this leaves the helpers no further piece
+        starts.clear()  # after an error or Ctrl-C, this leaves the helpers no further piece
         begun = [outcome for outcome in offered if not outcome.cancel()]
         wait(begun)
     for outcome in begun:
