@@ -69,18 +69,6 @@ def _afresh(kernel, out, *arguments):
 
 
 @case
-def multiply(size):
-    a, b = _field(size), _field(size, 5)
-    return Case(_ours(elementwise.multiply, a.copy(), b), lambda: np.multiply(a, b, out=a), 3)
-
-
-@case
-def multiply_add(size):
-    a, b, c = _field(size), _field(size, 5), _field(size, 7)
-    return Case(_ours(elementwise.multiply_add, a.copy(), b, c), lambda: np.add(np.multiply(a, b, out=a), c, out=a), 4)
-
-
-@case
 def multiply_flipped(size):
     a, b = _field(size), _field(size, 5)
     return Case(_ours(elementwise.multiply_flipped, a.copy(), a, b), lambda: np.roll(a[::-1, ::-1], 1, (0, 1)) * b, 3)
@@ -91,17 +79,6 @@ def multiply_outer(size):
     a, rim = _field(size), np.where(np.arange(size) % 7, 1.0, 0.0)
     table = np.outer(rim, rim)
     return Case(_ours(masks.multiply_outer, a.copy(), rim, rim), lambda: np.multiply(a, table, out=a), 2)
-
-
-@case
-def shift_window(size):
-    a, out = _field(size), np.empty((size, size), complex)
-
-    def plain():
-        out[:-9, :-5], out[-9:], out[:, -5:] = a[9:, 5:], 0, 0
-        return out
-
-    return Case(_ours(elementwise.shift_window, out.copy(), a, 9, 5), plain, 2)
 
 
 @case
@@ -183,12 +160,17 @@ def limit_band(size):
 @case
 def weigh_rim(size):
     x, y = _axis(size)
+    bearings = 2 * np.pi * np.arange(48) / 48
+    shares = np.exp(1j * bearings)
 
     def plain():
-        disc = _ramp((0.4 - np.sqrt(x**2 + y**2)) / (4 / size))
-        return (disc * (1 - disc)).astype(complex)
+        out, disc = np.zeros((size, size), complex), _ramp((0.4 - np.sqrt(x**2 + y**2)) / (4 / size))
+        rim = rows, columns = np.nonzero((disc > 0) & (disc < 1))
+        share = np.interp(np.arctan2(x[rows], x[columns]), bearings, shares, period=2 * np.pi)
+        out[rim] = disc[rim] * (1 - disc[rim]) * share
+        return out
 
-    return Case(_afresh(masks.weigh_rim, _field(size), x, 0.4, 4 / size, RAMP, np.ones(48, complex)), plain, 2)
+    return Case(_afresh(masks.weigh_rim, _field(size), x, 0.4, 4 / size, RAMP, shares), plain, 2)
 
 
 def _rotation(size):

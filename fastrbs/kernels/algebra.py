@@ -1,7 +1,7 @@
 """Sums and products of short complex vectors, whose lengths are multiples of twice ``LANES``.
 
 A state is one such vector: the coefficients of radial functions times cos mθ, then those times sin mθ. A pair
-is an array of two states, along its first axis.
+is an array of two states, along its first axis. States and matrices are complex64. Nothing here has a unit of its own.
 """
 
 from typing import Any
@@ -27,6 +27,8 @@ def multiply_state(out: Array, matrix: Array, state: Array, spans: Array, sine_o
 
     The matrix is stored in panels of ``LANES`` rows, and each panel by columns, from spans[panel, 0] to before
     spans[panel, 1]. The sine part's column follows the cosine part's at ``sine_offset``, which is 0 if they share it.
+
+    out: (2 × rows,). state: (2 × columns,). matrix: flat. spans: integers (rows / ``LANES``, 2).
     """
     rows, columns, at = out.size // 2, state.size // 2, 0
     for panel in range(len(spans)):
@@ -45,6 +47,8 @@ def multiply_together(out: Array, matrix: Array, pair: Array, spans: Array, sine
 
     With AVX-512 that takes little longer than for one. The matrix is read only once, and eight independent sums keep
     the core's multipliers busy, where four would have to wait for each other.
+
+    out: (2, 2 × rows). pair: (2, 2 × columns).
     """
     rows, columns, at = out.size // 4, pair.size // 4, 0
     other_out, other = out.strides[0] // out.itemsize, pair.strides[0] // pair.itemsize
@@ -95,7 +99,10 @@ def multiply(out: Array, matrix: Array, states: Array, spans: Array, sine_offset
 
 @lean_helper
 def turn_state(out: Array, states: Array, turns: Array, sense: float) -> None:
-    """out = the states turned about the beam by sense * φ. ``turns`` holds (1 + i) cos mφ, then (1 + i) sin mφ."""
+    """out = the states turned about the beam by sense * φ. ``turns`` holds (1 + i) cos mφ, then (1 + i) sin mφ.
+
+    out, states: one state (2 × terms,), or a pair. turns: (2 × terms,).
+    """
     size, sign = turns.size // 2, spread(sense)
     for first in range(0, states.size, 2 * size):
         for at in range(0, size, LANES):
@@ -107,7 +114,10 @@ def turn_state(out: Array, states: Array, turns: Array, sense: float) -> None:
 
 @lean_helper
 def blend(out: Array, rows: Array, first: int, weights: Array) -> None:
-    """Begin ``out`` with weights @ rows[first : first + 4], for the real weights of a cubic spline."""
+    """Begin ``out`` with weights @ rows[first : first + 4], for the real weights of a cubic spline.
+
+    out: flat, and at least as long as a row. rows: (knots, length). weights: (4,).
+    """
     length = rows.shape[1]
     a, b, c, d = spread(weights[0]), spread(weights[1]), spread(weights[2]), spread(weights[3])
     for at in range(0, length, LANES):
@@ -118,7 +128,10 @@ def blend(out: Array, rows: Array, first: int, weights: Array) -> None:
 
 @lean_helper
 def combine(out: Array, rows: Array, weights: Array, count: int) -> None:
-    """out = weights[:count] @ rows[:count], for rows of any shape."""
+    """out = weights[:count] @ rows[:count], for rows of any shape.
+
+    out: the shape of one row. rows: (count or more, ...). weights: complex (count or more,).
+    """
     for at in range(0, out.size, LANES):
         real = imag = no_lanes()
         for row in range(count):
@@ -140,7 +153,7 @@ def _products(left: Array, right: Array) -> tuple[complex, complex]:
 
 @lean_helper
 def dot(left: Array, right: Array) -> complex:
-    """Σ left · right: the overlap of two fields that run opposite ways."""
+    """Σ left · right: the overlap of two fields that run opposite ways, for arrays of one size."""
     like, unlike = _products(left, right)
     return complex(like.real - like.imag, unlike.imag - unlike.real)
 
@@ -160,7 +173,7 @@ def norm(vector: Array) -> float:
 
 @lean_helper
 def remove(vector: Array, unit: Array) -> complex:
-    """Take a vector's part along a unit vector out of it, and return its size."""
+    """Take a vector's part along a unit vector out of it, and return its size. The arrays are of one size."""
     like, unlike = _products(unit, vector)
     real, imag = like.real + like.imag, -unlike.real - unlike.imag
     for at in range(0, vector.size, LANES):
@@ -171,6 +184,6 @@ def remove(vector: Array, unit: Array) -> complex:
 
 @lean_helper
 def scale(out: Array, vector: Array, factor: float) -> None:
-    """out = factor * vector."""
+    """out = factor * vector, for arrays of one size."""
     for at in range(0, vector.size, LANES):
         store(out, at, load(vector, at) * spread(factor))

@@ -122,7 +122,10 @@ def _scaled_erfc(x: float) -> float:
 
 @lean_kernel
 def gain_map(out: Array, numbers: tuple, sines: tuple, x: Array, y: Array) -> None:
-    """out[row, column] = ``gain_per_watt`` at (x[column], y[row]), for a ``Crystal``'s numbers and two sines."""
+    """out[row, column] = ``gain_per_watt`` at (x[column], y[row]), for a ``Crystal``'s numbers and two sines.
+
+    out: real (rows, columns), in 1/W. x: (columns,), and y: (rows,), are in metres.
+    """
     crystal = Crystal(*numbers)
     crossing = crossing_of(crystal, sines[0], sines[1])
     for row in range(y.size):

@@ -1,4 +1,4 @@
-"""Products, flips and window shifts."""
+"""Products, flips and window shifts. Those that NumPy does as fast as memory allows are left to NumPy."""
 
 from functools import partial
 
@@ -12,7 +12,7 @@ _TILE = 256  # columns transposed together, whose cache lines stay in the first 
 
 
 def multiply(start: int, stop: int, out: Array, table: Array) -> None:
-    """out *= table. NumPy's complex product is a third quicker than Numba's, and releases the GIL too."""
+    """out *= table, for arrays of one shape. NumPy releases the GIL, as a compiled kernel does."""
     rows = out[start:stop]
     rows *= table[start:stop]
 
@@ -22,18 +22,19 @@ def multiplying(out: Array, table: Array) -> Step:
     return bind(multiply, out, table) if is_shared(out) else partial(np.multiply, out, table, out)
 
 
-@kernel
 def multiply_add(start: int, stop: int, out: Array, table: Array, addend: Array) -> None:
-    """out = out * table + addend."""
-    values, factors = out[start:stop].reshape(-1), table[start:stop].reshape(-1)
-    terms = addend[start:stop].reshape(-1)
-    for index in range(values.size):
-        values[index] = values[index] * factors[index] + terms[index]
+    """out = out * table + addend, for arrays of one shape."""
+    rows = out[start:stop]
+    rows *= table[start:stop]
+    rows += addend[start:stop]
 
 
 @kernel
 def multiply_flipped(start: int, stop: int, out: Array, source: Array, table: Array) -> None:
-    """out(x) = source(-x) * table(x), on an even grid centred at index n // 2."""
+    """out(x) = source(-x) * table(x), on an even grid centred at index n // 2.
+
+    All three are complex (rows, columns). The table has no unit.
+    """
     rows, columns = out.shape
     for row in range(start, stop):
         line = source[(rows - row) % rows]
@@ -42,26 +43,23 @@ def multiply_flipped(start: int, stop: int, out: Array, source: Array, table: Ar
             out[row, column] = line[columns - column] * table[row, column]
 
 
-@kernel
 def shift_window(start: int, stop: int, out: Array, source: Array, down: int, right: int) -> None:
-    """out[j, i] = source[j + down, i + right], and zero where the source has no such point."""
+    """out[j, i] = source[j + down, i + right], and zero where the source has no such point. The shapes may differ."""
+    top = min(max(-down, start), stop)
+    bottom = max(min(source.shape[0] - down, stop), top)
     first = min(max(-right, 0), out.shape[1])
     last = max(min(source.shape[1] - right, out.shape[1]), first)
-    for row in range(start, stop):
-        line = out[row]
-        if 0 <= row + down < source.shape[0]:
-            inside, values = line[first:last], source[row + down, first + right :]
-            for column in range(last - first):
-                inside[column] = values[column]
-            line[:first] = 0
-            line[last:] = 0
-        else:
-            line[:] = 0
+    out[top:bottom, first:last] = source[top + down : bottom + down, first + right : last + right]
+    out[start:top] = out[bottom:stop] = 0
+    out[top:bottom, :first] = out[top:bottom, last:] = 0
 
 
 @kernel
 def roll_window(start: int, stop: int, out: Array, source: Array, down: int, right: int) -> None:
-    """out[j, i] = source[j + down, i + right] on a periodic window; both shifts are from 0 to its size."""
+    """out[j, i] = source[j + down, i + right] on a periodic window; both shifts are from 0 to its size.
+
+    Both arrays are complex (rows, columns), in any one unit. The shifts are in samples.
+    """
     rows, columns = source.shape
     for row in range(start, stop):
         line = source[(row + down) % rows]
@@ -74,7 +72,11 @@ def roll_window(start: int, stop: int, out: Array, source: Array, down: int, rig
 
 @kernel
 def scatter_columns(work: Array, block: Array, columns: Array, first: int, count: int) -> None:
-    """work[k, first + j] = block[j, columns[k]] for the block's first ``count`` rows."""
+    """work[k, first + j] = block[j, columns[k]] for the block's first ``count`` rows.
+
+    work: complex (kept columns, rows or more). block: complex (count or more, all columns), in the same unit. columns:
+    integers (kept columns,).
+    """
     for tile in range(0, columns.size, _TILE):
         part, places = work[tile : tile + _TILE, first:], columns[tile : tile + _TILE]
         for row in range(count):
@@ -85,7 +87,7 @@ def scatter_columns(work: Array, block: Array, columns: Array, first: int, count
 
 @kernel
 def gather_columns(block: Array, work: Array, columns: Array, first: int, count: int) -> None:
-    """The reverse of ``scatter_columns``; the block's other columns are left alone."""
+    """The reverse of ``scatter_columns``, with the same arrays. The block's other columns are left alone."""
     for tile in range(0, columns.size, _TILE):
         part, places = work[tile : tile + _TILE, first:], columns[tile : tile + _TILE]
         for row in range(count):

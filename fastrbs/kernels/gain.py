@@ -27,7 +27,10 @@ def _log_of_one_plus(excess: np.float32) -> np.float32:
 
 @kernel
 def add_log_gain(total: Array, excess: Array, weight: float) -> None:
-    """total += weight * ln G, where ``excess`` holds G - 1."""
+    """total += weight * ln G, where ``excess`` holds G - 1.
+
+    Both arrays are float32 (rows, columns), with no unit.
+    """
     factor = np.float32(weight)
     for row in range(excess.shape[0]):
         for column in range(excess.shape[1]):
@@ -36,7 +39,10 @@ def add_log_gain(total: Array, excess: Array, weight: float) -> None:
 
 @kernel
 def set_amplitude_gain(out: Array, excess: Array, half_pass: float) -> None:
-    """out = half_pass * √G, where ``excess`` holds G - 1."""
+    """out = half_pass * √G, where ``excess`` holds G - 1.
+
+    Both arrays are float32 (rows, columns), with no unit.
+    """
     factor = np.float32(half_pass)
     for row in range(excess.shape[0]):
         for column in range(excess.shape[1]):
@@ -45,7 +51,10 @@ def set_amplitude_gain(out: Array, excess: Array, half_pass: float) -> None:
 
 @summing_kernel
 def weighted_power(field: Array, weights: Array) -> float:
-    """The sum of weights * |field|²."""
+    """The sum of weights * |field|².
+
+    field: complex64 (rows, columns). weights: float32 of that shape; they give the sum its unit.
+    """
     total = 0.0
     for row in range(field.shape[0]):
         parts, row_total = field[row].view(np.float32), np.float32(0)
@@ -60,6 +69,9 @@ def amplify(field: Array, deposit: Array, amplitude_gain: Array, scale: Array, w
     """One pass through the medium: deposit += scale * |field|², and then field *= amplitude_gain.
 
     Returns the power before and after the pass, as the sum of weights * scale * |field|².
+
+    field: complex64 (rows, columns). The others are float32 of that shape. ``scale`` turns |field|² into saturation
+    intensities, the unit of ``deposit``. The weights give the powers their unit.
     """
     before = after = 0.0
     for row in range(field.shape[0]):
@@ -84,6 +96,9 @@ def saturate(excess: Array, small_signal: Array, intensity: Array, weights: Arra
     The relation is that of a saturated amplifier (Rigrod, J. Appl. Phys. 34, 2602, 1963).
     ``excess`` holds G - 1. The left side is concave in G, so the step never overshoots, and the light cannot take more
     than the medium holds. Returns what it took before the step, the sum of weights * (small_signal - ln G).
+
+    All arrays are float32 (rows, columns). ``intensity`` is in saturation intensities, and ``small_signal`` is the log
+    gain of one pass. The weights give the sum its unit.
     """
     total, factor = 0.0, np.float32(half_pass)
     for row in range(excess.shape[0]):

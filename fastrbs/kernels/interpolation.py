@@ -37,7 +37,11 @@ def _blend(weights: tuple, a: complex, b: complex, c: complex, d: complex) -> co
 
 @kernel
 def gather_linear(start: int, stop: int, out: Array, source: Array, cells: Array, shares: Array) -> None:
-    """Bilinear interpolation."""
+    """Bilinear interpolation.
+
+    out, source: complex (rows, columns), in one unit. cells: integers (rows, columns, 2). shares: real (rows, columns,
+    3).
+    """
     rows, columns = source.shape
     for j in range(start, stop):
         for i in range(out.shape[1]):
@@ -62,7 +66,10 @@ def _across(weights: tuple, source: Array, row: np.uintp, at: tuple) -> complex:
 
 @kernel
 def gather_cubic(start: int, stop: int, out: Array, source: Array, cells: Array, shares: Array) -> None:
-    """Bicubic Lagrange interpolation, on four by four samples."""
+    """Bicubic Lagrange interpolation, on four by four samples.
+
+    The arrays are those of ``gather_linear``.
+    """
     rows, columns = source.shape
     for j in range(start, stop):
         for i in range(out.shape[1]):
@@ -90,7 +97,11 @@ def gather_cubic(start: int, stop: int, out: Array, source: Array, cells: Array,
 
 @kernel
 def take_weighted(start: int, stop: int, out: Array, source: Array, rows: Array, columns: Array, table: Array) -> None:
-    """out[j, i] = source[rows[j], columns[i]] * table[j, i]."""
+    """out[j, i] = source[rows[j], columns[i]] * table[j, i].
+
+    out, table: complex (m, n). rows: (m,), and columns: (n,), are indices of the complex two-dimensional ``source``.
+    The table has no unit.
+    """
     for j in range(start, stop):
         line = source[rows[j]]
         for i in range(columns.size):
@@ -99,7 +110,11 @@ def take_weighted(start: int, stop: int, out: Array, source: Array, rows: Array,
 
 @kernel
 def put_weighted(start: int, stop: int, values: Array, out: Array, rows: Array, columns: Array, table: Array) -> None:
-    """out[rows[j], columns[i]] = values[j, i] * table[j, i]."""
+    """out[rows[j], columns[i]] = values[j, i] * table[j, i].
+
+    values, table: complex (m, n). rows: (m,), and columns: (n,), are indices of the complex two-dimensional ``out``.
+    The table has no unit.
+    """
     for j in range(start, stop):
         line = out[rows[j]]
         for i in range(columns.size):
@@ -115,6 +130,8 @@ def rotate_frequencies(
     ``into`` (2 × 3, affine) takes cycles per step (u[i], v[j]) to direction cosines, ``rotation`` turns the direction,
     and ``onto`` takes it to cycles per step again. out[j, i] is (u', v', axial' / axial), or zero for a wave that is
     evanescent, meets the other plane from behind, or is too steep for its grid.
+
+    out: real (rows, columns, 3). u: (columns,). v: (rows,). rotation: (3, 3). onto: affine, like ``into``.
     """
     for j in range(start, stop):
         for i in range(u.size):
@@ -134,7 +151,10 @@ def rotate_frequencies(
 
 @kernel
 def fill_stencil(start: int, stop: int, shares: Array, cells: Array, points: Array, scale: float) -> None:
-    """The stencil for points[j, i] = (u, v, weight), in cycles per step, of a spectrum in FFT order."""
+    """The stencil for points[j, i] = (u, v, weight), in cycles per step, of a spectrum in FFT order.
+
+    shares, points: real (rows, columns, 3). cells: integers (rows, columns, 2). A stencil is in samples.
+    """
     for j in range(start, stop):
         for i in range(points.shape[1]):
             for axis in range(2):

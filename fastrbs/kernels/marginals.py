@@ -10,7 +10,10 @@ from fastrbs.kernels.runtime.threads import share, workers_for
 
 @summing_kernel
 def sum_squares(start: int, stop: int, by_row: Array, by_column: Array, values: Array) -> None:
-    """The squares of a real array, in double precision: stored in ``by_row``, and added into ``by_column``."""
+    """The squares of a real array, in double precision: stored in ``by_row``, and added into ``by_column``.
+
+    values: (rows, columns), in any unit. by_row: (rows,), and by_column: (columns,), are in the square of that unit.
+    """
     for row in range(start, stop):
         line, total = values[row], 0.0
         for column in range(line.size):

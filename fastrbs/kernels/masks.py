@@ -1,4 +1,7 @@
-"""Apertures, absorbing rims and band limits."""
+"""Apertures, absorbing rims and band limits.
+
+A ``profile`` is a real vector: an edge's amplitude transmission, at equal steps from 0 outside to 1 inside.
+"""
 
 import math
 
@@ -34,6 +37,8 @@ def clip_disc(
     """Multiply by a disc whose edge follows ``profile`` from ``blur`` outside it to ``blur`` inside.
 
     out[j, i] lies at corner + i * axes[:2] + j * axes[2:] from the disc's centre. Only the rim costs any arithmetic.
+
+    out: complex (rows, columns). ``axes``, ``corner``, ``radius`` and ``blur`` share one unit of length.
     """
     size = out.shape[1]
     square = axes[0] ** 2 + axes[1] ** 2
@@ -61,6 +66,8 @@ def fade_oval(start: int, stop: int, out: Array, axes: tuple, middles: tuple, en
 
     Each holds the radius along t, on the diagonal and along s, and is a parabola in the bearing's cos² through them.
     A step along a row moves (t, s) by axes[:2], and a step down a column by axes[2:]. The centre is at index n // 2.
+
+    out: complex (n, n). ``axes``, ``middles`` and ``ends`` share one unit of length.
     """
     half, widest = len(out) // 2, max(ends)
     clear = min(2 * middles[0] - ends[0], 2 * middles[1] - ends[1], 2 * middles[2] - ends[2])
@@ -82,7 +89,10 @@ def fade_oval(start: int, stop: int, out: Array, axes: tuple, middles: tuple, en
 
 @kernel
 def multiply_outer(start: int, stop: int, out: Array, across: Array, down: Array) -> None:
-    """out[j, i] *= down[j] * across[i]: a square aperture or an absorbing rim."""
+    """out[j, i] *= down[j] * across[i]: a square aperture or an absorbing rim.
+
+    out: complex (rows, columns). across: real (columns,), and down: real (rows,), are amplitude transmissions.
+    """
     for row in range(start, stop):
         line = out[row]
         for column in range(across.size):
@@ -98,29 +108,48 @@ def limit_band(
 
     ``u`` and ``v`` are direction cosines, and ``step`` is the window's move (x, y, z). The profile is centred on
     ``walks`` (x, y) and reaches ``blur`` either side.
+
+    out: complex (rows, columns). u: (columns,). v: (rows,). ``step``, ``walks`` and ``blur`` are in metres.
     """
+    depth_x, depth_y, per_blur = np.empty(u.size), np.empty(u.size), 1 / blur
     for row in range(start, stop):
-        line = out[row]
+        line, down = out[row], v[row]
+        for column in range(u.size):  # with no branch, this loop runs in vector registers
+            path = step[2] / math.sqrt(max(1 - u[column] ** 2 - down**2, 1e-30))
+            depth_x[column] = (walks[0] - abs(path * u[column] - step[0])) * per_blur
+            depth_y[column] = (walks[1] - abs(path * down - step[1])) * per_blur
         for column in range(u.size):
-            path = step[2] / math.sqrt(max(1 - u[column] ** 2 - v[row] ** 2, 1e-30))
-            depth_x = (walks[0] - abs(path * u[column] - step[0])) / blur
-            depth_y = (walks[1] - abs(path * v[row] - step[1])) / blur
-            if min(depth_x, depth_y) < 1:
-                line[column] *= _edge(profile, depth_x) * _edge(profile, depth_y)
+            depth = min(depth_x[column], depth_y[column])
+            if depth <= -1:
+                line[column] = 0
+            elif depth < 1:
+                share = _edge(profile, depth)
+                other_depth = max(depth_x[column], depth_y[column])
+                if other_depth < 1:
+                    share *= _edge(profile, other_depth)
+                line[column] = complex(line[column].real * share, line[column].imag * share)
 
 
 @kernel
 def weigh_rim(
     start: int, stop: int, out: Array, x: Array, radius: float, blur: float, profile: Array, shares: Array
 ) -> None:
-    """Multiply by p (1 - p), where p is a centred disc with this edge, and by ``shares`` at equal steps round it."""
+    """Multiply by p (1 - p), where p is a centred disc with this edge, and by ``shares`` at equal steps round it.
+
+    out: complex (n, n). x: (n,), the coordinates along both axes, in metres like ``radius`` and ``blur``. shares:
+    complex (bearings,), with no unit, from +x towards +y.
+    """
+    inner, outer = max(radius - blur, 0.0) ** 2, (radius + blur) ** 2
+    count, per_blur = shares.size, 1 / blur
     for row in range(start, stop):
+        line, y = out[row], x[row]
         for column in range(x.size):
-            square = x[column] ** 2 + x[row] ** 2
-            if max(radius - blur, 0.0) ** 2 < square < (radius + blur) ** 2:
-                disc = _edge(profile, (radius - math.sqrt(square)) / blur)
-                position = (math.atan2(x[row], x[column]) / (2 * math.pi) + 1) * shares.size
-                before, after = shares[int(position) % shares.size], shares[(int(position) + 1) % shares.size]
-                out[row, column] *= disc * (1 - disc) * (before + position % 1 * (after - before))
-            else:
-                out[row, column] = 0
+            square = x[column] ** 2 + y**2
+            if not inner < square < outer:
+                line[column] = 0
+                continue
+            disc = _edge(profile, (radius - math.sqrt(square)) * per_blur)
+            position = math.atan2(y, x[column]) * (count / (2 * math.pi))
+            index = math.floor(position)  # a negative one counts from the end
+            before, after = shares[index], shares[index + 1 if index + 1 < count else 0]
+            line[column] *= disc * (1 - disc) * (before + (position - index) * (after - before))

@@ -42,7 +42,10 @@ def _separable_phase(start: int, stop: int, out: Array, x: Array, y: Array, term
 
 @kernel
 def quadratic_phase(start: int, stop: int, out: Array, x: Array, y: Array, terms: tuple, scale: float) -> None:
-    """out = scale * exp(2πi (xx x² + xy x y + yy y² + ax x + ay y)), with terms = (xx, xy, yy, ax, ay)."""
+    """out = scale * exp(2πi (xx x² + xy x y + yy y² + ax x + ay y)), with terms = (xx, xy, yy, ax, ay).
+
+    out: complex (rows, columns). x: (columns,), and y: (rows,), are in any unit in which the terms give turns.
+    """
     xx, xy, yy, ax, ay = terms
     if xy == 0 and start < stop:
         _separable_phase(start, stop, out, x, y, terms, scale)
@@ -59,6 +62,8 @@ def pupil_phase(start: int, stop: int, out: Array, x: Array, metric: tuple, foca
 
     q = xx x² + xy x y + yy y², with metric = (xx, xy, yy), is the squared distance from the axis in focal lengths.
     ``focal`` and ``mirror`` are lengths in wavelengths.
+
+    out: complex (n, n). x: (n,), the coordinates along both axes, in any unit in which q is a pure number.
     """
     xx, xy, yy = metric
     for row in range(start, stop):
@@ -81,6 +86,8 @@ def even_polynomial_phase(start: int, stop: int, out: Array, axes: tuple, terms:
     If given, t s Σ twisted[n] t²ⁱ s²ʲ is added to that sum, for the (i, j) of ``TWISTED_TERMS``.
 
     A step along a row moves (t, s) by axes[:2], and a step down a column by axes[2:]. The centre is at index n // 2.
+
+    out: complex (n, n). t and s are in radii of the screen, and the coefficients are in turns.
     """
     middle, c = len(out) // 2, terms
     for row in range(start, stop):
@@ -115,6 +122,8 @@ def transfer_function(
 
     Lengths are in wavelengths: ``u`` and ``v`` are direction cosines from the ``carrier``'s, along a row and down a
     column, and ``step`` is the window's move (x, y, z). Evanescent waves get zero.
+
+    out: complex (rows, columns), with no unit. u: (columns,). v: (rows,).
     """
     axial_square = 1 - carrier[0] ** 2 - carrier[1] ** 2
     axial = math.sqrt(axial_square)

@@ -6,7 +6,10 @@ from fastrbs.kernels.runtime.jit import kernel
 
 @kernel
 def legendre_rows(out: Array, x: Array, scale: float) -> None:
-    """out[k, i] = scale * P_k(x[i]) where |x[i]| ≤ 1, and zero outside; ``out`` has at least two rows."""
+    """out[k, i] = scale * P_k(x[i]) where |x[i]| ≤ 1, and zero outside; ``out`` has at least two rows.
+
+    out: real (degrees, points), in the unit of ``scale``. x: (points,), with no unit.
+    """
     for index in range(x.size):
         out[0, index] = scale if abs(x[index]) <= 1 else 0.0
         out[1, index] = out[0, index] * x[index]

@@ -11,12 +11,15 @@ _ZERO, _ONE = np.float32(0), np.float32(1)
 
 @summing_kernel
 def deplete(log_gain: Array, middle: Array, excess: Array, intensity: Array, small_signal: Array, step: Array) -> None:
-    """Advance ``log_gain`` by one step of the midpoint rule. The arrays are flat.
+    """Advance ``log_gain`` by one step of the midpoint rule.
 
     middle, excess: g and G - 1 half-way through the step, as the light met them.
     step: its length over τ, the factor from ``intensity`` to the mean of √γ_S I, and the factor on ``small_signal``.
     The medium loses exactly what the light gained, if it holds that much. g is in double precision, because a step
     changes it by as little as a millionth.
+
+    log_gain: float64 (points,). step: float32 (3,). The others are float32 (points,). The gains are those of one pass,
+    and have no unit.
     """
     length, load, pump = step[0], step[1], step[2]
     for point in range(len(log_gain)):
@@ -30,6 +33,7 @@ def predict(middle: Array, log_gain: Array, excess: Array, intensity: Array, sma
 
     A fluence F lowers g by ln(1 + (G - 1)(1 - exp(-F))) (Frantz and Nodvik, J. Appl. Phys. 34, 2346, 1963), which is
     never more than g, however large the spike. Here 1 - exp(-F) is replaced by F / (1 + F), which has the same limits.
+    The arrays have the shapes and units of those of ``deplete``.
     """
     length, load, pump = step[0], step[1], step[2]
     for point in range(len(log_gain)):

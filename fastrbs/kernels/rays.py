@@ -187,7 +187,10 @@ def _incidence(surfaces: Array, frame: tuple, t: float, s: float) -> tuple:
 
 @lean_kernel
 def chief_ray(surfaces: Array, frame: tuple) -> tuple[float, float, float]:
-    """The heights t and s of the ray that meets the mirror squarely, and its margin. It returns if that is above 0."""
+    """The heights t and s of the ray that meets the mirror squarely, and its margin. It returns if that is above 0.
+
+    surfaces: the prescription, (surfaces,). The heights are in metres.
+    """
     t, s, nudge = 0.0, 0.0, _NUDGE * surfaces[0].radius
     step, x_by_t, y_by_t, x_by_s, y_by_s = math.inf, 0.0, 0.0, 0.0, 0.0
     for _ in range(_NEWTON_STEPS):
@@ -210,6 +213,8 @@ def find_rim(surfaces: Array, frame: tuple, chief: tuple, towards_t: float, towa
     """How far from the chief ray, along a unit vector, rays still return; and how far behind the pupil that rim is.
 
     The second is the distance of the rim's image, from the way in which it moves as the beam turns towards it.
+
+    surfaces: the prescription, (surfaces,). ``chief`` and both results are in metres.
     """
     inside, step = 0.0, surfaces[0].radius / _RIM_STEPS
     for _ in range(2 * _RIM_STEPS):
@@ -234,7 +239,11 @@ def find_rim(surfaces: Array, frame: tuple, chief: tuple, towards_t: float, towa
 
 @lean_kernel
 def trace_pairs(out: Array, surfaces: Array, frame: tuple, chief: tuple, t: Array, s: Array) -> None:
-    """out[:, i] = the four numbers of ``reflect_pair`` for the rays at ±(t[i], s[i])."""
+    """out[:, i] = the four numbers of ``reflect_pair`` for the rays at ±(t[i], s[i]).
+
+    out: real (4, rays): a path in metres, two direction cosines and a margin. t, s: (rays,), in metres. surfaces: the
+    prescription, (surfaces,).
+    """
     central = reflect(surfaces, frame, chief, 0.0, 0.0)[0]
     for ray in range(t.size):
         traced = reflect_pair(surfaces, frame, chief, central, t[ray], s[ray])
@@ -248,6 +257,9 @@ def traced_screen(
     """out = exp(2πi waves W) with the even part of W; zero where a ray is lost, or is beyond the ``radius``.
 
     A step along a row moves (t, s) by axes[:2], and a step down a column by axes[2:]. The centre is at index n // 2.
+
+    out: complex (n, n). surfaces: the prescription, (surfaces,). ``chief``, ``axes`` and ``radius`` are in metres, and
+    ``waves`` is in turns per metre.
     """
     size, middle = len(out), len(out) // 2
     central = reflect(surfaces, frame, chief, 0.0, 0.0)[0]
@@ -267,7 +279,10 @@ def traced_screen(
 
 @lean_kernel
 def ray_points(out: Array, surfaces: Array, frame: tuple, t: float, s: float) -> int:
-    """out[i] = (z, x) of a ray on each surface up to the mirror. Returns how many it reaches within their rims."""
+    """out[i] = (z, x) of a ray on each surface up to the mirror. Returns how many it reaches within their rims.
+
+    out: real (surfaces, 2), in metres like t and s. surfaces: the prescription, (surfaces,).
+    """
     for row in range(len(surfaces)):
         point, direction, _, _ = _follow(surfaces, frame, t, s, row)
         distance, height_square, _ = _meet(surfaces[row], point, direction, 1.0)

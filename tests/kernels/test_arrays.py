@@ -163,12 +163,14 @@ def test_rotated_frequencies():
     close(run(interpolation.rotate_frequencies, np.empty((*SHAPE, 3)), X / 2, Y / 2, affine, turn, affine), expected)
 
 
-def test_orthonormalisation_is_a_qr_factorisation(dtype):
-    vectors = noise((6, 50), dtype) / 8
+@pytest.mark.parametrize("length", [50, 5000])  # the compiled kernel, and BLAS
+def test_orthonormalisation_is_a_qr_factorisation(dtype, length):
+    vectors = noise((6, length), dtype) / length**0.5
     vectors[5] = vectors[0] + 1e-3 * vectors[5]
     basis, factor = vectors.copy(), np.zeros((6, 6), complex)
     for count in range(6):
-        krylov.orthonormalise(basis, count, factor[count])
+        kept = krylov.orthonormalise(basis, count, factor[count])
+        assert kept == pytest.approx(factor[count, count].real / np.linalg.norm(vectors[count]), rel=1e-4)
     close(basis @ basis.conj().T, np.eye(6))
     close(vectors, factor @ basis)
 
