@@ -17,6 +17,7 @@ nav:
   - Using fastrbs:
       - Tutorial: tutorial.ipynb
       - Guide: guide.md
+      - Check it against your own laser: laser.md
       - Designing a link: design.md
       - Fit your measurements: fitting.md
       - A real room: rooms.md
