@@ -1,5 +1,6 @@
 """Transform, multiply and transform back, in blocks that stay in cache."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -11,6 +12,9 @@ from fastrbs.kernels.marginals import ColumnPower
 from fastrbs.kernels.runtime.threads import share, workers_for
 
 _SPARE_POINTS = 8  # keep a power-of-two stride from mapping every row to the same cache set
+
+# Reads or fills a block of the transposed spectrum, given the place of its first line among the columns kept.
+Lines = Callable[[Array, int], None]
 
 
 class SpectralFilter:
@@ -33,29 +37,42 @@ class SpectralFilter:
 
     def __call__(self, out: Array, source: Array, table: Array) -> None:
         """``out`` may be ``source``."""
-        self._begin(source, table, None, None)
+        self._begin(source, table, None, None, None)
         self.finish(out)
 
-    def begin(self, source: Array, table: Array) -> tuple[Array, Array]:
+    def begin(self, source: Array, table: Array, keep: Lines | None = None) -> tuple[Array, Array]:
         """The first part of a call. It returns the source's power by frequency along x and y, summed while in cache.
 
         Nothing is known of the dropped columns along y, so there their power is put at the highest frequency.
+        If ``keep`` is given, it gets the filtered spectrum, which is then not transformed back.
         """
         rows, columns = self._period
         across, down = ColumnPower(columns, len(self._rows)), ColumnPower(rows, len(self._rows))
-        self._begin(source, table, across, down)
+        self._begin(source, table, across, down, keep)
         along_x, along_y = across.total(), down.total() / rows
         along_y[rows // 2] += np.delete(along_x, self._columns).sum()
         return along_x, along_y
 
     def finish(self, out: Array) -> None:
         """The rest of a call, and the only part that writes to ``out``."""
-        share(partial(self._leave, out), self._height, len(self._rows), grain=len(self._rows[0].buffer))
+        self._share_rows(partial(self._leave, out, 0))
 
-    def _begin(self, source: Array, table: Array, across: ColumnPower | None, down: ColumnPower | None) -> None:
-        workers = len(self._rows)
-        share(partial(self._enter, source, across), self._height, workers, grain=len(self._rows[0].buffer))
-        share(partial(self._filter, table, down), len(self._columns), workers, grain=len(self._lines[0].buffer))
+    def synthesise(self, out: Array, fill: Lines) -> None:
+        """out = the inverse FFT of the spectrum that ``fill`` gives, with the origin at index n // 2 of ``out``."""
+        self._share_lines(partial(self._synthesise, fill))
+        self._share_rows(partial(self._leave, out, out.shape[1] // 2))
+
+    def _begin(
+        self, source: Array, table: Array, across: ColumnPower | None, down: ColumnPower | None, keep: Lines | None
+    ) -> None:
+        self._share_rows(partial(self._enter, source, across))
+        self._share_lines(partial(self._filter, table, down, keep))
+
+    def _share_rows(self, task: Callable[[int, int, int], None]) -> None:
+        share(task, self._height, len(self._rows), grain=len(self._rows[0].buffer))
+
+    def _share_lines(self, task: Callable[[int, int, int], None]) -> None:
+        share(task, len(self._columns), len(self._lines), grain=len(self._lines[0].buffer))
 
     def _enter(self, source: Array, power: ColumnPower | None, worker: int, start: int, stop: int) -> None:
         rows = self._rows[worker]
@@ -68,22 +85,36 @@ class SpectralFilter:
                 power.add(worker, block[:count])
             scatter_columns(self._work, block, self._columns, first, count)
 
-    def _filter(self, table: Array, power: ColumnPower | None, worker: int, start: int, stop: int) -> None:
+    def _filter(
+        self, table: Array, power: ColumnPower | None, keep: Lines | None, worker: int, start: int, stop: int
+    ) -> None:
         lines = self._lines[worker]
         block = lines.buffer
         for first in range(start, stop, len(block)):
             count = min(len(block), stop - first)
-            part = self._work[first : first + count]
-            part[:, self._height :] = 0
+            part = self._work[first : first + count, : self._height]
             shift_window(0, len(block), block, part, 0, 0)
             lines.forward()
             if power is not None:
                 power.add(worker, block[:count])
             multiply(0, count, block, table[first:])
-            lines.inverse()
-            shift_window(0, count, part, block, 0, 0)
+            if keep is None:
+                lines.inverse()
+                _crop(part, block, 0)
+            else:
+                keep(block[:count], first)
 
-    def _leave(self, out: Array, worker: int, start: int, stop: int) -> None:
+    def _synthesise(self, fill: Lines, worker: int, start: int, stop: int) -> None:
+        lines = self._lines[worker]
+        block = lines.buffer
+        for first in range(start, stop, len(block)):
+            count = min(len(block), stop - first)
+            fill(block[:count], first)
+            block[count:] = 0
+            lines.inverse()
+            _crop(self._work[first : first + count, : self._height], block, self._height // 2)
+
+    def _leave(self, out: Array, origin: int, worker: int, start: int, stop: int) -> None:
         rows = self._rows[worker]
         block = rows.buffer
         for first in range(start, stop, len(block)):
@@ -92,4 +123,11 @@ class SpectralFilter:
                 block.fill(0)
             gather_columns(block, self._work, self._columns, first, count)
             rows.inverse()
-            shift_window(0, count, out[first:], block, 0, 0)
+            _crop(out[first : first + count], block, origin)
+
+
+def _crop(out: Array, block: Array, origin: int) -> None:
+    """Fill ``out`` from the first rows of a block. They are periodic, and their first point lands at ``origin``."""
+    rows, columns = out.shape
+    out[:, origin:] = block[:rows, : columns - origin]
+    out[:, :origin] = block[:rows, block.shape[1] - origin :]

@@ -146,6 +146,7 @@ class SlidingWindow:
     """Carries an envelope by ``step`` (x, y, z), in equal hops with an absorbing rim between them.
 
     The rim starts at the half-widths ``clear``. A single hop can take arrays of a smaller ``shape``, as if padded.
+    The first hop is the ``filter`` with the ``table``.
     """
 
     def __init__(
@@ -168,13 +169,13 @@ class SlidingWindow:
         spare = 0.0 if hops == 1 else 2 * band.blur * fresnel
         x, y = (min(safe[axis] * hops, band.longest(axis, fresnel) + spare) for axis in (0, 1))  # the walks kept
         self.columns, self.rows = (frequencies_within(window, step, (x, y), axis) for axis in (0, 1))
-        self._filter = SpectralFilter(shape or window.shape, window.shape, self.columns, dtype, measure)
+        self.filter = SpectralFilter(shape or window.shape, window.shape, self.columns, dtype, measure)
 
         waves = Waves(window, window.cosines(0)[self.columns], window.cosines(1))
         self._later = waves.transfer(hop, dtype)
         waves.limit(self._later, hop, (safe[0], safe[1]), blur=0.0, profile=RAMP)
-        self._first = self._later if hops == 1 else self._later.copy()
-        waves.fade(self._first, step, band)
+        self.table = self._later if hops == 1 else self._later.copy()
+        waves.fade(self.table, step, band)
 
         self._rims = []
         for axis in (0, 1) if hops > 1 else ():
@@ -185,19 +186,19 @@ class SlidingWindow:
 
     def __call__(self, out: Array, source: Array) -> None:
         """``out`` may be ``source``."""
-        self._filter(out, source, self._first)
+        self.filter(out, source, self.table)
         self._hop_on(out)
 
     def begin(self, source: Array) -> tuple[Array, Array]:
         """The first part of a call, which returns the source's power by frequency; see ``SpectralFilter.begin``."""
-        return self._filter.begin(source, self._first)
+        return self.filter.begin(source, self.table)
 
     def finish(self, out: Array) -> None:
         """The rest of the call."""
-        self._filter.finish(out)
+        self.filter.finish(out)
         self._hop_on(out)
 
     def _hop_on(self, out: Array) -> None:
         for _ in range(self._hops - 1):
             run(multiply_outer, out, *self._rims)
-            self._filter(out, out, self._later)
+            self.filter(out, out, self._later)

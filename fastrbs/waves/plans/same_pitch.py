@@ -12,6 +12,7 @@ from fastrbs.kernels.runtime.threads import run
 from fastrbs.resources import require_count, require_memory
 from fastrbs.waves.grid import Window
 from fastrbs.waves.inspection import Profiles, places_of, rough_interpolation, shares, spectra_of, undersampling
+from fastrbs.waves.plans.onto_tilt import InterpolatedOntoTilt, SummedOntoTilt
 from fastrbs.waves.plans.route import NUFFT_TOLERANCE, Carried, Propagation
 from fastrbs.waves.plans.wrap_around import WrapAround, lit_range
 from fastrbs.waves.remap import Operator, Tilt, plan_remap
@@ -41,8 +42,8 @@ class SamePitch:
         x, y = np.max([(1.0, 1.0), *route.stretches], axis=0).tolist()
         self._stretch = (x, y)
 
-        buffered, dtype = route.tilted or hops > 1, settings.dtype
-        bytes_per_point = (4 if buffered else 2) * dtype.itemsize
+        buffered, dtype = route.source_turn is not None or hops > 1, settings.dtype
+        bytes_per_point = (4 if buffered or route.tilted else 2) * dtype.itemsize
         if route.tilted:
             bytes_per_point += _REMAP_BYTES + 4 * dtype.itemsize  # the NUFFT's grid is twice as fine each way
         rows, columns = period.shape
@@ -51,18 +52,26 @@ class SamePitch:
 
         shape = period.shape if buffered else route.window.shape
         clear = route.clear(period)
-        self._slide = SlidingWindow(period, route.step, route.band, hops, clear, dtype, shape, settings.measured)
+        slide = SlidingWindow(period, route.step, route.band, hops, clear, dtype, shape, settings.measured)
+        self._slide: SlidingWindow | SummedOntoTilt | InterpolatedOntoTilt = slide
         self._buffer = np.empty(shape, dtype) if buffered else None
-        self._off_source = self._remap(route.source_turn, onto=False)
-        self._onto_target = self._remap(route.turn, onto=True)
+        if buffered:
+            self._off_source = self._remap(slide, route.source_turn, onto=False)
+            self._onto_target = self._remap(slide, route.turn, onto=True)
+        elif route.turn is not None:
+            tilt = Tilt(period, route.turn, slide.rows, slide.columns)
+            if settings.method == "nufft":
+                self._slide = SummedOntoTilt(slide, tilt, shape, NUFFT_TOLERANCE)
+            else:
+                self._slide = InterpolatedOntoTilt(slide, tilt, shape, settings.method, settings.measured)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return SamePitch, (self._route, self.period, self.hops, self._settings)  # FFT plans cannot travel
 
-    def _remap(self, turn: Array | None, onto: bool) -> Operator:
+    def _remap(self, slide: SlidingWindow, turn: Array | None, onto: bool) -> Operator:
         if turn is None:
             return lambda values: None
-        tilt = Tilt(self.period, turn, self._slide.rows, self._slide.columns)
+        tilt = Tilt(self.period, turn, slide.rows, slide.columns)
         return plan_remap(tilt, onto, self._settings.method, NUFFT_TOLERANCE, self._settings.dtype)
 
     def __call__(self, out: Array, values: Array) -> Carried:
