@@ -1,7 +1,7 @@
 """The lasing survey: the default ``lase`` against a much longer march and much finer grids, on seeded random links.
 
-The reference has two factors. The first is a plain march from noise on the coarsest level, with no jumps, which is at
-least ten times as long as the default's. The second is the change from that level to the last one of a fine run.
+The reference has two factors. The first is a plain march from noise on the coarsest level, with no extrapolation. It is
+at least ten times as long as the default's. The second is the change from that level to the last one of a fine run.
 """
 
 import argparse

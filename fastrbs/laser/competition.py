@@ -28,7 +28,7 @@ class Forecast(NamedTuple):
 
 
 class Competition(NamedTuple):
-    """The components of all beams, as they were measured over one stretch of round trips.
+    """The components of all beams, as they were measured over one interval of round trips.
 
     patterns: [component, y, x], each one's intensity on both faces of the medium.
     intensity, excess: the means of the total intensity, and of G - 1.
@@ -41,7 +41,7 @@ class Competition(NamedTuple):
     intensity: Array
     excess: Array
 
-    def stiffness(self) -> float:
+    def saturation(self) -> float:
         """How far a round trip's log gain falls for a rise in the log of the whole power."""
         weights = self.medium.watts * self.intensity
         return 2 * float(np.vdot(weights, self.intensity * self._falling(self.intensity, self.excess)) / weights.sum())

@@ -11,17 +11,15 @@ from fastrbs.errors import LimitError
 from fastrbs.kernels.crystal import peak_gain_per_watt
 from fastrbs.laser.laser import Laser
 from fastrbs.laser.light import Light, light_of
-from fastrbs.laser.marching import FIELDS, March
+from fastrbs.laser.marching import March
 from fastrbs.laser.medium import THICK_CRYSTAL, unshared_part
 from fastrbs.laser.settling import Settler
+from fastrbs.laser.tuning import TUNING
 from fastrbs.laser.work import Work
 from fastrbs.optics.medium import crystal_of
 
 _LEAST_START = 0.02  # of I_S: the noise at the start, however near the threshold is
 _LEAST_TRIPS = 40  # of each field, that the two coarsest levels need together
-_ROUGH_SHARE = 0.2  # of a change between levels, to which the finer level is settled if the accuracy asks for more
-_LEAST_FALL = 0.4  # the change between levels falls as the pitch squared at best, so a smaller one is a coincidence
-_HIGH_GAIN = 1.0  # ln G of one pass at the threshold; with more, the two coarsest levels can agree by chance
 _MOST_LEVELS = 6  # the last has about forty times the points of the first
 
 
@@ -64,7 +62,7 @@ def settle(lasers: Sequence[Laser], pump_power: float, threshold: float, work: W
 
 
 def _on_enough_levels(lasers: Sequence[Laser], pump_power: float, threshold: float, work: Work) -> Settled:
-    least_level = 2 if threshold * peak_gain_per_watt(crystal_of(lasers[0].gain)) > _HIGH_GAIN else 1
+    least_level = 2 if threshold * peak_gain_per_watt(crystal_of(lasers[0].gain)) > TUNING.high_gain else 1
     levels = settled_levels(lasers, pump_power, threshold, work)
     settled = next(levels)
     try:
@@ -80,7 +78,7 @@ def settled_levels(lasers: Sequence[Laser], pump_power: float, threshold: float,
     """The steady state on each level in turn. Raises LimitError at the first level that is too large."""
     firsts = [laser.first_level() for laser in lasers]
     cost = sum(laser.cost(laser.level(first + 1)) for laser, first in zip(lasers, firsts, strict=True))
-    work.require(_LEAST_TRIPS * FIELDS * cost, "holding every mode that may lase")  # refused before any work
+    work.require(_LEAST_TRIPS * TUNING.fields * cost, "holding every mode that may lase")  # refused before any work
     settler = Settler(from_noise(lasers, pump_power, threshold, firsts), work)
     settler.go_on()
     settled = _result_of(settler, coarser=None)
@@ -89,15 +87,22 @@ def settled_levels(lasers: Sequence[Laser], pump_power: float, threshold: float,
     for level in range(1, _MOST_LEVELS):
         resolutions = [laser.level(first + level) for laser, first in zip(lasers, firsts, strict=True)]
         coarser, settler = settled, Settler(March(lasers, resolutions, pump_power), work, settler)
-        settled = _result_of(settler, coarser)
-        if coarser.steady and not (settled.steady and settled.error <= settled.allowed):
-            # If the change is too large to be accepted anyway, it need only be known roughly.
-            enough = _ROUGH_SHARE * settled.change
-            if settled.change < settled.allowed or not settler.is_steady(enough):
-                settler.go_on(enough)
-                settled = _result_of(settler, coarser)
-            settled = settled._replace(steady=settler.is_steady(enough))
+        settled = _settle_finer_level(settler, coarser)
         yield settled
+
+
+def _settle_finer_level(settler: Settler, coarser: Settled) -> Settled:
+    """Take the result of the level's first, short interval if that will do, and otherwise march on."""
+    settled = _result_of(settler, coarser)
+    accepted = settled.steady and settled.error <= settled.allowed
+    if accepted or not coarser.steady:
+        return settled
+    # If the change is too large to be accepted anyway, it need only be known roughly.
+    enough = TUNING.rough_share * settled.change
+    if settled.change < settled.allowed or not settler.is_steady(enough):
+        settler.go_on(enough)
+        settled = _result_of(settler, coarser)
+    return settled._replace(steady=settler.is_steady(enough))
 
 
 def from_noise(lasers: Sequence[Laser], pump_power: float, threshold: float, levels: Sequence[int]) -> March:
@@ -112,7 +117,7 @@ def from_noise(lasers: Sequence[Laser], pump_power: float, threshold: float, lev
 
 def _result_of(settler: Settler, coarser: Settled | None) -> Settled:
     march, reading = settler.march, settler.reading
-    lights = [light_of(march, index, reading.stretch, reading.forecast) for index in range(len(march.beams))]
+    lights = [light_of(march, index, reading.interval, reading.forecast) for index in range(len(march.beams))]
     # Far above the threshold the light takes all that is stored, and the averaging's error could make that more.
     gained = sum(light.gained for light in lights)
     if gained > march.medium.gain.excitation_efficiency * march.pump_power:
@@ -123,7 +128,7 @@ def _result_of(settler: Settler, coarser: Settled | None) -> Settled:
     if coarser is not None:
         changes = outputs - outputs_of(coarser.lights)
         change = abs(float(changes.sum()))
-        grid_error = max(change, _LEAST_FALL * coarser.change)
+        grid_error = max(change, TUNING.least_fall * coarser.change)
         errors = np.maximum(np.abs(changes), grid_error * outputs / (outputs.sum() or 1))
         errors += outputs * (reading.errors + settler.undetermined()) / reading.on_couplers
     return Settled(
@@ -136,5 +141,5 @@ def _result_of(settler: Settler, coarser: Settled | None) -> Settled:
         change=change,
         unaccounted=settler.unaccounted(),
         steady=settler.is_steady(),
-        round_trips=march.age,
+        round_trips=march.trips,
     )

@@ -10,7 +10,7 @@ from fastrbs.cavity.rayleigh_quotient import arriving_fields
 from fastrbs.laser.competition import Forecast
 from fastrbs.laser.laser import SINGLE, Laser
 from fastrbs.laser.loaded_trip import LoadedTrip, Powers
-from fastrbs.laser.marching import March, Stretch
+from fastrbs.laser.marching import Interval, March
 from fastrbs.laser.medium import Medium, resampled_excess
 from fastrbs.optics.resolution import Resolution
 from fastrbs.optics.round_trip import RoundTrip, Stage
@@ -51,15 +51,15 @@ def _plan(laser: Laser, resolution: Resolution, excess: Array, lattice: Lattice)
     return LoadedTrip(laser, trip, medium.beams[0])
 
 
-def light_of(march: March, index: int, stretch: Stretch, forecast: Forecast) -> Light:
-    """One beam's light, as forecast from the last stretch."""
-    marched, mine = march.beams[index], stretch.owners == index
+def light_of(march: March, index: int, interval: Interval, forecast: Forecast) -> Light:
+    """One beam's light, as forecast from the last interval."""
+    marched, mine = march.beams[index], interval.owners == index
     # The components keep their phases. Two nearly degenerate modes are far from orthogonal and interfere steadily, so
     # the sum of their intensities can be wrong by a third at the beam's edge.
-    parts = zip(stretch.components[index], forecast.factors[mine], strict=True)
+    parts = zip(interval.components[index], forecast.factors[mine], strict=True)
     snapshots = np.asarray(sum(math.sqrt(factor) * part.in_each_state() for part, factor in parts))
     states = _coherent_modes(snapshots).reshape(-1, *marched.trip.shape)
-    powers = stretch.powers[index].times(float(stretch.beam_factors(forecast)[index]))
+    powers = interval.powers[index].times(float(interval.beam_factors(forecast)[index]))
     laser, resolution, medium = marched.laser, marched.trip.resolution, march.medium
     if laser.layout is laser.whole:
         fields = arriving_fields(states, marched.trip, marched.trip.transmitter)

@@ -18,42 +18,30 @@ from fastrbs.laser.decomposition import Component, decompose
 from fastrbs.laser.laser import SINGLE, Laser, carried_over
 from fastrbs.laser.loaded_trip import LoadedTrip, Powers, power_of
 from fastrbs.laser.medium import Medium, resampled
+from fastrbs.laser.tuning import TUNING
 from fastrbs.laser.work import Work
 from fastrbs.optics.resolution import Resolution
 from fastrbs.optics.round_trip import RoundTrip, Stage
 
-# Fields in each cavity: at the start, and later as the light needs them. So many modes of one frequency can add up.
-FIELDS, FEWEST_FIELDS, _MOST_FIELDS = 4, 2, 16
-# The running mean spans one part in this many of the trips so far. Its bias falls as it lengthens, and the oscillation
-# that its lag causes dies as the age to half this power.
-_MEMORY_PARTS = 6
-# The mean follows this power of a change in all the light at once, which damps the relaxation oscillation of the total.
-# With more, a high gain would overshoot on every trip.
-_PROMPT_SHARE = 0.5
-_SHORT_MEMORY = 18  # the memory from which the mean goes on after a change of level, if few modes lase; tuned
-_LEAST_MEAN = 0.3  # of the present intensity, that the mean must have at each point of a new grid
+_MOST_FIELDS = 16  # in each cavity
 _NEWTON_STEPS = 8  # from a gain of 1; after that the mean moves so little that one a trip keeps up
-_SNAPSHOTS, _LEAST_SNAPSHOTS = 32, 3  # in each half of a stretch: of all a beam's fields together, and of each
-_FRESH_SHARE = 1e-4  # of the power that a finer level takes over, as noise that seeds the modes the coarser one lacked
-_SEED_SHARE = 1e-4  # of a beam's power: a losing mode is kept this strong, so that it is seen if it starts to win
+_SNAPSHOTS, _LEAST_SNAPSHOTS = 32, 3  # in each half of an interval: of all a beam's fields together, and of each
 _FAINTEST_BEAM = 1e-12  # of all the light; a losing beam is held there, or it would leave the range of single precision
-_MOST_GROWTH = 1.5  # times the mean log gain of a mode; the margin is for a gain that varies steeply across it
-_NEEDED_FIELD = 0.005  # of a beam's power; a weaker field joins the others
 
 
-class Stretch(NamedTuple):
+class Interval(NamedTuple):
     """What some round trips have shown. The lists have an entry for each beam.
 
     powers: their means.
     outputs: each component's mean watts on the output coupler, in the order of ``competition``.
-    since_middle: each component's power at the end of the stretch, over its mean.
+    end_over_mean: each component's power at the end of the interval, over its mean.
     """
 
     trips: int
     powers: list[Powers]
     components: list[list[Component]]
     outputs: Array
-    since_middle: Array
+    end_over_mean: Array
     competition: Competition
 
     @property
@@ -67,7 +55,7 @@ class Stretch(NamedTuple):
         return np.array([powers.on_coupler for powers in self.powers])
 
     @property
-    def unsplit(self) -> Array:
+    def unresolved(self) -> Array:
         """The share of each beam's light that the decomposition could not split into modes."""
         shares = []
         for index, (rest, *_) in enumerate(self.components):
@@ -81,10 +69,10 @@ class Stretch(NamedTuple):
 
 
 class March:
-    """The cavities on one level, and the light in them. ``age`` counts the trips on this and on coarser levels.
+    """The cavities on one level, and the light in them. ``trips`` counts those on coarser levels too.
 
     states: for each beam, its fields as they arrive at the transmitter.
-    intensity: the running mean. memory: the trips since it began, which set its length.
+    intensity: the running mean. trips_in_mean: the trips since it began, which set its length.
     """
 
     def __init__(self, lasers: Sequence[Laser], resolutions: Sequence[Resolution], pump_power: float) -> None:
@@ -92,16 +80,16 @@ class March:
         self.medium = Medium.of(lasers, trips)
         self.beams = [LoadedTrip(*parts) for parts in zip(lasers, trips, self.medium.beams, strict=True)]
         self.states = [np.zeros((0, *trip.shape), SINGLE) for trip in trips]
-        self.pump_power, self.age, self.memory = pump_power, 0, 0
+        self.pump_power, self.trips, self.trips_in_mean = pump_power, 0, 0
         self.intensity = np.zeros_like(self.medium.excess)
         self._costs = [laser.cost(level) for laser, level in zip(lasers, resolutions, strict=True)]
         self._extra_transmission = 1.0
         self._held_up = np.zeros(len(trips))  # the log of the factor by which each beam's power has been raised so far
         self._generator = np.random.default_rng(0)
 
-    def start(self, watts: float, fields: int = FIELDS) -> None:
+    def start(self, watts: float) -> None:
         """Fill the cavities with noise, so that so many watts arrive at the medium in all."""
-        self.states = [self.noise(beam, fields, watts / len(self.beams)) for beam in self.beams]
+        self.states = [self.noise(beam, TUNING.fields, watts / len(self.beams)) for beam in self.beams]
         self._saturate_with(self._present_intensity(Stage.BACK_AT_MEDIUM))
 
     def take_over(self, coarser: "March") -> None:
@@ -109,13 +97,13 @@ class March:
         coarser.drop_spare_fields(fewest=1)  # a mode that could lock would have grown in the second field by now
         for index, beam in enumerate(self.beams):
             states = carried_over(coarser.states[index], coarser.beams[index].trip, beam.trip)
-            self.states[index] = states + self.noise(beam, 1, _FRESH_SHARE * power_of(states) / len(states))
+            self.states[index] = states + self.noise(beam, 1, TUNING.fresh_share * power_of(states) / len(states))
         self._saturate_with(resampled(coarser.intensity, coarser.medium.lattice, self.medium.lattice))
         # The new grid may have light where the old one had none, and the full small-signal gain would blow that up.
         for stage in (Stage.AT_MEDIUM, Stage.BACK_AT_MEDIUM):
-            self._saturate_with(np.maximum(self.intensity, _LEAST_MEAN * self._present_intensity(stage)))
-        self.age = coarser.age
-        self.memory = coarser.memory if self.many_modes.any() else _SHORT_MEMORY
+            self._saturate_with(np.maximum(self.intensity, TUNING.least_mean * self._present_intensity(stage)))
+        self.trips = coarser.trips
+        self.trips_in_mean = coarser.trips_in_mean if self.many_modes.any() else TUNING.short_memory
 
     def drop_spare_fields(self, fewest: int) -> None:
         """Keep as many fields as the light needs, which is one if a single mode lases."""
@@ -131,7 +119,7 @@ class March:
     @property
     def many_modes(self) -> Array:
         """For each beam, whether more modes lase than the fewest fields can hold."""
-        return np.array([len(states) > FEWEST_FIELDS for states in self.states])
+        return np.array([len(states) > TUNING.fewest_fields for states in self.states])
 
     def noise(self, beam: LoadedTrip, fields: int, watts: float) -> Array:
         """States of white noise that has left the medium and crossed the room twice, the same on every call."""
@@ -164,7 +152,7 @@ class March:
         self.advance(trips, work)
         self.pump_power, self._extra_transmission = pump_power, 1.0
         self._saturate_with(self.intensity)
-        self.memory = 0
+        self.trips_in_mean = 0
 
     def step(self, work: Work) -> tuple[list[Array], Array]:
         """One round trip of all the light. Returns each beam's ``Powers`` as an array, and the intensity."""
@@ -176,11 +164,11 @@ class March:
         growth = sum(after) / before
         self._hold_up_faint_beams(after)
         intensity = self.medium.take_intensity()
-        self.age, self.memory = self.age + 1, self.memory + 1
+        self.trips, self.trips_in_mean = self.trips + 1, self.trips_in_mean + 1
         work.add(self.cost)
-        weight = _MEMORY_PARTS / (self.memory + _MEMORY_PARTS)
+        weight = TUNING.memory_parts / (self.trips_in_mean + TUNING.memory_parts)
         self.intensity += weight * (intensity - self.intensity)
-        self.intensity *= growth**_PROMPT_SHARE
+        self.intensity *= growth**TUNING.prompt_share
         self.medium.saturate(self.pump_power, self.intensity)
         return powers, intensity
 
@@ -191,7 +179,7 @@ class March:
                 self.states[index] *= math.sqrt(least / power)
                 self._held_up[index] += math.log(least / power)
 
-    def measure(self, half: int, work: Work) -> Stretch:
+    def measure(self, half: int, work: Work) -> Interval:
         """Make twice so many round trips, and compare states of the first half with the same ones in the second."""
         count = min(half, max(_SNAPSHOTS // max(map(len, self.states)), _LEAST_SNAPSHOTS))
         times = half - (half // count) * np.arange(count)[::-1]
@@ -216,44 +204,50 @@ class March:
         ]
         means = [Powers(*row) for row in powers.tolist()]
         replayed = [self._replay(index, own, means[index], half) for index, own in enumerate(components)]
-        patterns, outputs, since_middle = (np.concatenate(parts) for parts in zip(*replayed, strict=True))
+        patterns, outputs, end_over_mean = (np.concatenate(parts) for parts in zip(*replayed, strict=True))
         growths = self._possible_growths(components, patterns, mean_log_gain)
         # A beam that was held up seems steady, but it lost what it was given.
         growths -= np.repeat(self._held_up - held_up_before, [len(own) for own in components]) / (2 * half)
         excess = np.expm1(mean_log_gain)
         competition = Competition(self.medium, self.pump_power, patterns, growths, mean_intensity, excess)
-        return Stretch(2 * half, means, components, outputs, since_middle, competition)
+        return Interval(2 * half, means, components, outputs, end_over_mean, competition)
 
     def _possible_growths(self, components: list[list[Component]], patterns: Array, log_gain: Array) -> Array:
         """No mode can grow by more than its gain less the loss that all modes have, though a faint one may seem to."""
         weights = (patterns * self.medium.watts).reshape(len(patterns), -1)
-        gains = _MOST_GROWTH * weights @ log_gain.ravel() / weights.sum(axis=1)
+        gains = TUNING.most_growth * weights @ log_gain.ravel() / weights.sum(axis=1)
         losses = [beam.laser.uniform_loss for beam, own in zip(self.beams, components, strict=True) for _ in own]
         return np.minimum([part.growth for own in components for part in own], 2 * np.maximum(gains - losses, 0))
 
     def _replay(self, index: int, components: list[Component], mean: Powers, half: int) -> tuple[Array, Array, Array]:
-        """The ``patterns``, ``outputs`` and ``since_middle`` of one beam's components, from a round trip of each."""
+        """The ``patterns``, ``outputs`` and ``end_over_mean`` of one beam's components, from a round trip of each."""
         beam, patterns, outputs = self.beams[index], [], []
         for part in components:
             states = part.last(len(self.states[index])).reshape(-1, *beam.trip.shape).copy()
             outputs.append(sum(beam(state).on_coupler for state in states))
             patterns.append(self.medium.take_intensity())
-        since_middle = np.exp([half * part.growth for part in components])
-        since_middle *= np.sum(outputs / since_middle) / mean.on_coupler
-        return np.array(patterns) / since_middle.astype(np.float32)[:, None, None], outputs / since_middle, since_middle
+        end_over_mean = np.exp([half * part.growth for part in components])
+        end_over_mean *= np.sum(outputs / end_over_mean) / mean.on_coupler
+        return (
+            np.array(patterns) / end_over_mean.astype(np.float32)[:, None, None],
+            outputs / end_over_mean,
+            end_over_mean,
+        )
 
-    def jump(self, stretch: Stretch, forecast: Forecast) -> float:
+    def extrapolate(self, interval: Interval, forecast: Forecast) -> float:
         """Change the light as forecast, in place of the round trips that it would take. Gives the watts extracted."""
-        total = forecast.factors @ stretch.outputs
-        for index, own in enumerate(stretch.components):
-            mine = stretch.owners == index
-            wanted, present = (stretch.outputs[mine] * part[mine] for part in (forecast.factors, stretch.since_middle))
-            seed = _SEED_SHARE * max(wanted.sum(), _SEED_SHARE * total)
+        total = forecast.factors @ interval.outputs
+        for index, own in enumerate(interval.components):
+            mine = interval.owners == index
+            wanted, present = (
+                interval.outputs[mine] * part[mine] for part in (forecast.factors, interval.end_over_mean)
+            )
+            seed = TUNING.seed_share * max(wanted.sum(), TUNING.seed_share * total)
             scales = np.sqrt(np.maximum(wanted, np.minimum(seed, present)) / present).tolist()
             count, shape = len(self.states[index]), self.states[index].shape[1:]
             # Each mode gets a field of its own, which removes its beats with the others.
             fields = np.concatenate([scale * part.last(count) for scale, part in zip(scales, own, strict=True)])
-            self.states[index] = _fewest_fields(fields.reshape(-1, *shape), min(count, FEWEST_FIELDS))
+            self.states[index] = _fewest_fields(fields.reshape(-1, *shape), min(count, TUNING.fewest_fields))
         return self._saturate_with(forecast.intensity)
 
     def _saturate_with(self, intensity: Array) -> float:
@@ -266,6 +260,6 @@ def _fewest_fields(states: Array, fewest: int) -> Array:
     fields = states.reshape(len(states), -1)
     powers, mixes = np.linalg.eigh((fields @ fields.conj().T).astype(complex))  # the weakest first
     ordered = mixes[:, ::-1].conj().T.astype(SINGLE) @ fields
-    needed = min(max(int(np.sum(powers > _NEEDED_FIELD * powers.sum())), fewest), _MOST_FIELDS)
+    needed = min(max(int(np.sum(powers > TUNING.needed_field * powers.sum())), fewest), _MOST_FIELDS)
     ordered[needed - 1] += ordered[needed:].sum(axis=0)
     return ordered[:needed].reshape(-1, *states.shape[1:])

@@ -6,7 +6,6 @@ receiver is served by the mount that would give it the most output alone.
 
 import math
 from collections.abc import Sequence
-from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -123,53 +122,84 @@ def find_steady_states(
     progress: bool = False,
 ) -> tuple[list[SteadyState], list[Notice]]:
     """Each receiver's steady state, and the warnings of every mount that was tried: its error may have decided."""
-    notices: list[Notice] = []
     with Work(accuracy, progress, beams=len(links)) as work, serial_blas():
         found = [open_paths(link, room, own, work) for link, own in zip(links, reflectivities, strict=True)]
         lit = {index: paths for index, paths in enumerate(found) if not isinstance(paths, Mode)}
-        lit = assign_steered_mirrors(lit, pump_power)
-
-        @cache
-        def shared(mount: str, receivers: tuple[int, ...]) -> tuple[list[OpenPath], Settled]:
-            paths = [path for index in receivers for path in lit[index] if path.mode.mount == mount]
-            # In an order of their own, so that the order of the links does not change the result.
-            paths = sorted((path for path in paths if path.lases_alone(pump_power)), key=_sorting_key)
-            lasers = [Laser.along(path.link, path.reflectivity, accuracy, path.mode.gamma) for path in paths]
-            settled = settle(lasers, pump_power, paths[0].threshold.power, work)
-            notices.extend(_notices(settled, accuracy, where=f"from {mount!r}, " if mount else ""))
-            return paths, settled
-
-        served: dict[int, str] = {}  # the mount of each receiver that can lase
-        unused: dict[int, list[str]] = {}  # the other mounts from which it can
-        for index, paths in lit.items():
-            notices += threshold_notices(paths, pump_power)
-            absorbers = len(links[index].obstacles) + (len(room.obstacles) if room else 0)
-            notices += dict.fromkeys(
-                one for path in paths for one in notices_of_bodies_among_lenses(path.link, absorbers)
+        mounts = _Mounts(assign_steered_mirrors(lit, pump_power), pump_power, accuracy, work)
+        absorbers = [len(link.obstacles) + (len(room.obstacles) if room else 0) for link in links]
+        for index, paths in mounts.paths.items():
+            mounts.notices += threshold_notices(paths, pump_power)
+            among_lenses = (
+                one for path in paths for one in notices_of_bodies_among_lenses(path.link, absorbers[index])
             )
-            mounts = list(dict.fromkeys(path.mode.mount for path in paths if path.lases_alone(pump_power)))
-            outputs = [outputs_of(shared(mount, (index,))[1].lights).sum() for mount in mounts if len(mounts) > 1]
-            served |= {index: mounts[int(np.argmax(outputs or [0]))]} if mounts else {}
-            unused[index] = [mount for mount in mounts if mount != served[index]]
+            mounts.notices += dict.fromkeys(among_lenses)
+            mounts.choose_for(index)
+        states = [mounts.state_of(index, own, absorbers[index]) for index, own in enumerate(found)]
+    return states, mounts.notices
 
-        states = []
-        for index, (link, own) in enumerate(zip(links, found, strict=True)):
-            nothing = total_balance([], len(link.obstacles) + (len(room.obstacles) if room else 0))
-            if isinstance(own, Mode):
-                states.append(SteadyState(own, math.inf, nothing, paths={}, reason=own.reason))
-            elif index in served:
-                sharing = tuple(other for other in served if served[other] == served[index])
-                unlit = _unlit(lit[index], served[index], nothing)
-                state = _lasing(unlit, lit[index], *shared(served[index], sharing))
-                others = (light for mount in unused[index] for light in _path_lights(*shared(mount, (index,))))
-                states.append(state._replace(other_mounts=tuple(others)))
-            elif len(lit[index]) < len(own):
-                states.append(_unlit(own, own[0].mode.mount, nothing)._replace(reason=_MIRROR_TAKEN))
-            else:
-                states.append(_not_lasing(_unlit(own, own[0].mode.mount, nothing), own[0], pump_power))
-                if not states[-1].converged:
-                    notices.append((f"{_TOO_LOSSY}, so 0 W is given; lower the loss", ConvergenceWarning))
-    return states, notices
+
+class _Mounts:
+    """Which mount serves each receiver, and the light of each mount. Receivers are known by their index.
+
+    paths: those that each receiver may use. notices: the warnings so far.
+    """
+
+    def __init__(self, paths: dict[int, list[OpenPath]], pump_power: float, accuracy: float, work: Work) -> None:
+        self.paths, self._pump_power, self._accuracy, self._work = paths, pump_power, accuracy, work
+        self.notices: list[Notice] = []
+        self._serving: dict[int, str] = {}
+        self._marched: dict[tuple[str, tuple[int, ...]], tuple[list[OpenPath], Settled]] = {}
+
+    def choose_for(self, receiver: int) -> None:
+        """Give a receiver that can lase to the mount from which it would get the most output alone."""
+
+        def output_alone(mount: str) -> float:
+            _, settled = self._march(mount, (receiver,))
+            return float(outputs_of(settled.lights).sum())
+
+        if able := self._able_mounts(receiver):
+            self._serving[receiver] = max(able, key=output_alone) if len(able) > 1 else able[0]
+
+    def state_of(self, receiver: int, open_to_it: list[OpenPath] | Mode, absorbers: int) -> SteadyState:
+        """A receiver's result, from all its open paths or its dark mode, once every receiver has its mount."""
+        nothing = total_balance([], absorbers)
+        if isinstance(open_to_it, Mode):
+            return SteadyState(open_to_it, math.inf, nothing, paths={}, reason=open_to_it.reason)
+        if receiver in self._serving:
+            return self._served(receiver, nothing)
+        best = open_to_it[0]
+        state = _unlit(open_to_it, best.mode.mount, nothing)
+        if len(self.paths[receiver]) < len(open_to_it):
+            return state._replace(reason=_MIRROR_TAKEN)
+        if self._pump_power > best.threshold.power:
+            self.notices.append((f"{_TOO_LOSSY}, so 0 W is given; lower the loss", ConvergenceWarning))
+            return state._replace(reason=_TOO_LOSSY, converged=False)
+        return _under_the_threshold(state, best, self._pump_power)
+
+    def _served(self, receiver: int, nothing: Account) -> SteadyState:
+        mount, own = self._serving[receiver], self.paths[receiver]
+        sharing = tuple(other for other, serving in self._serving.items() if serving == mount)
+        state = _lasing(_unlit(own, mount, nothing), own, *self._march(mount, sharing))
+        unused = [other for other in self._able_mounts(receiver) if other != mount]
+        lights = [light for other in unused for light in _path_lights(*self._march(other, (receiver,)))]
+        return state._replace(other_mounts=tuple(lights))
+
+    def _lasing_paths(self, receiver: int) -> list[OpenPath]:
+        return [path for path in self.paths[receiver] if path.lases_alone(self._pump_power)]
+
+    def _able_mounts(self, receiver: int) -> list[str]:
+        return list(dict.fromkeys(path.mode.mount for path in self._lasing_paths(receiver)))
+
+    def _march(self, mount: str, receivers: tuple[int, ...]) -> tuple[list[OpenPath], Settled]:
+        """The paths from one mount to these receivers, and their steady state. Each is found only once."""
+        if (mount, receivers) not in self._marched:
+            paths = [path for index in receivers for path in self._lasing_paths(index) if path.mode.mount == mount]
+            paths.sort(key=_sorting_key)  # so that the order of the links does not change the result
+            lasers = [Laser.along(path.link, path.reflectivity, self._accuracy, path.mode.gamma) for path in paths]
+            settled = settle(lasers, self._pump_power, paths[0].threshold.power, self._work)
+            self.notices += _notices(settled, self._accuracy, where=f"from {mount!r}, " if mount else "")
+            self._marched[mount, receivers] = paths, settled
+        return self._marched[mount, receivers]
 
 
 def below_threshold(threshold: float) -> str:
@@ -200,10 +230,8 @@ def _unlit(paths: list[OpenPath], mount: str, nothing: Account) -> SteadyState:
     return SteadyState(paths[0].mode, paths[0].threshold.power, nothing, {path.mode.path: (0.0, 0.0) for path in paths})
 
 
-def _not_lasing(state: SteadyState, path: OpenPath, pump_power: float) -> SteadyState:
+def _under_the_threshold(state: SteadyState, path: OpenPath, pump_power: float) -> SteadyState:
     threshold, error = path.threshold
-    if pump_power > threshold:
-        return state._replace(reason=_TOO_LOSSY, converged=False)
     # If the true threshold is lower, no more can come out than is stored above it.
     perhaps_above = max(pump_power - threshold + error, 0.0)
     return state._replace(
@@ -220,32 +248,42 @@ def _path_lights(paths: list[OpenPath], settled: Settled) -> list[PathLight]:
     ]
 
 
+def _extinguished(settled: Settled) -> Array:
+    """For each beam, whether it has lost the gain to the others, or is too faint to be told from no light.
+
+    A beam is judged by the power that it takes from the medium, since a bright one can have next to no output.
+    """
+    gained = np.array([light.gained for light in settled.lights])
+    accuracy = settled.allowed / max(outputs_of(settled.lights).sum(), settled.allowed)
+    next_to_nothing = gained < _NO_LIGHT * gained.sum()
+    well_within_the_error = gained < _LOSING * accuracy * gained.sum()
+    far_behind = gained < _LOSING**2 * gained.max()
+    all_too_faint = gained.sum() < _NO_LIGHT * settled.allowed
+    return np.asarray(next_to_nothing | (well_within_the_error & far_behind) | all_too_faint)
+
+
 def _lasing(state: SteadyState, own: list[OpenPath], paths: list[OpenPath], settled: Settled) -> SteadyState:
     """The part of one receiver, whose open paths are ``own``, in a march of all the ``paths``."""
-    outputs, gained = outputs_of(settled.lights), np.array([light.gained for light in settled.lights])
-    # A beam is judged by the power that it takes from the medium, since a bright one can have next to no output.
-    accuracy = settled.allowed / max(outputs.sum(), settled.allowed)
-    lost = gained < max(_NO_LIGHT * gained.sum(), _LOSING * min(accuracy * gained.sum(), _LOSING * gained.max()))
-    lost |= gained.sum() < _NO_LIGHT * settled.allowed
     mine = [index for index, path in enumerate(paths) if any(path is one for one in own)]
-    errors = settled.errors + lost * outputs
+    lost, marched = _extinguished(settled), outputs_of(settled.lights)
+    # What an extinguished beam still had is given as its error.
+    outputs, errors = np.where(lost, 0.0, marched), settled.errors + lost * marched
     # Where beams are nearly equal, their sum is known much better than each one's share.
     error = min(errors[mine].sum(), settled.error + np.delete(errors, mine).sum())
-    by_path = {
-        paths[index].mode.path: (0.0 if lost[index] else float(outputs[index]), float(errors[index])) for index in mine
-    }
+    by_path = {paths[index].mode.path: (float(outputs[index]), float(errors[index])) for index in mine}
     state = state._replace(
         paths=state.paths | by_path, error=float(error), converged=settled.steady, round_trips=settled.round_trips
     )
     lasing = sorted((index for index in mine if not lost[index]), key=lambda index: -outputs[index])
-    if own[0].reflectivity == 1 and lasing:
-        state = state._replace(reason="no light leaves the cavity, because output_reflectivity is 1")
-    if not lasing and lost.all():
+    if lost.all():
         return state._replace(reason=f"so near the threshold of {state.threshold:.4g} W that no light can be resolved")
     if not lasing:
         alone = f"alone, it would lase from a pump of {state.threshold:.4g} W"
         return state._replace(reason=f"another receiver's beam has taken the gain; {alone}")
+    if own[0].reflectivity == 1:
+        state = state._replace(reason="no light leaves the cavity, because output_reflectivity is 1")
 
+    gained = np.array([light.gained for light in settled.lights])
     obstacles, lights = len(state.absorbed_power), _path_lights(paths, settled)
     accounts, faces = zip(
         *(power_balance_of(settled.lights[index], paths[index].link, obstacles) for index in lasing), strict=True

@@ -189,7 +189,7 @@ def test_a_beam_that_loses_for_a_long_time_stays_in_range_and_is_still_seen_to_d
     march = from_noise(lasers, 100, 20, [laser.first_level() for laser in lasers])
     with Work(0.01) as work:
         march.advance(150, work)
-        stretch = march.measure(20, work)
-    winner, loser = (stretch.competition.growths[stretch.owners == index][0] for index in (0, 1))
-    assert 0 < stretch.on_couplers[1] < 1e-9 * stretch.on_couplers[0]
+        interval = march.measure(20, work)
+    winner, loser = (interval.competition.growths[interval.owners == index][0] for index in (0, 1))
+    assert 0 < interval.on_couplers[1] < 1e-9 * interval.on_couplers[0]
     assert loser - winner == pytest.approx(np.log(0.3 / 0.95), rel=0.1)
