@@ -14,6 +14,7 @@ from fastrbs.eigen.problem import Goal
 from fastrbs.errors import LimitError
 from fastrbs.kernels.crystal import crossing_of, peak_gain_per_watt
 from fastrbs.kernels.gain import MOST_GAIN
+from fastrbs.kernels.secant import Secant, secant_step
 from fastrbs.laser.laser import DEFAULT_ACCURACY, Laser, carried_over
 from fastrbs.laser.loaded_trip import LoadedTrip
 from fastrbs.laser.medium import Medium
@@ -113,22 +114,20 @@ class _UnsaturatedCavity:
     def find_threshold(self, pump_power: float) -> float:
         """From a first guess, by the secant method, kept between the pumps that were found too low and too high."""
         peak_per_watt = peak_gain_per_watt(crystal_of(self._medium.gain))
-        low, high, last_pump, last_gain = 0.0, math.inf, None, 0.0
-        for _ in range(_MOST_TRIALS):
-            if pump_power * peak_per_watt > math.log(MOST_GAIN):
+        search = Secant(pump_power, slope=math.nan, last_pump=math.nan, last_log_gain=0.0, low=0.0, high=math.inf)
+        for trial in range(_MOST_TRIALS):
+            if search.pump * peak_per_watt > math.log(MOST_GAIN):
                 return math.inf
-            log_gain, residual = self._log_gain(pump_power, expected=max(last_gain, 0.0))
-            low, high = (pump_power, high) if log_gain < 0 else (low, pump_power)
-            slope = 0.0 if last_pump is None else (log_gain - last_gain) / (pump_power - last_pump)
-            slope = slope if slope > 0 else self._overlap()
-            step = float(np.clip(-log_gain / slope, -_LARGEST_CHANGE / peak_per_watt, _LARGEST_CHANGE / peak_per_watt))
-            step = step if low <= pump_power + step <= high else (low + high) / 2 - pump_power
+            log_gain, residual = self._log_gain(search.pump, expected=max(search.last_log_gain, 0.0))
+            if trial == 0:
+                search = search._replace(slope=self._overlap())
+            search = secant_step(search, log_gain, _LARGEST_CHANGE / peak_per_watt)
+            step = abs(search.pump - search.last_pump)
             # The rest of the field is a mixture of modes that gain less, which moves the modulus only to second order.
-            self.uncertainty = abs(step) + residual**2 / slope
-            last_pump, last_gain, pump_power = pump_power, log_gain, pump_power + step
-            if abs(step) <= _TOLERANCE * pump_power:
+            self.uncertainty = step + residual**2 / search.slope
+            if step <= _TOLERANCE * search.pump:
                 break
-        return pump_power
+        return search.pump
 
     def _log_gain(self, pump_power: float, expected: float) -> tuple[float, float]:
         """The log of the largest eigenvalue's modulus, and the residual of its mode."""
