@@ -20,7 +20,7 @@ from fastrbs.sweeps.lasers import Problem
 from fastrbs.sweeps.parameters import LASER, OPTICS, POSE, SURROUNDINGS, with_values, within
 from fastrbs.sweeps.reasons import with_angles
 from fastrbs.sweeps.study import Study, row_of
-from fastrbs.sweeps.workers.runner import Timed, Work, run
+from fastrbs.sweeps.workers.runner import Job, Timed, run
 from fastrbs.waves.grid import Pair
 
 _FEWEST_POSES = 100  # of one optics; fewer dark ones take less time than loading the kernels
@@ -69,7 +69,7 @@ def look_up(
     for chosen in np.flatnonzero(~is_sent)[:, None]:
         record_settled(chosen, task(chosen)().result)
     if is_sent.any():
-        run(Work(np.flatnonzero(is_sent), task, record_settled, batch=1), executor)
+        run(Job(np.flatnonzero(is_sent), task, record_settled, batch=1), executor)
 
 
 def explain_darkness(study: Study, findings: Findings) -> None:

@@ -24,7 +24,7 @@ from fastrbs.sweeps.lookups import explain_darkness, look_up
 from fastrbs.sweeps.parameters import list_of_names, with_values
 from fastrbs.sweeps.slips import warn_of_unit_slips
 from fastrbs.sweeps.study import Study, row_of
-from fastrbs.sweeps.workers.runner import Timed, Work, check_executor, run
+from fastrbs.sweeps.workers.runner import Job, Timed, check_executor, run
 
 if TYPE_CHECKING:
     import xarray
@@ -87,7 +87,7 @@ def sweep(
             forecast = _Forecast(study, len(study.unsolved(findings.answers)), record, executor)
             look_up(study, study.unsolved(findings.answers), record, forecast.leave, executor)
             forecast.finish(study.unsolved(findings.answers))
-            run(Work(study.unsolved(findings.answers), partial(_task, study), record), executor)
+            run(Job(study.unsolved(findings.answers), partial(_task, study), record), executor)
     return result_of(study, findings.answers)
 
 

@@ -15,7 +15,7 @@ import xarray
 import fastrbs as rbs
 from fastrbs.resources import Limits, limits_held
 from fastrbs.sweeps.workers import runner
-from fastrbs.sweeps.workers.runner import Timed, Work, parallel_map, run
+from fastrbs.sweeps.workers.runner import Job, Timed, parallel_map, run
 from tests.support import output_of, start_script
 from tests.sweeps.sweeping import LINK
 
@@ -28,7 +28,7 @@ def limits_seen(executor):
     def task(_):
         return lambda: Timed((rbs.limits.cores, rbs.limits.hops), 0.0)
 
-    run(Work(np.arange(4), task, lambda _, result: seen.append(result)), executor)
+    run(Job(np.arange(4), task, lambda _, result: seen.append(result)), executor)
     return set(seen)
 
 

@@ -42,7 +42,7 @@ class Timed(NamedTuple):
     seconds: float
 
 
-class Work(NamedTuple):
+class Job(NamedTuple):
     """Numbered ``items``, to be done in their order.
 
     task: gives the picklable call that does a batch of items.
@@ -62,12 +62,12 @@ def check_executor(executor: Any) -> None:
         raise TypeError(f"executor must be a concurrent.futures executor or a Dask Client, not {executor!r}")
 
 
-def run(work: Work, executor: Any = None) -> None:
+def run(job: Job, executor: Any = None) -> None:
     """Do the work on a concurrent.futures executor or a Dask client; by default, on all local cores."""
     if executor is None:
-        _run_locally(_Batches(work))
+        _run_locally(_Batches(job))
     else:
-        _run_on(_Batches(work), executor)
+        _run_on(_Batches(job), executor)
 
 
 def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
@@ -83,7 +83,7 @@ def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> l
     def record(batch: Array, found: list[Result]) -> None:
         results.update(zip(batch.tolist(), found, strict=True))
 
-    batches = _Batches(Work(np.arange(len(given)), task, record), _maps.seconds_each)
+    batches = _Batches(Job(np.arange(len(given)), task, record), _maps.seconds_each)
     _run_locally(batches, spent=started - _maps.began)
     _maps.ended, _maps.seconds_each = time.monotonic(), batches.seconds_each
     return [results[index] for index in range(len(given))]
@@ -103,11 +103,11 @@ def _call_within(allowed: dict[str, int], call: Callable[[], Timed]) -> Timed:
 class _Batches:
     """The items that wait, and the batches that are in flight."""
 
-    def __init__(self, work: Work, seconds_each: float = 0.0) -> None:
-        self._work = work
+    def __init__(self, job: Job, seconds_each: float = 0.0) -> None:
+        self._job = job
         self._size = 2
         self.seconds_each = seconds_each
-        self.waiting = work.items
+        self.waiting = job.items
         self.flying: dict[Future[Any], Array] = {}
 
     @property
@@ -146,15 +146,15 @@ class _Batches:
     def _next(self, workers: int) -> Array:
         # Batches shrink towards the end, so that all workers finish together.
         fair_share = max(len(self.waiting) // (4 * workers), 1)
-        return self.waiting[: self._work.batch or min(self._size, fair_share)]
+        return self.waiting[: self._job.batch or min(self._size, fair_share)]
 
     def _call(self, items: Array, cores: int) -> Callable[[], Timed]:
         """The caller's limits go with the batch, wherever it runs."""
         allowed = {"memory": limits.memory, "hops": limits.hops, "cores": cores}
-        return partial(_call_within, allowed, self._work.task(items))
+        return partial(_call_within, allowed, self._job.task(items))
 
     def _finish(self, items: Array, timed: Timed) -> None:
-        self._work.record(items, timed.result)
+        self._job.record(items, timed.result)
         self.seconds_each = timed.seconds or self.seconds_each
         fitting = int(_BATCH_SECONDS / self.seconds_each) if self.seconds_each else _UNTIMED_BATCH
         self._size = max(min(fitting, 2 * self._size, _LARGEST_BATCH), 1)
