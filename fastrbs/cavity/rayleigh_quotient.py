@@ -8,26 +8,9 @@ The two-sided Rayleigh quotient is then wrong only to second order in the error 
 import numpy as np
 
 from fastrbs.arrays import Array
-from fastrbs.cavity.task import Estimate
-from fastrbs.kernels.basis import BasisMaps
+from fastrbs.cavity.finding import Estimate
 from fastrbs.kernels.krylov import masked_misfit
-from fastrbs.optics.round_trip import RoundTrip, Stage, Terminal
-
-
-def arriving_fields(states: Array, origin: RoundTrip, transmitter: Terminal) -> Array:
-    """The fields that states of one round trip bring to the buffer of another's transmitter."""
-    port, outer = transmitter.port, transmitter.outer
-    maps = BasisMaps(origin.channel.near_basis(port.lattice), outer)
-    change, x = origin.transmitter.port.phase.plus(port.phase, -1), port.lattice.coordinates
-    rephasing = change.table(x, x, outer.dtype) if any(change) else None
-    fields = np.empty((len(states), *transmitter.buffer.shape), outer.dtype)
-    for state, field in zip(states, fields, strict=True):
-        maps.expand(state)
-        if rephasing is not None:
-            outer *= rephasing
-        transmitter.enter()
-        field[:] = transmitter.buffer
-    return fields
+from fastrbs.optics.round_trip import RoundTrip, Stage, arriving_fields
 
 
 def rayleigh_correction(trip: RoundTrip, known: Estimate) -> Estimate:

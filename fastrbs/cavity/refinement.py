@@ -1,4 +1,4 @@
-"""Refine the grids, level by level, until gamma stops changing, as docs/accuracy.md describes."""
+"""Refine the grids, level by level, until gamma stops changing, and add up its error as docs/accuracy.md describes."""
 
 import math
 from typing import NamedTuple
@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from fastrbs.arrays import Array
-from fastrbs.cavity.finding import find_on, goal_of
+from fastrbs.cavity.finding import Estimate, Progress, Task, dominant_modes, find_on, goal_of
 from fastrbs.cavity.options import Options
 from fastrbs.cavity.rayleigh_quotient import rayleigh_correction
-from fastrbs.cavity.task import Estimate, Progress, Task, dominant_modes
 from fastrbs.errors import LimitError
+from fastrbs.optics.channels.direct import model_error
 from fastrbs.optics.gaussian import within_the_modes
+from fastrbs.optics.layout import Layout
 from fastrbs.optics.resolution import Resolution, confined_band
 
 _ACCEPTED_CHANGE = 0.5  # of the accuracy, between two levels; the change still to come is smaller than the last
@@ -20,18 +21,26 @@ _LAST_LEVEL = 10  # 40 times finer than the coarsest, and past the default memor
 _REPEATS_PER_SEARCH = 6  # repeated corrections may cost a sixth of the search that they might spare
 _CHECKING_GRID = 1.2  # times the samples given; a grid nearer to them would share their error
 _UNMEASURED = 1.5  # times the change to the checking grid, whose own error is not measured
+_ROUNDING = 16  # units in the last place: about one for each transform of a round trip
 
 
-class Refinement(NamedTuple):
-    """The last estimate, and its values' errors from sampling. ``stopped_by`` says what kept it from going on."""
+class FoundModes(NamedTuple):
+    """The modes wanted, by falling gamma, and the last estimate, of which they are the entries ``indices``.
 
-    task: Task
+    errors: in each gamma. dropped_terms: the largest part of any that comes from the one-step channel's approximation.
+    remedy: how to shrink too large an error, if that is known.
+    """
+
+    layout: Layout
     estimate: Estimate
-    sampling_errors: Array
-    stopped_by: str | None = None
+    indices: list[int]
+    gammas: Array
+    errors: Array
+    dropped_terms: float
+    remedy: str | None
 
 
-def refine_grids(task: Task) -> Refinement:
+def refine_grids(task: Task) -> FoundModes:
     """Solve to the accuracy asked for, or on the grid that ``samples`` fixes."""
     if task.options.samples is not None:
         return _solve_on_fixed_grid(task, task.options.samples)
@@ -39,22 +48,22 @@ def refine_grids(task: Task) -> Refinement:
     resolution = task.level(1)  # a problem that is too large is refused before any work
     estimate = estimate or find_on(task, task.plan(task.sampling(0)), progress)
 
-    reached = Refinement(task, estimate, sampling_errors=np.ones(len(estimate.values)))
+    changes = np.ones(len(estimate.values))
     for level in range(1, _LAST_LEVEL + 1):
         if not estimate.progress.converged:
-            return reached
+            return _with_errors(task, estimate, changes)
         try:
             resolution = resolution if level == 1 else task.level(level)
         except LimitError as error:
-            return reached._replace(stopped_by=str(error))
-        estimate, changes = refine(task, estimate, resolution)
-        reached = Refinement(task, estimate, sampling_errors=changes)
+            return _with_errors(task, estimate, changes, remedy=str(error))
+        estimate, changes = _refine(task, estimate, resolution)
         if _settled(task, estimate, changes):
-            return reached
-    return reached._replace(stopped_by=f"{_LAST_LEVEL} finer grids did not settle it; ask for less accuracy")
+            return _with_errors(task, estimate, changes)
+    remedy = f"{_LAST_LEVEL} finer grids did not settle it; ask for less accuracy"
+    return _with_errors(task, estimate, changes, remedy)
 
 
-def refine(task: Task, known: Estimate, resolution: Resolution) -> tuple[Estimate, Array]:
+def _refine(task: Task, known: Estimate, resolution: Resolution) -> tuple[Estimate, Array]:
     """The modes on a finer level, and how far each eigenvalue has moved.
 
     That costs one round trip per mode, unless the trip shows that the mode has changed; then it is found again.
@@ -115,7 +124,7 @@ def _seek_confined_modes(task: Task) -> tuple[Task, Estimate | None, Progress]:
     return task, None, estimate.progress
 
 
-def _solve_on_fixed_grid(task: Task, samples: int) -> Refinement:
+def _solve_on_fixed_grid(task: Task, samples: int) -> FoundModes:
     """Solve with the band of the finest level that ``samples`` can hold, and measure the error on a finer grid."""
     task.level(0, samples)  # a problem that is too large is refused before any work
     task, _, progress = _seek_confined_modes(task)
@@ -130,9 +139,47 @@ def _solve_on_fixed_grid(task: Task, samples: int) -> Refinement:
 
     estimate = find_on(task, task.plan(fixed), progress)
     if not estimate.progress.converged:
-        return Refinement(task, estimate, sampling_errors=np.ones(len(estimate.values)), stopped_by=too_few)
+        return _with_errors(task, estimate, np.ones(len(estimate.values)), too_few)
     estimate = rayleigh_correction(estimate.trip, estimate)
     check = rayleigh_correction(task.plan(checking), estimate)
     estimate = estimate._replace(mode_errors=check.mode_errors, progress=check.progress)
     changes = np.abs(check.values - estimate.values)
-    return Refinement(task, estimate, sampling_errors=_UNMEASURED * changes, stopped_by=too_few)
+    return _with_errors(task, estimate, _UNMEASURED * changes, too_few)
+
+
+def _with_errors(task: Task, estimate: Estimate, sampling_errors: Array, remedy: str | None = None) -> FoundModes:
+    """Order the modes, and add up their errors."""
+    errors = sampling_errors + estimate.mode_errors
+    if not estimate.progress.converged:
+        errors = np.full(len(estimate.values), _unconverged_error(estimate.progress))
+    elif _interpolates(task):
+        exact = rayleigh_correction(task.plan(estimate.trip.resolution._replace(method="nufft")), estimate)
+        errors += np.abs(np.abs(exact.values) - np.abs(estimate.values))
+        estimate = estimate._replace(progress=exact.progress)
+        remedy = remedy or f"method={task.method!r} interpolates too roughly; use method='nufft'"
+
+    indices = _order(task, estimate)
+    moduli = np.minimum(np.abs(estimate.values[indices]), 1)
+    gammas = np.minimum.accumulate(moduli)
+    rounding = _ROUNDING * float(np.finfo(estimate.trip.resolution.dtype).eps) + (moduli - gammas)
+    dropped_terms = [model_error(task.layout, gamma) if task.method == "direct" else 0.0 for gamma in gammas]
+    errors = np.minimum(errors[indices] + rounding + dropped_terms + task.layout.window_error, 1)
+    return FoundModes(task.layout, estimate, indices, gammas, errors, max(dropped_terms), remedy)
+
+
+def _unconverged_error(progress: Progress) -> float:
+    """The residual, or the range of gamma in the second half of the run."""
+    recent = [gamma for _, gamma, _ in progress.history[len(progress.history) // 2 :]]
+    return max(progress.residual, float(np.ptp(recent)))
+
+
+def _interpolates(task: Task) -> bool:
+    """Whether the channel reads a spectrum between its samples, which it does only for a tilted receiver."""
+    return task.method in ("cubic", "linear") and not np.array_equal(task.layout.turn, np.eye(3))
+
+
+def _order(task: Task, estimate: Estimate) -> list[int]:
+    wanted = dominant_modes(task, estimate)
+    if task.confined_band:  # rounding would shuffle lossless modes, so they keep the order of their starts
+        return sorted(wanted)
+    return sorted(wanted, key=lambda index: -min(float(abs(estimate.values[index])), 1))

@@ -6,7 +6,6 @@ import numpy as np
 
 from fastrbs import checks
 from fastrbs.arrays import Array
-from fastrbs.cavity.rayleigh_quotient import arriving_fields
 from fastrbs.geometry.vectors import Vector
 from fastrbs.kernels.runtime.blas import serial_blas
 from fastrbs.optics.ends.medium_and_mirror import MediumAndMirror
@@ -14,7 +13,7 @@ from fastrbs.optics.geometry.trains import Stop, Train, trains_of
 from fastrbs.optics.layout import Layout, lay_out
 from fastrbs.optics.planes import arriving_field, leaving_field, phase_table, square_field
 from fastrbs.optics.resolution import Demand, Resolution, choose_resolution
-from fastrbs.optics.round_trip import RoundTrip, Stage, Terminal
+from fastrbs.optics.round_trip import RoundTrip, Stage, Terminal, arriving_fields
 from fastrbs.optics.sections import across_the_room, inside_a_train
 from fastrbs.scene.link import Cavity, Link, gain_of, medium_position, path_length
 from fastrbs.waves.field import Field

@@ -7,12 +7,11 @@ from contextlib import contextmanager
 import numpy as np
 
 from fastrbs import checks
-from fastrbs.cavity.error_budget import FoundModes, outcome_of
+from fastrbs.cavity.finding import Task
 from fastrbs.cavity.mode import History, Mode
 from fastrbs.cavity.options import Options
-from fastrbs.cavity.refinement import refine_grids
+from fastrbs.cavity.refinement import FoundModes, refine_grids
 from fastrbs.cavity.replay import Solution
-from fastrbs.cavity.task import Task
 from fastrbs.errors import ConvergenceWarning, FastrbsWarning, LimitError, SamplingWarning, warn
 from fastrbs.kernels.runtime.blas import serial_blas
 from fastrbs.optics.channels.direct import can_cross, model_error
@@ -50,9 +49,9 @@ def find_modes(cavity: Cavity, options: Options, count: int) -> tuple[list[Mode]
         layout = within_the_modes(layout, gaussian, count, options.accuracy)
     task = Task(layout, options, _choose_method(layout, options), count, gaussian)
     with serial_blas(), _with_likely_causes(cavity):
-        outcome = outcome_of(refine_grids(task))
+        outcome = refine_grids(task)
         if options.method == "auto" and _too_rough(outcome, options):
-            outcome = outcome_of(refine_grids(task._replace(method="nufft")))
+            outcome = refine_grids(task._replace(method="nufft"))
     found = [_mode(cavity, layout, outcome, rank, options.solver) for rank in range(len(outcome.gammas))]
     return found, _notices(found, outcome, options)
 
@@ -62,35 +61,36 @@ def _path_of(cavity: Cavity) -> str:
 
 
 def _too_rough(outcome: FoundModes, options: Options) -> bool:
-    return bool(outcome.errors.dropped_terms.max() > _MODEL_SHARE * options.accuracy)
+    return outcome.dropped_terms > _MODEL_SHARE * options.accuracy
 
 
 def _mode(cavity: Cavity, layout: Layout, outcome: FoundModes, rank: int, solver: str) -> Mode:
-    resolution, progress = outcome.trip.resolution, outcome.progress
+    estimate, index = outcome.estimate, outcome.indices[rank]
+    resolution, progress = estimate.trip.resolution, estimate.progress
     round_trips, gammas, residuals = zip(*progress.history, strict=True)
     kept = layout.reflectance * layout.air * layout.glass
     gamma = float(outcome.gammas[rank]) * kept
     return Mode(
         cavity=cavity,
         gamma=gamma,
-        eigenvalue=cmath.rect(gamma, outcome.phases[rank]),
-        error=float(outcome.errors.total[rank]) * kept,
+        eigenvalue=cmath.rect(gamma, cmath.phase(estimate.values[index])),
+        error=float(outcome.errors[rank]) * kept,
         round_trips=progress.round_trips,
         residual=progress.residual,
         converged=progress.converged,
         history=History(round_trips=np.array(round_trips), gamma=np.array(gammas), residual=np.array(residuals)),
         method=resolution.method,
         samples=resolution.samples,
-        hops=outcome.trip.channel.hops,
+        hops=estimate.trip.channel.hops,
         path=_path_of(cavity),
         solver=solver,
-        _solution=Solution(outcome.layout, resolution, outcome.states[rank]),
+        _solution=Solution(outcome.layout, resolution, estimate.states[index].copy()),
     )
 
 
 def _notices(found: list[Mode], outcome: FoundModes, options: Options) -> list[Notice]:
     """A warning if the modes are unconverged or less exact than was asked, with its remedy."""
-    progress = outcome.progress
+    progress = outcome.estimate.progress
     if not progress.converged:
         gave_up_early = progress.round_trips < options.max_round_trips // 2
         remedy = "raise max_round_trips"

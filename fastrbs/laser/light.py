@@ -6,14 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from fastrbs.arrays import Array
-from fastrbs.cavity.rayleigh_quotient import arriving_fields
 from fastrbs.laser.competition import Forecast
 from fastrbs.laser.laser import SINGLE, Laser
 from fastrbs.laser.loaded_trip import LoadedTrip, Powers
 from fastrbs.laser.marching import Interval, March
 from fastrbs.laser.medium import Medium, resampled_excess
 from fastrbs.optics.resolution import Resolution
-from fastrbs.optics.round_trip import RoundTrip, Stage
+from fastrbs.optics.round_trip import RoundTrip, Stage, arriving_fields
 from fastrbs.waves.grid import Lattice
 
 _FAINT_MODES = 1e-3  # the share of the power in the weakest coherent modes, which are left out

@@ -129,6 +129,22 @@ def _stages_between(start: Stage, stop: Stage) -> list[Stage]:
     return [Stage((start + 1 + index) % len(Stage)) for index in range(count)]
 
 
+def arriving_fields(states: Array, origin: RoundTrip, transmitter: Terminal) -> Array:
+    """The fields that states of one round trip bring to the buffer of another's transmitter."""
+    port, outer = transmitter.port, transmitter.outer
+    maps = BasisMaps(origin.channel.near_basis(port.lattice), outer)
+    change, x = origin.transmitter.port.phase.plus(port.phase, -1), port.lattice.coordinates
+    rephasing = change.table(x, x, outer.dtype) if any(change) else None
+    fields = np.empty((len(states), *transmitter.buffer.shape), outer.dtype)
+    for state, field in zip(states, fields, strict=True):
+        maps.expand(state)
+        if rephasing is not None:
+            outer *= rephasing
+        transmitter.enter()
+        field[:] = transmitter.buffer
+    return fields
+
+
 def state_side(layout: Layout, resolution: Resolution) -> int:
     """About how many rows a state has, known before anything is planned."""
     if resolution.method != "direct":
