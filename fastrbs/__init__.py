@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING, Any
 from fastrbs import errors, units
 from fastrbs.batch.planned_link import PlannedLink
 from fastrbs.cavity.mode import Mode
-from fastrbs.cavity.modes import modes
 from fastrbs.cavity.room import Room
-from fastrbs.cavity.solve import solve
+from fastrbs.cavity.solve import modes, solve
 from fastrbs.cavity.stability import Stability, stability
 from fastrbs.dynamics.run import Run
 from fastrbs.dynamics.transient import transient

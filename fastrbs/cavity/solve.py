@@ -1,5 +1,6 @@
-"""``solve``: the mode of least loss of a cavity."""
+"""``solve`` and ``modes``: the modes of least loss of a cavity."""
 
+from fastrbs import checks
 from fastrbs.cavity.distances import warn_if_out_of_reach
 from fastrbs.cavity.mode import Mode
 from fastrbs.cavity.options import Options
@@ -7,6 +8,7 @@ from fastrbs.cavity.solver import announced, find_modes
 from fastrbs.checks.keywords import with_remedies
 from fastrbs.scene.link import Cavity
 
+_MOST_MODES = 64
 _REMEDIES = {
     "link": "its first argument is the cavity, so for a set-up from from_json, write solve(set_up['link'])",
     **dict.fromkeys(("pump_power", "output_reflectivity"), "it finds the passive mode; for watts, use lase"),
@@ -41,3 +43,24 @@ def solve(
     options = Options(method, solver, tol, accuracy, samples, hops, max_round_trips)
     warn_if_out_of_reach(cavity)
     return announced(*find_modes(cavity, options, 1))[0]
+
+
+def modes(
+    cavity: Cavity,
+    count: int = 3,
+    method: str = Options.method,
+    tol: float = Options.tol,
+    accuracy: float = Options.accuracy,
+    samples: int | None = None,
+    hops: int | None = None,
+    max_round_trips: int = Options.max_round_trips,
+) -> list[Mode]:
+    """The ``count`` leading modes, by falling gamma. A degenerate mode is listed as often as it occurs.
+
+    The other arguments are those of ``solve``.
+    """
+    if checks.count("count", count) > _MOST_MODES:
+        raise ValueError(f"count must be at most {_MOST_MODES}, not {count}")
+    options = Options(method, "krylov", tol, accuracy, samples, hops, max_round_trips)
+    warn_if_out_of_reach(cavity)
+    return announced(*find_modes(cavity, options, int(count)))

@@ -12,7 +12,7 @@ import numpy as np
 
 from fastrbs.optics.ends.cats_eye import EyeEnd
 from fastrbs.optics.ends.mirror import MirrorEnd
-from fastrbs.optics.ends.window import Source, Window
+from fastrbs.optics.ends.window import ReturnWindow, Source
 from fastrbs.optics.geometry.rays import gap, mirror_radii, off_confocal
 from fastrbs.optics.layout import Layout
 from fastrbs.waves.grid import Pair
@@ -93,7 +93,9 @@ def within_the_modes(layout: Layout, beam: Gaussian, count: int, accuracy: float
     if not isinstance(far, EyeEnd) or on_the_rim > _CUT_OFF_SHARE * accuracy or radii.max() > far.clear_radius / 2:
         return layout
     source = Source(vergence=1 / layout.length, spread=near.clear_radius / layout.length)
-    window = Window(radii, tangential=(1.0, 0.0), zones=_FADE_ZONES, error=_CUT_OFF_SHARE * accuracy, source=source)
+    window = ReturnWindow(
+        radii, tangential=(1.0, 0.0), zones=_FADE_ZONES, error=_CUT_OFF_SHARE * accuracy, source=source
+    )
     return layout._replace(ends=(near, replace(far, window=window)), window_error=window.error)
 
 

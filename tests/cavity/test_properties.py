@@ -43,7 +43,7 @@ def test_turning_or_mirroring_the_scene_changes_nothing(link):
     mode, cosine, sine = rbs.solve(link), math.cos(0.9), math.sin(0.9)
     for matrix in ([[cosine, -sine, 0], [sine, cosine, 0], [0, 0, 1]], np.diag([-1, 1, 1])):
         other = rbs.solve(replace(link, pose=pose_of(*frame_of(link.pose) @ matrix)))
-        assert other.gamma == pytest.approx(mode.gamma, abs=mode.error + other.error)
+        assert other.gamma == pytest.approx(mode.gamma, abs=min(mode.error + other.error, 1e-3))
 
 
 @each_link
@@ -59,7 +59,7 @@ def test_a_reflector_gives_the_link_to_the_image(link):
 def test_a_fold_through_a_right_angle():
     fold = rbs.Reflector(point=(0, 0, 1), normal=(1, 0, -1))
     folded = replace(paper_link(z=1, x=1, tilt_y=90 * deg), reflector=fold)
-    assert rbs.solve(folded).gamma == pytest.approx(0.8777, abs=5e-4)
+    assert rbs.solve(folded).gamma == pytest.approx(0.8777, abs=5e-4)  # links.csv, aligned at 2 m
 
 
 @pytest.mark.parametrize("pose", [{"x": 0.41}, {"tilt_x": 11.6 * deg}, {"tilt_y": 175 * deg}, {"x": 1e300}])
@@ -72,10 +72,11 @@ def test_outside_the_field_of_view_is_dark_without_work(pose):
 
 def test_error_shrinks_with_accuracy_and_covers_the_truth():
     link = replace(paper_link(x=0.1, tilt_x=4 * deg), gain=rbs.GainMedium(1.2 * mm))
-    *found, best = (rbs.solve(link, accuracy=accuracy) for accuracy in (1e-2, 1e-3, 1e-4, 1e-5))
+    best = rbs.solve(link, accuracy=1e-5)
     assert best.error <= 1e-5
-    for mode in found:
-        assert abs(mode.gamma - best.gamma) <= 2 * mode.error + best.error
+    for accuracy in (1e-2, 1e-3, 1e-4):
+        mode = rbs.solve(link, accuracy=accuracy)
+        assert abs(mode.gamma - best.gamma) <= min(2 * mode.error + best.error, accuracy)
 
 
 def test_short_wide_link_is_solved_without_all_its_angles():
@@ -86,7 +87,7 @@ def test_short_wide_link_is_solved_without_all_its_angles():
 
 def test_samples_fix_the_grid_and_too_few_are_announced():
     mode = rbs.solve(paper_link(), samples=149)
-    assert (mode.samples, mode.gamma) == (150, pytest.approx(0.8777, abs=5e-4))
+    assert (mode.samples, mode.gamma) == (150, pytest.approx(0.8777, abs=5e-4))  # links.csv
     with pytest.warns(SamplingWarning, match="samples=24 is too few.*at least"):
         assert rbs.solve(paper_link(), samples=24).error > 1e-3
 
@@ -99,7 +100,7 @@ def test_unconverged_solve_says_so(solver):
     assert not mode.converged
     assert "NOT converged" in repr(mode)
     assert mode.history.round_trips[-1] == mode.round_trips == 5
-    assert abs(mode.gamma - 0.9961) < mode.error
+    assert abs(mode.gamma - 0.9961) < min(mode.error, 0.05)  # links.csv, aligned at 1 m
 
 
 def test_one_step_channel_gives_way_where_its_dropped_terms_would_show():

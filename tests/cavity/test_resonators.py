@@ -93,7 +93,7 @@ def test_continuum_of_lossless_modes_is_given_up_on_early():
 
 
 def test_sliding_window_solves_a_resonator_too():
-    cavity = resonator(2, 0.9)
+    cavity = resonator(2, 0.9)  # its loss is in resonators.csv
     assert rbs.solve(cavity, "nufft", accuracy=1e-5).gamma == pytest.approx(1 - 9.385491e-3, abs=1e-5)
 
 
@@ -104,5 +104,6 @@ def test_ideal_link_approaches_the_plane_resonator():
         eye = rbs.CatsEye(1 * mm, focal_length, lens="ideal")
         link = rbs.Link(eye, eye, rbs.GainMedium(1 * mm), rbs.Pose(z=length))
         excess.append((1 - rbs.solve(link, accuracy=1e-4).gamma) / plane - 1)
+    # The size of the excess was recorded from this solver. That it falls as √f, the eye's Fresnel length, is the test.
     assert excess[0] == pytest.approx(0.05, abs=0.01)
     assert excess[1] == pytest.approx(excess[0] / 2, rel=0.1)

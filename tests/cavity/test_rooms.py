@@ -87,13 +87,13 @@ def test_a_wall_through_the_origin_is_ordinary():
     link = replace(LINK, mount=rbs.Mount((0.1, 1, 3), (0, 0, -1)), pose=rbs.Pose(x=0.1, y=1, z=1))
     room = rbs.Room({"wall": rbs.Reflector((0, 0, 0), (1, 0, 0))}, [rbs.Ball((0.1, 1, 2), 0.03)])
     mode = room.solve(link)
-    assert (mode.path, mode.gamma) == ("wall", pytest.approx(0.8409, abs=5e-4))
+    assert (mode.path, mode.gamma) == ("wall", pytest.approx(0.8409, abs=5e-4))  # links.csv, x = 0.2 m at 2 m
 
 
 def test_a_mirror_flush_with_the_mount_is_no_obstacle():
     link = replace(LINK, mount=CEILING, pose=rbs.Pose(x=2.7, y=2.5, z=1))
     mode = rbs.Room([rbs.Reflector((0.3, 0.1, 3), (0, 0, 1))]).solve(link)
-    assert (mode.path, mode.gamma) == ("direct", pytest.approx(0.8409, abs=5e-4))
+    assert (mode.path, mode.gamma) == ("direct", pytest.approx(0.8409, abs=5e-4))  # links.csv, x = 0.2 m at 2 m
 
 
 def test_best_mount_wins_and_tilts_stay_with_the_links_own():

@@ -53,7 +53,8 @@ def test_spacing_of_transverse_modes():
     first, second = rbs.modes(rbs.Resonator((rbs.Mirror(0.08, 2400.0),) * 2, 1000.0), 2)
     assert abs(first.eigenvalue) == pytest.approx(first.gamma)
     phase = np.angle(first.eigenvalue / second.eigenvalue)  # the higher mode lags, and so resonates higher
-    assert phase / (2 * math.pi) * 299_792_458 / 2000 == pytest.approx(45.23e3, abs=5)
+    gouy_phase = 2 * math.acos(1 - 1000 / 2400)  # of a round trip, for each order of the mode: 2 arccos g
+    assert phase == pytest.approx(gouy_phase, abs=2e-4)
 
 
 def gaussian_radius(link, distance):

@@ -58,6 +58,7 @@ def test_equal_beams_have_a_known_sum_and_an_undetermined_split():
     beams, expected = together(CASES[0]), np.array([one["output_power_w"] for one in CASES[0]["receivers"]])
     assert outputs(beams).sum() == pytest.approx(expected.sum(), rel=0.01)
     assert all(beam.error > abs(beam.output_power - watts) for beam, watts in zip(beams, expected, strict=True))
+    assert all(beam.error < 0.5 * expected.sum() for beam in beams)
     assert beams[0].round_trips < 1000
 
 

@@ -85,6 +85,7 @@ def test_threshold_of_a_small_pump_spot_rises_towards_the_edge_of_the_field_of_v
     poses = [rbs.Pose(x=5 * math.sin(angle * deg), z=5 * math.cos(angle * deg)) for angle in (15, 15.5, 16)]
     links = [rbs.Link(*eyes, rbs.GainMedium(1.5 * mm, pump_radius=400 * um), pose) for pose in poses]
     thresholds = [rbs.lase(link, 0, 0.9).threshold for link in links]
+    # Recorded from this solver, to notice a change. The compiled search of required_pump checks the last one.
     assert thresholds[:2] == pytest.approx([8.7, 16.1], rel=0.01)
     assert 30 < thresholds[2] < 45
     assert "below the threshold" in rbs.lase(links[2], 30, 0.9).reason
@@ -100,7 +101,7 @@ def test_nearly_degenerate_modes_do_not_lock():
     link = rbs.Link(eye, eye, rbs.GainMedium(2 * mm), rbs.Pose(z=2))
     beam, finer = rbs.lase(link), rbs.lase(link, accuracy=0.002)
     assert beam.output_power == pytest.approx(75.6, rel=0.01)
-    assert beam.output_power == pytest.approx(finer.output_power, abs=beam.error)
+    assert beam.output_power == pytest.approx(finer.output_power, abs=min(beam.error, 0.01 * finer.output_power))
 
 
 def test_far_above_the_threshold_the_gain_takes_time_to_print_its_fringes():
@@ -110,7 +111,7 @@ def test_far_above_the_threshold_the_gain_takes_time_to_print_its_fringes():
     pose = rbs.Pose(x=0.06707, z=3.8471, tilt_x=0.03358)
     link = rbs.Link(transmitter, receiver, rbs.GainMedium(1.1975 * mm), pose, attenuation=0.0208)
     beam = rbs.lase(link, 5048, 0.3537)
-    assert beam.output_power == pytest.approx(152.1, abs=beam.error)
+    assert beam.output_power == pytest.approx(152.1, abs=min(beam.error, 0.01 * 152.1))
 
 
 def test_a_larger_lens_changes_neither_the_output_nor_the_grid_much():
@@ -119,7 +120,7 @@ def test_a_larger_lens_changes_neither_the_output_nor_the_grid_much():
     links = [rbs.Link(eye, eye, gain, rbs.Pose(z=1)) for eye in eyes]
     small, large = (rbs.lase(link, 30, 0.9) for link in links)
     assert large.output_power == pytest.approx(small.output_power, rel=0.003)
-    assert small.output_power == pytest.approx(16.5, rel=0.01)
+    assert small.output_power == pytest.approx(16.5, rel=0.01)  # recorded from this solver, to notice a change
     costs = [laser.cost(laser.level(1)) for laser in (Laser.along(link, 0.9, 0.01) for link in links)]
     assert costs[1] < 3 * costs[0]
 
@@ -230,7 +231,7 @@ def test_light_that_does_not_settle_says_so(monkeypatch):
     with pytest.warns(ConvergenceWarning, match="did not settle"):
         beam = rbs.lase(paper_link(), accuracy=1e-3)
     assert not beam.converged and "NOT settled" in repr(beam)
-    assert beam.output_power == pytest.approx(19.098, abs=2 * beam.error)
+    assert beam.output_power == pytest.approx(19.098, abs=min(2 * beam.error, 0.05 * 19.098))  # lasing.csv
 
 
 def test_grid_that_cannot_be_refined_warns_and_one_too_large_is_refused(limits):

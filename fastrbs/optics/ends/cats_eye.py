@@ -18,7 +18,7 @@ from fastrbs.kernels.phases import transfer_function
 from fastrbs.kernels.runtime.jit import Step
 from fastrbs.kernels.runtime.threads import bind, run
 from fastrbs.optics.ends.rim import on_the_rim, returning_share
-from fastrbs.optics.ends.window import Window, misses, rim_distances
+from fastrbs.optics.ends.window import ReturnWindow, misses, rim_distances
 from fastrbs.optics.geometry.rays import RayMatrix
 from fastrbs.optics.medium import PlacedMedium, approach_by
 from fastrbs.optics.ports import End, Extent, Interior, Optics, Port
@@ -73,7 +73,7 @@ class EyeEnd(End):
     point: FieldPoint
     medium: PlacedMedium | None = None
     paraxial: bool = False
-    window: Window | None = None
+    window: ReturnWindow | None = None
     lit_radius: float | None = None
     transmissions: Pair = (1.0, 1.0)
     bundle_radius: float = math.inf

@@ -10,7 +10,7 @@ from fastrbs.arrays import Array
 from fastrbs.geometry.shadows import Silhouette
 from fastrbs.optics.ends.cats_eye import EyeEnd
 from fastrbs.optics.ends.train import Plane, TrainEnd, least_reach, planes_of, seen_across
-from fastrbs.optics.ends.window import Source, Window, may_be_windowed, returning_window
+from fastrbs.optics.ends.window import ReturnWindow, Source, may_be_windowed, returning_window
 from fastrbs.optics.geometry.rays import RayMatrix, gap
 from fastrbs.optics.geometry.trains import Train, trains_of
 from fastrbs.optics.medium import placed_in
@@ -69,7 +69,7 @@ class LinkEnds:
             far.at(far_train.at_pupil(carriers[1]), self.turned, own_axes),
             transmissions=(1.0, 1.0) if lossless else far.transmissions,
         )
-        self.window: Window | None = None
+        self.window: ReturnWindow | None = None
         self._sources: list[Source] = []
         bare = not (near_train.stops or far_train.stops)
         fills_it = bare and far.pupil_distance and far.aperture_radius <= link.gain.radius
@@ -90,7 +90,7 @@ class LinkEnds:
         """An estimate of what the windows change in gamma."""
         return sum(window.error for window in (self.window, self._near.window) if window)
 
-    def _window_the_transmitter(self, far_window: Window) -> None:
+    def _window_the_transmitter(self, far_window: ReturnWindow) -> None:
         """Light that the transmitter's aberration sends past the receiver's window is lost, so it needs no grid."""
         sources = [Source(vergence=1 / self._length, spread=far_window.support / self._length)]
         window = returning_window(self._near.point, sources, self._near.returning, self._wavelength, self._accuracy)

@@ -45,7 +45,7 @@ class Source(NamedTuple):
     beam: float = 0.0
 
 
-class Window(NamedTuple):
+class ReturnWindow(NamedTuple):
     """A soft oval on the pupil. Astigmatism makes it narrower in one plane.
 
     radii: in metres, with a row for each of the ``BEARINGS`` or one for all. Rays return within the first column, and
@@ -117,7 +117,7 @@ def _fade_cycles(zones: float) -> Pair:
 
 def returning_window(
     point: FieldPoint, sources: Sequence[Source], radius: float, wavelength: float, accuracy: float
-) -> Window | None:
+) -> ReturnWindow | None:
     """The window for light from these sources and back to them; None if the whole ``radius`` matters."""
     pairs = [
         Source(first.vergence + second.vergence, first.spread + second.spread)
@@ -143,7 +143,7 @@ def returning_window(
         rows = [fade_after(row, least) or radii for row in by_bearing] if astigmatic else [radii]
         error, height = _lost_edge_wave(point, sources[0], wavelength, rows, by_bearing, float(heights[0]))
         if error <= (_COSTLY_RIM_SHARE if costly else _RIM_SHARE) * accuracy:
-            return Window(np.array(rows), point.first_bearing, zones, error=error, source=sources[0])
+            return ReturnWindow(np.array(rows), point.first_bearing, zones, error=error, source=sources[0])
         least = max(height, _WIDENING * least)
     return None
 
@@ -204,3 +204,6 @@ def _edge_wave(rim: float, excess: float, off_center: float, source: Source, wav
     coherence = min(1.0, math.sqrt(2 / (math.pi * phase_slope * off_center))) if off_center else 1.0
     in_the_beam = 2 * rim / source.beam**2 if rim < source.beam else 0.0
     return max(wavelength / (math.pi**2 * source.spread * rim**2), in_the_beam) / phase_slope * coherence
+
+
+Window = ReturnWindow  # the name under which a released Mode was pickled
