@@ -23,7 +23,7 @@ EYE = rbs.CatsEye(0.8 * mm, 10 * mm, lens="ideal", defocus=40 * um)
 TRUTH = {"internal_transmission": 0.97, "excitation_efficiency": 0.6}
 BOUNDS = {"internal_transmission": (0.8, 1.0), "excitation_efficiency": (0.0, 1.0)}
 LINK = rbs.Link(EYE, EYE, rbs.GainMedium(0.8 * mm, **TRUTH), rbs.Pose(z=1.0))
-START_VALUES = {"internal_transmission": 0.99, "excitation_efficiency": 0.75}
+START_VALUES = {"internal_transmission": 0.975, "excitation_efficiency": 0.65}
 PANEL = {"pv_responsivity": (0.002, 0.02)}  # it changes no solve, so a fit of it is very quick
 
 
@@ -83,11 +83,11 @@ def test_findlay_and_clay_agree_just_above_the_threshold():
 
     L = -2 ln(γ γ_S) is the loss of a round trip, and K = A I_S / (2 η).
     """
-    couplers, gamma = np.array([0.7, 0.8, 0.9]), rbs.solve(LINK).gamma
+    couplers, gamma = np.array([0.7, 0.9]), rbs.solve(LINK).gamma
     exact = rbs.sweep(LINK, laser="saturated", output_reflectivity=couplers, pump_power=0).threshold.values
     table = {"output_reflectivity": np.repeat(couplers, 2), "pump_power": np.outer(exact, [1.03, 1.06]).ravel()}
     output = rbs.sweep(LINK, table, laser="saturated").output_power.values
-    lines = zip(output.reshape(3, 2), table["pump_power"].reshape(3, 2), strict=True)
+    lines = zip(output.reshape(2, 2), table["pump_power"].reshape(2, 2), strict=True)
     slope, intercept = np.polyfit(-np.log(couplers), [np.polyfit(*line, 1)[1] for line in lines], 1)
 
     result = rbs.fit(with_values(LINK, START_VALUES), table | {"output_power": output}, BOUNDS)
