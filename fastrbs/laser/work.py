@@ -1,15 +1,15 @@
 """The work of one call: its limit, and the progress bar that shows once the call has run for a few seconds."""
 
-import time
 from contextlib import ExitStack
 from typing import Any
 
 from fastrbs.errors import LimitError
+from fastrbs.kernels.runtime.compilation import working_time
 from fastrbs.laser.laser import DEFAULT_ACCURACY
 from fastrbs.progress import progress_bar
 
 _MOST_WORK = 3e9  # round trips of one field times its grid points, at the default accuracy: about a minute
-_QUIET_SECONDS = 0.5  # making a bar would take a noticeable part of a short call
+_QUIET_SECONDS = 2.0  # without the time spent compiling, which has a notice of its own
 
 
 class Work(ExitStack):
@@ -18,14 +18,15 @@ class Work(ExitStack):
     def __init__(self, accuracy: float, progress: bool = False, beams: int = 1) -> None:
         super().__init__()
         self._limit, self._done = beams * _MOST_WORK * max(DEFAULT_ACCURACY / accuracy, 1), 0.0
-        self._shown_from = time.monotonic() + _QUIET_SECONDS if progress else None
+        self._shown_from = working_time() + _QUIET_SECONDS if progress else None
         self._bar: Any = None
 
     def add(self, points: float) -> None:
         """Count work that has been done."""
         self._done += points
-        if self._bar is None and self._shown_from is not None and time.monotonic() > self._shown_from:
+        if self._bar is None and self._shown_from is not None and working_time() > self._shown_from:
             self._bar = self.enter_context(progress_bar(100, "%", wanted=True))
+            self._bar.delay = 0  # the quiet time has passed already
             # Most calls end long before the limit, so an estimate of the time that is left would mislead.
             self._bar.bar_format = "lase has used {n}% of its limit on work |{bar}| {elapsed}"
         if self._bar is not None:

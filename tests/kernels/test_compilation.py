@@ -10,6 +10,7 @@ import pytest
 
 from fastrbs.kernels.runtime import compilation
 from fastrbs.kernels.runtime.jit import kernel
+from fastrbs.laser import work
 from tests.support import ROOT, output_of, start_script
 
 
@@ -66,6 +67,21 @@ def test_a_failed_compilation_stops_the_stopwatch(new_kernel):
     seconds = compilation._stopwatch.seconds
     numba.njit(lambda x: x + 1)(1)
     assert compilation._stopwatch.seconds == seconds
+
+
+def test_time_spent_compiling_does_not_bring_up_the_bar_of_lase(monkeypatch, capsys):
+    clock = [0.0]
+    monkeypatch.setattr(compilation.time, "monotonic", lambda: clock[0])
+    with work.Work(0.01, progress=True) as call:
+        clock[0] += 60
+        monkeypatch.setattr(compilation._stopwatch, "seconds", compilation._stopwatch.seconds + 60)
+        call.add(1)
+        assert capsys.readouterr().err == ""
+        clock[0] += 60
+        call.add(1)
+        call._bar.mininterval = 0
+        call.add(1)
+    assert "of its limit on work" in capsys.readouterr().err
 
 
 def test_copied_or_touched_sources_compile_nothing_but_an_edited_import_does(tmp_path):
