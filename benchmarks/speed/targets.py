@@ -54,6 +54,16 @@ def _kernels_share(records: list[Record]) -> float:
     return statistics.median(noted(contest, "all threads", "share_of_FFT_gain")(records) for contest in contests)
 
 
+def _least_kernel_gain(records: list[Record]) -> float:
+    contests = {record.contest for record in records if record.contest.startswith("kernel")}
+    return min(over(contest, "NumPy", "one thread")(records) for contest in contests)
+
+
+def _trips_below_the_threshold(records: list[Record]) -> float:
+    below, above = (noted("a second of transient", pump, "round_trips")(records) for pump in ("0.98", "1.5"))
+    return below / above
+
+
 def _cold_start(records: list[Record]) -> float:
     return _best(records, "start-up", "first gamma, cold").seconds
 
@@ -61,6 +71,7 @@ def _cold_start(records: list[Record]) -> float:
 POSES, LINKS, FULL, MAP = "random poses", "reference links", "propagation, full", "41 × 41 map, in full"
 ROUGH, DEFAULT, SATURATED = "saturated poses, accuracy 0.03", "saturated poses, accuracy 0.01", "a saturated million"
 HARD, LARGE, WIDE = "hard steady states", "solves whose apertures", "oblique solves"
+FIRST, TILTED = "the first saturated sweep", "one propagation of 512² to a tilted plane"
 TARGETS = [
     Target("a million poses: loop / sweep", noted(POSES, "sweep of 1,000,000", "times_the_loop"), "≥", 100),
     Target("the memory that it adds, MB", noted(POSES, "sweep of 1,000,000", "added_MB"), "≤", 1000),
@@ -106,6 +117,13 @@ TARGETS = [
     ),
     Target("lase past an edge / clear", over(HARD, "aligned, past an edge", "aligned"), "≤", 5),
     Target("lase with a ±30° view: x = 0.5 m / 0.2 m", over(HARD, "±30°, x = 0.5", "±30°, x = 0.2"), "≤", 5),
+    *(
+        Target(f"lase: {link} / the paper's link", over("hard links, lase", link, "the paper's link"), "≤", 40)
+        for link in ("a telescope at 1 m", "a stop near the receiver", "CatsEye(2 mm, 3 mm)")
+    ),
+    Target("solve: CatsEye(2 mm, 3 mm) / the paper's link", over("hard links, solve", "CatsEye", "the paper"), "≤", 40),
+    Target("a nearly covered map / the clear one", over("a nearly covered map", "with a rod", "clear"), "≤", 3),
+    Target("round trips of transient: at 0.98 / 1.5 times the threshold", _trips_below_the_threshold, "≤", 1),
     Target("a fit of three values / 100 calls of lase", over("a fit of three", "fit", "100 calls"), "≤", 1),
     Target("lase_together / each receiver alone", over("several receivers", "together", "each alone"), "≤", 2),
     Target("an edge at 1 m/s: transient / solve", over("an edge that enters", "transient", "solve"), "≤", 10_000),
@@ -114,6 +132,11 @@ TARGETS = [
     Target("the same, run to convergence", over("time to gamma", "NumPy, the paper's grid", "solve"), "≥", 10_000),
     Target("propagation, in bare pairs", over(FULL, "Propagator, all", "pyFFTW pair"), "≤", 1.25),
     Target("the same, narrow band", over("propagation, narrow", "Propagator, all", "pyFFTW pair"), "≤", 1),
+    *(
+        Target(f"to a tilted plane by {method}, in FFT pairs", over(TILTED, method, "FFT pair"), "≤", pairs)
+        for method, pairs in {"cubic": 6, "linear": 5, "nufft": 30}.items()
+    ),
+    Target("NumPy or SciPy / a kernel, one thread, least", _least_kernel_gain, "≥", 1),
     Target("remap kernels / SciPy, one thread, least", _least_remap_gain, "≥", 10),
     Target("second core, share of the FFTs' gain: kernels, median", _kernels_share, "≥", 0.85),
     Target("the same: planned poses", noted("PlannedLink", "all cores", "share_of_FFT_gain"), "≥", 0.85),
@@ -124,5 +147,10 @@ TARGETS = [
     Target("ten times the points, stored", over("a store", "1,000,000", "100,000"), "≤", 11),
     Target("first gamma / importing the dependencies", over("start-up", "first gamma, warm", "import"), "≤", 2),
     Target("very first gamma, s", _cold_start, "≤", 30),
+    *(
+        Target(f"first saturated sweep / very first solve: {link}", over(FIRST, link, "the very first"), "≤", 4.5)
+        for link in ("the paper's link", "real glass")
+    ),
+    Target("first saturated sweep: two beams / one", over(FIRST, "a second beam", "the paper's link"), "≤", 1.33),
     Target("memory added by solving, MB", noted("start-up", "all reference links", "MB_added"), "≤", 100),
 ]

@@ -12,6 +12,7 @@ from tests.fitting.bench import BOUNDS, LINK, TRUTH, curves, trial
 RELEASE, CALLS = "68a043b", 100
 
 
+@pytest.mark.full
 def test_a_fit(raced, tmp_path):
     exact = curves()
     # The calls go through the rows of the table, again and again.

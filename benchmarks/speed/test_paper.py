@@ -2,7 +2,7 @@
 
 import time
 import tracemalloc
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pytest
@@ -10,6 +10,7 @@ import pytest
 import fastrbs as rbs
 from benchmarks.paper.numpy_baseline import NumpyRoundTrip
 from benchmarks.paper.round_trip import PaperRoundTrip, iterate
+from benchmarks.speed.floor import fft_pair, on_cores
 from fastrbs.units import deg, mm, um
 from tests.reference.cases import paper_link
 
@@ -20,15 +21,20 @@ TO_GAMMA = "time to gamma: r = 1 mm, 1 m, 8° tilt"
 LEAN_GRIDS = [(800, 1.4, 6), (864, 1.5, 4), (900, 1.5, 4), (1080, 1.7, 2), (1350, 2, 2)]
 
 
-@pytest.mark.parametrize("method", ["nufft", "cubic", "linear"])
-def test_remaps(timed, method):
+def test_remaps(raced):
     x = (np.arange(512) - 256) * 8 * um
     field = rbs.Field(np.exp(-(x**2 + x[:, None] ** 2) / (0.5 * mm) ** 2 + 2e4j * x), 8 * um, 1064e-9)
-    step = rbs.Propagator(field, 0.01, tilt=(3 * deg, 8 * deg), method=method)
     exact = rbs.propagate(field, 0.01, tilt=(3 * deg, 8 * deg), padding=3).values
-    error = np.linalg.norm(step(field).values - exact) / np.linalg.norm(exact)
-    assert error < 2e-2
-    timed("one propagation of 512² to a tilted plane", method, lambda: step(field), error=f"{error:.0e}")
+    calls, errors = {"FFT pair, 512² complex128": fft_pair(512, np.complex128, threads=1)}, {}
+    # The NUFFT's tolerance, and a little over the errors of the interpolations on this beam.
+    for method, most_error in {"nufft": 1e-10, "cubic": 4e-4, "linear": 1e-2}.items():
+        step = on_cores(1, partial(rbs.Propagator, field, 0.01, tilt=(3 * deg, 8 * deg), method=method))()
+        calls[method] = on_cores(1, partial(step, field))
+        errors[method] = np.linalg.norm(calls[method]().values - exact) / np.linalg.norm(exact)
+        assert errors[method] < most_error
+    records = raced("one propagation of 512² to a tilted plane, on one core", calls, rounds=5, seconds=0.1)
+    for method, error in errors.items():
+        records[method].notes["error"] = f"{error:.0e}"
 
 
 @pytest.mark.parametrize("hops", [34, 67, None])
@@ -103,6 +109,7 @@ def test_default_solve(timed):
     timed(TO_GAMMA, "solve", lambda: rbs.solve(LINK))
 
 
+@pytest.mark.full
 def test_leanest_baseline(timed):
     grid, trips = leanest()
 

@@ -13,6 +13,8 @@ import pytest
 from benchmarks.machine import ROOT
 from benchmarks.speed.test_start_up import FIRST_GAMMA, python
 
+pytestmark = pytest.mark.full
+
 LAST_RELEASE = "1c1db5b"
 # Each line that arrives is an expression, and its value is sent back. The links are those of the side's own tests.
 SERVER = """
@@ -102,14 +104,12 @@ def test_first_gamma(raced, folders):
     raced("last release: a new process's first gamma", calls, rounds=5)
 
 
-@pytest.mark.full
 def test_a_million_poses(raced, sides):
     then, now = (call() for call in asking(sides, "sweep(2000)").values())
     assert now == pytest.approx(then, abs=1e-4)
     raced("last release: a million poses", asking(sides, "sweep(1_000_000)"), rounds=7)
 
 
-@pytest.mark.full
 def test_a_saturated_sweep_that_is_too_small_for_tables(raced, sides):
     calls = asking(sides, "saturated_sweep(96)")
     assert calls["today"]() == pytest.approx(calls["the last release"](), rel=0.02)

@@ -75,9 +75,10 @@ def test_wide_fields(raced):
     race_solves(raced, WIDE_FIELDS, cavities)
 
 
-@pytest.mark.parametrize(
-    ("radius", "z"), [(2, 8), (2, 2), (2, 1), (2, 0.5), (2, 0.2), (2, 0.1), (1, 1), (3, 1), (4.5, 1), (6.3, 1)]
-)
+LONG_GROWTH = [pytest.param(*case, marks=pytest.mark.full) for case in [(2, 0.2), (2, 0.1), (4.5, 1), (6.3, 1)]]
+
+
+@pytest.mark.parametrize(("radius", "z"), [(2, 8), (2, 2), (2, 1), (2, 0.5), (1, 1), (3, 1), *LONG_GROWTH])
 def test_growth(timed, radius, z):
     link = paper_link(radius * mm, z, x=0.05 * z, tilt_x=0.03)
     mode = rbs.solve(link)

@@ -3,6 +3,8 @@
 import os
 import subprocess
 import sys
+import tempfile
+from functools import partial
 
 import pytest
 
@@ -28,6 +30,23 @@ for row in rows("links"):
     rbs.solve(link_of(row))
 print((max(seen) - seen[0]) / 1e6)
 """
+FIRST_SWEEP = """
+import numpy as np
+import fastrbs as rbs
+from tests.reference.cases import paper_link, traced_links
+link, room = {link}, {room}
+x, y, z = np.random.default_rng(0).uniform((-0.1, -0.1, 1.9), (0.1, 0.1, 2.1), ({count}, 3)).T
+found = rbs.sweep(link, points=dict(x=x, y=y, z=z), room=room, laser="saturated", accuracy=0.03, progress=False)
+print(found.output_power.max().item())
+"""
+# Beside the beam, so close that the path by the mirror is inside both fields of view and lases too.
+MIRROR = 'rbs.Room({"mirror": rbs.Reflector(point=(0.11, 0, 1), normal=(-1, 0, 0))})'
+FIRST_SWEEPS = {
+    "the paper's link": ("paper_link()", None),
+    "real glass": ("traced_links()[0][0]", None),
+    "a second beam": ("paper_link()", MIRROR),
+}
+POSES = 3000 // int(os.environ.get("FASTRBS_SHRINK", 1))
 # pyFFTW imports Dask if it finds it, which would pad both sides of the ratio.
 NO_DASK = "import sys; sys.modules['dask'] = None\n"
 AT_ONCE = "\nimport os; sys.stdout.flush(); os._exit(0)"  # the interpreter's clean-up comes after the answer
@@ -46,10 +65,26 @@ def test_warm_start(raced):
     raced("start-up", calls, rounds=9)
 
 
-def test_cold_start(timed, tmp_path):
-    caches = dict.fromkeys(("NUMBA_CACHE_DIR", "FASTRBS_CACHE_DIR"), str(tmp_path))
-    printed, _ = timed("start-up", "first gamma, cold caches", lambda: python(FIRST_GAMMA, **caches), rounds=1)
-    assert float(printed) == pytest.approx(0.8409, abs=1.5e-3)
+def after_installing(source):
+    """The number that a new process prints, with no compiled kernels and no FFT plans."""
+    with tempfile.TemporaryDirectory() as folder:
+        return float(python(source, NUMBA_CACHE_DIR=folder, FASTRBS_CACHE_DIR=folder))
+
+
+def test_cold_start(timed):
+    gamma, _ = timed("start-up", "first gamma, cold caches", partial(after_installing, FIRST_GAMMA), rounds=1)
+    assert gamma == pytest.approx(0.8409, abs=1.5e-3)
+
+
+@pytest.mark.full
+def test_first_saturated_sweeps(raced):
+    def run(source):
+        assert after_installing(source) > 0
+
+    calls = {"the very first solve": partial(run, FIRST_GAMMA)}
+    for name, (link, room) in FIRST_SWEEPS.items():
+        calls[name] = partial(run, FIRST_SWEEP.format(link=link, room=room, count=POSES))
+    raced("the first saturated sweep, 3,000 poses", calls, rounds=1)
 
 
 def test_memory(timed):

@@ -20,6 +20,7 @@ def sweep(xs=AXIS):
     return rbs.sweep(paper_link(), x=xs, y=AXIS, method="auto", progress=False).gamma.values
 
 
+@pytest.mark.full
 def test_map_in_full(raced, long_rounds):
     gammas = {}
 
@@ -57,6 +58,7 @@ def test_ten_times_the_points(raced):
     raced("a larger map", calls, rounds=2, seconds=5)
 
 
+@pytest.mark.full
 def test_store_of_ten_times_the_points(raced, tmp_path):
     """The axes are the budget's, so that only the sweep's own work shows."""
     path = tmp_path / "map.nc"

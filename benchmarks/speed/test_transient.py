@@ -7,6 +7,7 @@ import pytest
 
 import fastrbs as rbs
 from benchmarks.accuracy.moving_edge import STABLE_LINK, moving_edge
+from benchmarks.accuracy.time_step_survey import ONE_MODE
 from fastrbs.units import mm
 from tests.reference.cases import rows
 
@@ -27,6 +28,18 @@ def test_an_edge_at_one_metre_a_second(raced, request):
     if request.config.getoption("--full"):  # tracing the memory makes a run several times slower
         memories = [peak_memory(partial(calls["transient"], duration=duration)) for duration in (3e-3, 3e-2)]
         records["transient"].notes.update(memory_ratio=memories[1] / memories[0])
+
+
+def test_a_second_just_below_the_threshold(raced):
+    threshold, runs = rbs.lase(ONE_MODE, 0, 0.9).threshold, {}
+
+    def run(name, ratio):
+        runs[name] = rbs.transient(ONE_MODE, 1.0, ratio * threshold, 0.9, progress=False)
+
+    calls = {name: partial(run, name, ratio) for name, ratio in {"1.5 times": 1.5, "0.98 times": 0.98}.items()}
+    for name, record in raced("a second of transient, by the pump over the threshold", calls, rounds=1).items():
+        record.notes["round_trips"] = runs[name].round_trips
+    assert runs["0.98 times"].output_energy < 1e-3 * runs["1.5 times"].output_energy
 
 
 @pytest.mark.full
