@@ -31,8 +31,6 @@ RULES = {
     "prompt mean": {"prompt_share": 0.0},
     "extrapolation": {"reach": 1e-6},
     "longer reach at a low gain": {"usual_saturation": 0.0},
-    "damping": {"damping_step": 1.0},
-    "least reshaping": {"least_reshaping": 0.0},
     "least light": {"least_light": 0.0},
     "hidden mode": {"mixed_share": 1.0},
     "steep gain": {"steep_saturation": math.inf},
@@ -46,7 +44,6 @@ RULES = {
     "short first interval": {"checking_share": 1.0},
     "halo": {"halo_trips": TUNING.trips_to_adapt, "halo_half": TUNING.shortest_half},
     "least mean": {"least_mean": 0.0},
-    "fresh noise": {"fresh_share": 0.0},
     "rough levels": {"rough_share": 0.0},
     "least fall": {"least_fall": 0.0},
     "high gain": {"high_gain": math.inf},
@@ -62,8 +59,13 @@ def _steep_gain() -> rbs.Beam:
     return lase(rbs.Link(transmitter, receiver, rbs.GainMedium(1.1975 * mm), pose, attenuation=0.0208), 5048, 0.3537)
 
 
-def _near_threshold(link: rbs.Link) -> rbs.Beam:
-    return lase(link, 1.02 * lase(link, 0).threshold)
+def _above_threshold(link: rbs.Link, times: float, reflectivity: float = 0.7, accuracy: float = 0.01) -> rbs.Beam:
+    return lase(link, times * lase(link, 0, reflectivity).threshold, reflectivity, accuracy=accuracy)
+
+
+def _very_low_gain(loss: float = 1e-4) -> rbs.Beam:
+    link, _, _ = low_gain_link({**rows("low_gain")[0], "internal_transmission": 1 - loss / 2})
+    return lase(link, 50 * loss, 1 - loss)
 
 
 def _stable(radius: float, focal_length: float, mirror_distance: float, z: float) -> rbs.Link:
@@ -74,15 +76,23 @@ def _stable(radius: float, focal_length: float, mirror_distance: float, z: float
 _SMALL = paper_link(1 * mm, 1)
 LINKS: dict[str, Callable] = {
     "paper": lambda: lase(paper_link()),
-    "near threshold": lambda: _near_threshold(paper_link()),
+    "near threshold": lambda: _above_threshold(paper_link(), 1.02),
+    "at threshold": lambda: _above_threshold(random_pumped_link(21_021)[0], 1.00001, 0.9, accuracy=0.002),
     "low gain": lambda: lase(*low_gain_link(rows("low_gain")[0])),
     "low gain, uniform": lambda: lase(*low_gain_link(rows("low_gain")[2])),
+    "low gain, random": lambda: lase(*random_pumped_link(2, "low gain")),
+    "very low gain": _very_low_gain,
     "degenerate": lambda: lase(replace(intruded_link(1 * mm), obstacles=())),
     "many modes": lambda: lase(_stable(1 * mm, 15 * mm, 15.8 * mm, 0.15), 50, accuracy=0.02),
-    "edge": lambda: lase(intruded_link(1 * mm)),
+    "edge": lambda: lase(intruded_link(1.5 * mm), accuracy=0.05),
     "steep gain": _steep_gain,
-    "high loss": lambda: lase(replace(_SMALL, attenuation=10), 1e4),
+    "high loss": lambda: lase(replace(_SMALL, attenuation=6), 3e3),
+    "high loss, finely": lambda: lase(replace(_SMALL, attenuation=6), 3e3, accuracy=0.003),
+    "higher loss": lambda: lase(replace(_SMALL, attenuation=10), 1e4),
     "high gain": lambda: lase(*random_pumped_link(10_058)),
+    "small pump spot": lambda: lase(*random_pumped_link(21_033)),
+    "real lenses": lambda: lase(*random_pumped_link(21_011, "real lenses")),
+    "large lens": lambda: lase(*random_pumped_link(21_034, "large lens")),
     "equal beams": lambda: lase_together([replace(_SMALL, pose=rbs.Pose(x=x, z=1)) for x in (-0.1, 0.1)], 100),
     "two paths": lambda: lase(paper_link(), room=rbs.Room([rbs.Reflector((0.04, 0, 1), (-1, 0, 0), 0.98)])),
 }
@@ -143,7 +153,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rules", nargs="+", choices=RULES, default=list(RULES))
     parser.add_argument("--links", nargs="*", choices=LINKS, default=list(LINKS))
-    parser.add_argument("--seeds", nargs="*", type=int, default=[21_011], help="links of the lasing survey to add")
+    parser.add_argument("--seeds", nargs="*", type=int, default=[], help="links of the lasing survey to add")
     given = parser.parse_args()
     rbs.limits.cores = 1
     calls = {name: LINKS[name] for name in given.links}

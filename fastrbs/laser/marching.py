@@ -89,15 +89,14 @@ class March:
 
     def start(self, watts: float) -> None:
         """Fill the cavities with noise, so that so many watts arrive at the medium in all."""
-        self.states = [self.noise(beam, TUNING.fields, watts / len(self.beams)) for beam in self.beams]
+        self.states = [self._noise(beam, watts / len(self.beams)) for beam in self.beams]
         self._saturate_with(self._present_intensity(Stage.BACK_AT_MEDIUM))
 
     def take_over(self, coarser: "March") -> None:
         """Go on from where the light stands on a coarser level."""
         coarser.drop_spare_fields(fewest=1)  # a mode that could lock would have grown in the second field by now
         for index, beam in enumerate(self.beams):
-            states = carried_over(coarser.states[index], coarser.beams[index].trip, beam.trip)
-            self.states[index] = states + self.noise(beam, 1, TUNING.fresh_share * power_of(states) / len(states))
+            self.states[index] = carried_over(coarser.states[index], coarser.beams[index].trip, beam.trip)
         self._saturate_with(resampled(coarser.intensity, coarser.medium.lattice, self.medium.lattice))
         # The new grid may have light where the old one had none, and the full small-signal gain would blow that up.
         for stage in (Stage.AT_MEDIUM, Stage.BACK_AT_MEDIUM):
@@ -121,9 +120,9 @@ class March:
         """For each beam, whether more modes lase than the fewest fields can hold."""
         return np.array([len(states) > TUNING.fewest_fields for states in self.states])
 
-    def noise(self, beam: LoadedTrip, fields: int, watts: float) -> Array:
+    def _noise(self, beam: LoadedTrip, watts: float) -> Array:
         """States of white noise that has left the medium and crossed the room twice, the same on every call."""
-        trip, states = beam.trip, np.empty((fields, *beam.trip.shape), SINGLE)
+        trip, states = beam.trip, np.empty((TUNING.fields, *beam.trip.shape), SINGLE)
         for state in states:
             self._generator.standard_normal(out=trip.transmitter.buffer.view(np.float32), dtype=np.float32)
             trip.transmitter.buffer *= trip.transmitter.optics.entrance

@@ -4,7 +4,6 @@ The march goes in intervals of growing length. Each one measures how fast the mo
 extrapolated to where their competition leads. The tuned constants are in ``tuning``.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -50,8 +49,6 @@ class Settler:
         self._least_loss = max(min(laser.uniform_loss for laser in lasers), _LEAST_LOSS)
         self._lights_obstacle = any(laser.whole.silhouettes for laser in lasers)
         self._faint = float(faint_output(march.medium.gain.excitation_efficiency * march.pump_power))
-        self._damping: float = coarser._damping if coarser else 1.0  # the share of the full reach that is used
-        self._reshaping = np.zeros_like(march.intensity)  # what the last extrapolation did to the normalised intensity
         self._trips_before = coarser.march.trips if coarser else 0
         if coarser is None:
             self._begin_from_noise()
@@ -98,7 +95,6 @@ class Settler:
     def _measure_and_extrapolate(self, half: int, earlier: Reading | None) -> None:
         interval = self.march.measure(half, self._work)
         forecast, trusted = self._forecast(interval)
-        self._adapt_damping(interval, forecast)
         extracted = self.march.extrapolate(interval, forecast)
         on_couplers = interval.on_couplers * interval.beam_factors(forecast)
 
@@ -112,12 +108,12 @@ class Settler:
         self.reading = Reading(interval, forecast, on_couplers, errors, output_error, extracted)
 
     def _reach(self, interval: Interval) -> float:
-        """The round trips that an undamped extrapolation stands for."""
+        """The round trips that an extrapolation stands for."""
         return TUNING.reach * self.march.trips * _relaxation_time(interval)
 
     def _forecast(self, interval: Interval) -> tuple[Forecast, bool]:
         """Where the light is to be taken, and whether that says anything about the steady state."""
-        forecast = interval.competition.forecast(self._damping * self._reach(interval))
+        forecast = interval.competition.forecast(self._reach(interval))
 
         def scaled(factor: float) -> Forecast:
             return Forecast(np.full_like(forecast.factors, factor), factor * self.march.intensity)
@@ -128,23 +124,6 @@ class Settler:
         if len(forecast.factors) == 1 and interval.competition.saturation() > TUNING.steep_saturation:
             return scaled(1.0), True  # the gain changes the mode's shape, which the forecast takes as fixed
         return scaled(TUNING.least_light) if goes_out else forecast, True
-
-    def _adapt_damping(self, interval: Interval, forecast: Forecast) -> None:
-        """Shorten the reach if this extrapolation undoes the last, and lengthen it again if it goes the same way.
-
-        The forecast keeps each mode's shape, but nearly degenerate modes change theirs with the gain, and overshoot.
-        """
-        watts = self.march.medium.watts
-        before, after = (one / np.vdot(watts, one) for one in (interval.competition.intensity, forecast.intensity))
-        agreement = np.vdot(watts * self._reshaping, after - before)
-        self._reshaping = after - before
-        if agreement and self._moved_share() > TUNING.least_reshaping * self._accuracy:
-            factor = math.sqrt(TUNING.damping_step) if agreement > 0 else 1 / TUNING.damping_step
-            self._damping = min(max(factor * self._damping, TUNING.least_damping), 1)
-
-    def _moved_share(self) -> float:
-        """The share of the light that the last extrapolation moved across the medium."""
-        return float(np.vdot(self.march.medium.watts, np.abs(self._reshaping)))
 
     def _hidden_bias(self, interval: Interval) -> Array:
         """The share of each beam's power by which slow changes may leave it wrong, although it looks steady."""
@@ -173,8 +152,12 @@ class Settler:
 
     def _shape_is_steady(self) -> bool:
         """The output hardly depends on which of several modes lase, but the light that an obstacle takes does."""
-        matters = self._lights_obstacle and self.march.trips < TUNING.mixing_trips
-        return not matters or self._moved_share() <= self._accuracy
+        if not self._lights_obstacle or self.march.trips >= TUNING.mixing_trips:
+            return True
+        watts, reading = self.march.medium.watts, self.reading
+        measured, forecast = reading.interval.competition.intensity, reading.forecast.intensity
+        reshaping = forecast / np.vdot(watts, forecast) - measured / np.vdot(watts, measured)
+        return float(np.vdot(watts, np.abs(reshaping))) <= self._accuracy
 
     def _shares_are_steady(self, allowed: float) -> bool:
         """No march settles how equal beams share the power, so none need be steadier than its share is determined."""

@@ -32,9 +32,6 @@ class Tuning:
     # The extrapolation after each interval.
     reach: float = 4.0  # it stands for so many times the trips so far
     usual_saturation: float = 0.2  # under it the light changes more slowly, and the reach grows in proportion
-    damping_step: float = 3.0  # the factor by which an overshoot shortens the reach
-    least_damping: float = 0.15  # the share of the reach that always remains
-    least_reshaping: float = 0.3  # of the accuracy; a smaller change of the beam's shape is no sign of an overshoot
     least_light: float = 1e-3  # the share of all the light that an extrapolation must leave
     mixed_share: float = 0.05  # of the light; if more is unresolved, a decay of the whole may hide a mode that grows
     steep_saturation: float = 1.45  # above it the gain goes nearly as 1 / intensity, and changes the beam's shape
@@ -59,7 +56,6 @@ class Tuning:
     halo_half: int = 8  # and in place of shortest_half
     short_memory: int = 18  # the trips in the mean from which it goes on, if few modes lase
     least_mean: float = 0.3  # of the present intensity, which the mean must have at each point of the new grid
-    fresh_share: float = 1e-4  # of the power, as noise that seeds the modes that the coarser level lacked
     rough_share: float = 0.2  # of a change between levels, to which the light is settled if the change is too large
     least_fall: float = 0.4  # that change falls as the pitch squared at best, so a smaller one is a coincidence
     high_gain: float = 1.0  # ln G of one pass at the threshold; with more, the two coarsest levels can agree by chance

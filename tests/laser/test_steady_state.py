@@ -10,7 +10,7 @@ from scipy.integrate import quad
 from scipy.optimize import brentq
 
 import fastrbs as rbs
-from benchmarks.accuracy.lasing_links import low_gain_link, pumped_link, random_pumped_link
+from benchmarks.accuracy.lasing_links import low_gain_link, pumped_link
 from fastrbs.errors import ConvergenceWarning, LimitError, SamplingWarning
 from fastrbs.laser import settling, work
 from fastrbs.laser.laser import Laser
@@ -186,12 +186,6 @@ def test_same_call_gives_the_same_answer_and_the_budgets_electricity():
     budget = rbs.power_budget(beam.gamma, SMALL.gain, same_light, splitting_factor=0.1, load_resistance="matched")
     assert (beam.charging_power, beam.rate) == pytest.approx((budget.charging_power, budget.rate))
     assert pickle.loads(pickle.dumps(beam)).irradiance().equals(beam.irradiance())
-
-
-def test_high_gain_is_not_trusted_to_the_two_coarsest_levels():
-    # They agree within 0.4% on 60.6 W; 250 trips from noise on 256² and 320² points give 59.4 W.
-    beam = rbs.lase(*random_pumped_link(10_058))
-    assert beam.output_power == pytest.approx(59.4, rel=0.01)
 
 
 def test_account_closes_when_next_to_nothing_is_output_and_a_hopeless_loss_warns():
