@@ -48,7 +48,7 @@ RULES = {
     "least fall": {"least_fall": 0.0},
     "high gain": {"high_gain": math.inf},
 }
-MOST_WORK = 4  # times that with all the rules; a run is stopped there
+MOST_WORK = 4  # times that with all the rules; a run is stopped there, and one that fails counts as so much
 lase, lase_together = partial(rbs.lase, progress=False), partial(rbs.lase_together, progress=False)
 
 
@@ -142,7 +142,7 @@ def compare(rule: str, calls: dict[str, Callable], usual: dict[str, Trial]) -> l
     moved = {name: abs(new.outputs - old.outputs).max() / old.outputs.sum() for name, (new, old) in pairs.items()}
     absorbed = {name: new.absorbed / old.absorbed - 1 for name, (new, old) in pairs.items() if old.absorbed}
     errors = {name: min(new.errors.sum() / old.errors.sum(), 1) for name, (new, old) in pairs.items()}
-    work = {name: off[name].work / usual[name].work for name in calls}
+    work = {name: MOST_WORK if name in failed else off[name].work / usual[name].work for name in calls}
     mean_work = math.exp(np.mean(np.log(list(work.values()))))
     more_work = {name: max(ratio, 1) for name, ratio in work.items()}
     changes = [_largest(moved, ".2%", 0), _largest(absorbed, "+.1%", 0), _largest(errors, ".2f", 1)]

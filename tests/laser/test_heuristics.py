@@ -34,7 +34,7 @@ KEEP_THE_OUTPUT = {
     "prompt mean": ("higher loss", 0.03887, 0.03),
     "extrapolation": ("near threshold", 0.12025, 0.02),
     "longer reach at a low gain": ("very low gain", 0.001138, 0.02),
-    "seeds of losing modes": ("low gain, uniform", 0.008957, 0.01),
+    "seeds of losing modes": ("low gain, uniform", 0.008946, 0.01),  # accuracy=0.003
     "halo": ("low gain, random", 0.020641, 0.002),
     "high gain": ("high gain", 59.4, 0.01),  # 250 plain trips from noise on 256² and on 320² points
 }
