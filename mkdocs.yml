@@ -14,29 +14,28 @@ extra_css: [wide.css]
 
 nav:
   - Overview: index.md
-  - Using fastrbs:
+  - Tasks:
       - Tutorial: tutorial.ipynb
       - Guide: guide.md
       - Check it against your own laser: laser.md
-      - Designing a link: design.md
       - Fit your measurements: fitting.md
+      - Real lenses: lenses.md
+      - Designing a link: design.md
       - A real room: rooms.md
       - Several beams: sharing.md
+      - The laser in time: time.md
       - Safety: safety.md
   - Reference:
       - Rules, formats and limits: api.md
       - All public names: reference.md
-  - Theory:
+  - "Appendix: methods and evidence":
       - The model: model.md
-      - Real lenses: lenses.md
-      - The laser in time: time.md
-      - Planned tables: tables.md
-  - Evidence:
+      - Many points at once: tables.md
       - Accuracy: accuracy.md
       - Validation: validation.md
       - Performance: performance.md
       - The paper's results: paper.md
-  - For contributors: architecture.md
+      - Architecture: architecture.md
 
 hooks: [docs/builder/site.py]
 

@@ -39,7 +39,7 @@ from fastrbs.waves.propagate import Propagator, propagate
 if TYPE_CHECKING:
     from fastrbs import plot as plot
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Aperture",
     "Ball",
