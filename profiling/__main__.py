@@ -9,7 +9,7 @@ from pathlib import Path
 
 import fastrbs as rbs
 from benchmarks.machine import RESULTS
-from profiling import laser_kernel, measures, pose_kernel
+from profiling import grid_kernel, laser_kernel, measures, pose_kernel
 from profiling.scenarios import SCENARIOS
 
 
@@ -63,6 +63,8 @@ def main() -> None:
         parts.append(pose_kernel.report())
     if given.scenario in ("watts", "grazing"):
         parts.append(laser_kernel.report())
+    if given.scenario == "glass":
+        parts.append(grid_kernel.report())
     parts.append(flame_graph(given.scenario))
     (RESULTS / f"profile-{given.scenario}.md").write_text("\n\n".join(parts) + "\n", encoding="utf-8")
     print("\n\n".join(parts))

@@ -9,11 +9,14 @@ import numba
 import numpy as np
 
 from benchmarks.machine import markdown_table
-from fastrbs.batch.modes import TRIPS, empty_krylov, find_gammas
-from fastrbs.batch.tables.lookup import Segment
+from fastrbs.batch.records import BEAM
+from fastrbs.batch.round_trip import ARRIVING, go_round
+from fastrbs.batch.tables.lookup import Segment, gammas_in
 from fastrbs.batch.tables.spans import segments_for
-from fastrbs.batch.tables.trip import ARRIVING, aligned, empty_trip, go_round, set_pose
-from fastrbs.kernels.lanes import LANES, load, spread, store
+from fastrbs.batch.tables.trip import INBOUND, OUTBOUND, STAGES, empty_trip
+from fastrbs.kernels.lanes import LANES, aligned, load, spread, store
+from fastrbs.kernels.references import Packed
+from fastrbs.resources import limits_held
 from tests.reference.cases import paper_link
 
 REPEATS, POSES = 20_000, 5000
@@ -40,10 +43,10 @@ def _multiply_adds(numbers, repeats, spare):
 
 
 @compiled
-def _trips(states, trip, tables, pose, repeats):
-    set_pose(trip, tables, 0, pose)
+def passive_trips(states, trip, repeats):
+    """Of any packed trip, from states[0] to states[1]."""
     for _ in range(repeats):
-        go_round(states[1, ARRIVING], states[0], trip)
+        go_round(trip, states[1, ARRIVING], states[0])
 
 
 def least_seconds(call) -> float:
@@ -66,7 +69,7 @@ def peak_flops() -> float:
 
 def vector_widths(kernel) -> str:
     """A kernel's packed multiply-adds in single precision, counted by their registers' bits."""
-    (assembly,) = kernel.inspect_asm().values()
+    *_, assembly = kernel.inspect_asm().values()
     found = re.findall(r"\b(?:vfn?m(?:add|sub)\d+ps|fml[as])\s.*?([xyz]mm|\.4s)", assembly)
     counts = Counter(BITS[register] for register in found)
     return ", ".join(f"{count} of {bits} bits" for bits, count in counts.most_common())
@@ -76,20 +79,24 @@ def _row(segment: Segment, peak: float) -> list[str]:
     tables, generator = segment.tables, np.random.default_rng(0)
     blocks, size = tables.far_orders.shape
     near, far = (end.knots[-1] * np.sqrt(generator.random(POSES)) for end in (tables.near, tables.far))
-    azimuth = generator.uniform(0, np.pi, POSES)
-    poses = np.column_stack(
-        [generator.uniform(segment.first, segment.last, POSES), near, far, np.cos(azimuth), np.sin(azimuth)]
+    azimuth, beams = generator.uniform(0, np.pi, POSES), np.zeros(POSES, BEAM)
+    beams["vergence"], beams["near_sine"], beams["far_sine"] = (
+        generator.uniform(segment.first, segment.last, POSES),
+        near,
+        far,
     )
-    poses = poses[np.lexsort((tables.far.knots.searchsorted(far), tables.near.knots.searchsorted(near)))]
+    beams["azimuth_cosine"], beams["azimuth_sine"] = np.cos(azimuth), np.sin(azimuth)
+    beams = beams[np.lexsort((tables.far.knots.searchsorted(far), tables.near.knots.searchsorted(near)))]
 
-    trip, krylov, found = empty_trip(tables), empty_krylov(tables), np.empty((POSES, 3))
-    krylov.states[0, ARRIVING] = tables.starts[0]
+    trip, states = empty_trip(tables), aligned(2, STAGES, tables.starts.shape[1])
+    trip.spans[[OUTBOUND, INBOUND]] = tables.outbound.spans[0], tables.inbound.spans[0]
     # Eight operations for each complex entry, for the cosine and for the sine part.
     crossed = LANES * sum(np.diff(table.spans[0]).sum() for table in (tables.outbound, tables.inbound))
     operations = 8 * 2 * (2 * size**2 + crossed)
-    per_trip = least_seconds(partial(_trips, krylov.states, trip, tables, poses[0], REPEATS)) / REPEATS
-    per_pose = least_seconds(partial(find_gammas, 0, POSES, found, poses, tables, trip, krylov, 5e-4)) / POSES
-    trips = found[:, TRIPS].mean()
+    per_trip = least_seconds(partial(passive_trips, states, Packed(trip), REPEATS)) / REPEATS
+    with limits_held({"cores": 1}):
+        per_pose = least_seconds(partial(gammas_in, tables, beams, 1e-3)) / POSES
+    trips = gammas_in(tables, beams, 1e-3)["trips"].mean()
     return [
         f"{1 / segment.last:.2f} to {1 / segment.first:.2f}",
         f"{blocks} × 2 × {size}",
@@ -105,7 +112,7 @@ def report() -> str:
     """In Markdown, for the paper's link from 1.5 to 3.5 m."""
     peak = peak_flops()
     rows = [_row(segment, peak) for segment in segments_for(paper_link(), (1.5, 3.5), 1e-3)]
-    widths = vector_widths(_trips)
+    widths = vector_widths(passive_trips)
     summary = f"One core's peak: {peak / 1e9:.0f} GFLOP/s in single precision. The trip's multiply-adds: {widths}."
     headings = ["metres", "functions", "µs a trip", "share of peak", "trips a pose", "µs a pose", "of which in trips"]
     return f"{summary}\n\n{markdown_table(headings, rows)}"

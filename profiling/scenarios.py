@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 import fastrbs as rbs
+from benchmarks.accuracy.laboratory_links import fixed_designs
 from benchmarks.accuracy.moving_edge import moving_edge
 from fastrbs.units import deg, mm
 from tests.reference.cases import edge_rod, paper_link, resonator, trains
@@ -44,6 +45,11 @@ def _grazing(count):
     return build
 
 
+def _glass():
+    design = fixed_designs()["half ball and ball"]
+    return partial(rbs.sweep, design.link, design.poses(2000), laser="saturated", accuracy=0.03, progress=False)
+
+
 def _planning():
     """The range changes from call to call, or the tables would be found in the cache."""
     calls = itertools.count()
@@ -72,6 +78,7 @@ SCENARIOS: dict[str, Callable[[], Callable[[], object]]] = {
     "transient": lambda: partial(rbs.transient, **moving_edge(3 * mm, 0, 1), progress=False),
     "poses": _poses(20_000),
     "watts": _poses(2000, watts=True),
+    "glass": _glass,
     "grazing": _grazing(200),
     "planning": _planning,
     "resonator": _solve(resonator(5, 1), accuracy=1e-5),

@@ -48,6 +48,14 @@ def _link(transmitter, receiver, **gain) -> rbs.Link:
     return rbs.Link(transmitter, receiver, rbs.GainMedium(**gain), rbs.Pose(z=3.0))
 
 
+def wide_field_link() -> rbs.Link:
+    """The design guide's half ball and ball, round a 5 mm crystal."""
+    half_ball = [replace(HALF_BALL[0], thickness=21.5 * mm), HALF_BALL[1]]
+    transmitter = rbs.Retroreflector.from_lens(half_ball, defocus=200 * um, mirror=rbs.Surface(30 * mm, -55.45 * mm))
+    receiver = rbs.Retroreflector.ball(12.7 * mm, 1.8225, defocus=50 * um)
+    return _link(transmitter, receiver, radius=2.4 * mm, length=5 * mm, index=2.16, position=(0, 0, -0.2 * mm))
+
+
 def fixed_designs() -> dict[str, Design]:
     """Three designs of real glass, and one of ideal lenses of one inch."""
     half_ball = rbs.Retroreflector.from_lens(HALF_BALL, defocus=290 * um, mirror=rbs.Surface(30 * mm, -55.1 * mm))

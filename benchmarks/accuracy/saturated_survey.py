@@ -1,4 +1,4 @@
-"""The survey of saturated watts from the tables, against a finer ``lase``, on seeded random designs and poses."""
+"""The survey of saturated watts from the tables or the grids, against a finer ``lase``, on seeded designs."""
 
 import argparse
 import json
@@ -15,9 +15,10 @@ import numpy as np
 from tqdm import tqdm
 
 import fastrbs as rbs
+from benchmarks.accuracy import laboratory_links
 from benchmarks.accuracy.planned_survey import random_design, random_poses
 from benchmarks.machine import markdown_table
-from fastrbs.batch.choosing import Method
+from fastrbs.batch.choosing import GRIDS, Method
 from fastrbs.batch.hardware import gates_of, posed
 from fastrbs.batch.poses import poses_of
 from fastrbs.sweeps.lasers import SaturatedLaser
@@ -51,20 +52,22 @@ def fine_outputs(links: list[rbs.Link], settings: dict[str, float], cache: Path 
     return np.array(known[: len(links)])
 
 
-def examine(count: int, cache: Path | None, seed: int) -> dict[float, dict[str, np.ndarray]]:
+def examine(on_grids: bool, count: int, cache: Path | None, seed: int) -> dict[float, dict[str, np.ndarray]]:
     rbs.limits.cores, rows = 1, {}
     warnings.simplefilter("ignore")
-    link, distances, settings = random_laser(seed)
-    links = random_poses(link, distances, count, seed)
-    fine, fine_error, circulating = fine_outputs(links, settings, cache and cache / f"{seed}.json").T
+    if on_grids:
+        design = laboratory_links.random_design(seed)
+        link, links, settings, method = design.link, design.links(count, seed), design.settings, GRIDS
+    else:
+        link, distances, settings = random_laser(seed)
+        links, method = random_poses(link, distances, count, seed), Method(distances=distances)
+    fine, fine_error, circulating = fine_outputs(
+        links, settings, cache and cache / f"{'grids-' * on_grids}{seed}.json"
+    ).T
     unsettled = fine_error > 2 * FINE_ACCURACY * np.maximum(fine, FAINT)
     for accuracy in ACCURACIES:
         started = time.process_time()
-        found = (
-            SaturatedLaser(accuracy)
-            .look_up([link], None, poses_of(links), Method(distances=distances), settings)
-            .records
-        )
+        found = SaturatedLaser(accuracy).look_up([link], None, poses_of(links), method, settings).records
         planning, done = time.process_time() - started, found["done"]
         lit = done & (fine > FAINT)
         rows[accuracy] = {
@@ -101,9 +104,10 @@ def summary(rows: list[dict[str, np.ndarray]], accuracy: float) -> tuple[list[st
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--grids", action="store_true", help="take laboratory hardware, on the grids")
     parser.add_argument("--designs", type=int, default=20)
     parser.add_argument("--poses", type=int, default=100)
-    parser.add_argument("--first-seed", type=int, default=10_061, help="the tables were tuned on lower seeds")
+    parser.add_argument("--first-seed", type=int, default=10_061, help="the errors were tuned on lower seeds")
     parser.add_argument("--cache", type=Path, help="a folder that keeps the outputs of lase from run to run")
     parser.add_argument("--workers", type=int, default=rbs.limits.cores)
     given = parser.parse_args()
@@ -111,11 +115,17 @@ def main() -> None:
         given.cache.mkdir(parents=True, exist_ok=True)
     with ProcessPoolExecutor(given.workers, get_context("spawn")) as pool:
         seeds = range(given.first_seed, given.first_seed + given.designs)
-        rows = list(tqdm(pool.map(partial(examine, given.poses, given.cache), seeds), total=len(seeds), unit="design"))
+        rows = list(
+            tqdm(
+                pool.map(partial(examine, given.grids, given.poses, given.cache), seeds),
+                total=len(seeds),
+                unit="design",
+            )
+        )
 
     columns, passed = zip(*(summary([row[each] for row in rows], each) for each in ACCURACIES), strict=True)
     wanted = {
-        "poses that the tables answer: all, and those that lase": "",
+        "poses that are answered: all, and those that lase": "",
         "within `accuracy`": "≥ 95%",
         "within 2 × `accuracy`": "≥ 99.5%",
         "within 2 × their own error: all, and those that lase": "≥ 95%",

@@ -73,6 +73,30 @@ ROUGH, DEFAULT, SATURATED = "saturated poses, accuracy 0.03", "saturated poses, 
 HARD, LARGE, WIDE = "hard steady states", "solves whose apertures", "oblique solves"
 FIRST, TILTED = "the first saturated sweep", "one propagation of 512² to a tilted plane"
 TARGETS = [
+    *(
+        Target(
+            f"{count} poses, {name}: loop / sweep",
+            noted(f"laboratory poses, {name}", f"sweep of {count}", "times_the_loop"),
+            "≥",
+            goal,
+        )
+        for name in ("half ball and ball", "singlets", "achromats", "ideal lenses")
+        for count, goal in (("20,000", 60), ("400", 20))
+    ),
+    *(
+        Target(f"{study}: loop / sweep", noted(study, "sweep", "times_the_loop"), "≥", 30)
+        for study in ("achromats with their own numbers", "a tolerance study")
+    ),
+    Target(
+        "the memory of a million poses of real glass, MB",
+        noted("a million poses of real", "sweep", "added_MB"),
+        "≤",
+        1000,
+    ),
+    *(
+        Target(f"{study}: real glass / thin lenses", over(f"{study}, by lenses", "real glass", "thin"), "≤", 3)
+        for study in ("desk map", "outage study")
+    ),
     Target("a million poses: loop / sweep", noted(POSES, "sweep of 1,000,000", "times_the_loop"), "≥", 100),
     Target("the memory that it adds, MB", noted(POSES, "sweep of 1,000,000", "added_MB"), "≤", 1000),
     Target("a million poses / 100,000", over(POSES, "sweep of 1,000,000", "sweep of 100,000"), "≤", 11),
@@ -96,7 +120,7 @@ TARGETS = [
     ),
     *(
         Target(f"today / last release: {job}", over(f"last release: {job}", "today", "the last"), "≤", 1)
-        for job in ("solves", "lase", "a new process", "a million poses", "a saturated sweep")
+        for job in ("solves", "lase", "a new process", "a million poses", "a saturated million", "a saturated sweep")
     ),
     Target("solve, ideal lenses: r = 11.4 mm / 3 mm", over(LARGE, "ideal, r = 11.4", "ideal, r = 3"), "≤", 2),
     Target("solve: a resonator of 12.7 mm / the paper's link", over(LARGE, "resonator", "the paper's"), "≤", 50),

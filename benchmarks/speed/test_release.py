@@ -15,12 +15,15 @@ from benchmarks.speed.test_start_up import FIRST_GAMMA, python
 
 pytestmark = pytest.mark.full
 
-LAST_RELEASE = "1c1db5b"
+LAST_RELEASE = "68a043b"
 # Each line that arrives is an expression, and its value is sent back. The links are those of the side's own tests.
 SERVER = """
-import json, sys, time
+import json, pickle, sys, time
 import fastrbs as rbs
-from tests.reference.cases import link_of, paper_link, rows
+try:
+    from tests.reference.cases import link_of, paper_link, rows
+except ImportError:
+    from benchmarks.reference import link_of, paper_link, rows
 links = [link_of(row) for row in rows("links")]
 
 def solve(row):
@@ -29,6 +32,15 @@ def solve(row):
 
 def lase():
     return [rbs.lase(paper_link(x=x)).output_power for x in (0, 0.1, 0.2)]
+
+def loop(count):
+    links, settings = pickle.load(open("links.pickle", "rb"))
+    return [rbs.lase(link, accuracy=0.03, progress=False, **settings).output_power for link in links[:count]]
+
+def saturated_million(count):
+    from benchmarks.speed import test_planned, test_saturated
+    poses = test_planned.random_poses(count)
+    return test_saturated.sweep(paper_link(), points=poses, laser="saturated", accuracy=0.03).output_power.mean().item()
 
 def sweep(count):
     from benchmarks.speed import test_planned
@@ -108,6 +120,12 @@ def test_a_million_poses(raced, sides):
     then, now = (call() for call in asking(sides, "sweep(2000)").values())
     assert now == pytest.approx(then, abs=1e-4)
     raced("last release: a million poses", asking(sides, "sweep(1_000_000)"), rounds=7)
+
+
+def test_a_saturated_million(raced, sides):
+    then, now = (call() for call in asking(sides, "saturated_million(2000)").values())
+    assert now == pytest.approx(then, rel=0.01)
+    raced("last release: a saturated million", asking(sides, "saturated_million(1_000_000)"), rounds=3)
 
 
 def test_a_saturated_sweep_that_is_too_small_for_tables(raced, sides):

@@ -9,6 +9,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 import fastrbs as rbs
+from benchmarks.accuracy.laboratory_links import wide_field_link
 from benchmarks.speed.test_planned import LINK, MILLION, SHRINK, first, random_poses
 from fastrbs.batch.tables import spans
 from fastrbs.units import mm, um
@@ -21,6 +22,7 @@ PERSON = [rbs.Rod((0.8, 1.7, 0.2), (0.8, 1.7, 1.35), radius=0.22), rbs.Ball((0.8
 ROOM, EMPTY_ROOM = (rbs.Room({"mirror": MIRROR}, people, mounts=MOUNTS) for people in (PERSON, []))
 WIDE_EYE = rbs.CatsEye(radius=4 * mm, focal_length=4.6 * mm, lens="ideal", defocus=3 * um)
 WIDE = rbs.Link(WIDE_EYE, WIDE_EYE, LINK.gain, rbs.Pose(x=0.55, y=2.1, z=0.8, facing=(0, 0, 1)))
+GLASS = replace(wide_field_link(), pose=WIDE.pose)
 LASERS = {"formula": {}, "saturated": {"laser": "saturated", "accuracy": ROUGH}}
 
 
@@ -30,6 +32,13 @@ def attitudes(count):
     angles = np.column_stack([generator.uniform(0, 360, count), generator.normal(29.67, 7.78, count)])
     facing = Rotation.from_euler("ZX", angles, degrees=True).apply([0, 0, 1])
     return dict(zip(("facing_x", "facing_y", "facing_z"), facing.T, strict=True))
+
+
+OUTAGE_GRID = np.linspace(0.1, 4.9, 25)  # four of these places are only 3.6 mm from the person
+STUDIES = {
+    "desk map": {"x": np.linspace(0.01, 4.99, 200), "y": np.linspace(0.01, 4.99, 200 // SHRINK)},
+    "outage study": {"points": attitudes(100 // SHRINK), "x": OUTAGE_GRID, "y": OUTAGE_GRID, "z": 1.0},
+}
 
 
 def hand_held(count):
@@ -68,7 +77,7 @@ def compiled():
 
 @pytest.fixture(scope="module")
 def compiled_for_rooms():
-    """Two beams in one medium, and a beam that grazes the person, each need a kernel of their own."""
+    """Two beams in one medium, and a beam that grazes the person, need tables of their own."""
     sweep(WIDE, room=ROOM, x=np.linspace(0.05, 1.2, 40), y=np.linspace(1.2, 2.4, 40), **LASERS["saturated"])
 
 
@@ -100,16 +109,23 @@ def test_a_million_poses(raced):
 
 @pytest.mark.full
 @pytest.mark.parametrize("laser", LASERS)
-@pytest.mark.parametrize("study", ["desk map", "outage study"])
+@pytest.mark.parametrize("study", STUDIES)
 def test_the_rooms_guide(raced, compiled_for_rooms, study, laser):
-    if study == "desk map":
-        axes = {"x": np.linspace(0.01, 4.99, 200), "y": np.linspace(0.01, 4.99, 200 // SHRINK)}
-    else:
-        grid = np.linspace(0.1, 4.9, 25)  # four of these places are only 3.6 mm from the person
-        axes = {"points": attitudes(100 // SHRINK), "x": grid, "y": grid, "z": 1.0}
-    call = partial(sweep, WIDE, **axes, **LASERS[laser])
+    call = partial(sweep, WIDE, **STUDIES[study], **LASERS[laser])
     calls = {"no person": partial(call, room=EMPTY_ROOM), "with the person": partial(call, room=ROOM)}
     raced(f"{study}, {laser}", calls, rounds=1)
+
+
+@pytest.mark.full
+@pytest.mark.filterwarnings("ignore::fastrbs.errors.SamplingWarning")  # where two beams share the crystal
+@pytest.mark.parametrize("study", STUDIES)
+def test_the_rooms_guide_with_real_glass(raced, compiled_for_rooms, study):
+    def with_glass():
+        assert not sweep(GLASS, room=ROOM, **STUDIES[study], **LASERS["saturated"]).failed.any()
+
+    sweep(GLASS, room=ROOM, x=np.linspace(2, 3, 8), **LASERS["saturated"])
+    thin = partial(sweep, WIDE, room=ROOM, **STUDIES[study], **LASERS["saturated"])
+    raced(f"{study}, by lenses", {"thin lenses": thin, "real glass": with_glass}, rounds=1)
 
 
 @pytest.mark.full

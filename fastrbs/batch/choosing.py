@@ -9,7 +9,7 @@ import numpy as np
 from fastrbs.arrays import Array
 from fastrbs.batch.beam_solver import BeamSolver
 from fastrbs.batch.grids.solver import GridSolver
-from fastrbs.batch.hardware import hardware_of, has_wide_receiver
+from fastrbs.batch.hardware import hardware_of
 from fastrbs.batch.paths import way_of
 from fastrbs.batch.poses import Poses
 from fastrbs.batch.tables.solver import TableSolver
@@ -52,17 +52,12 @@ def suits_grids(link: Cavity) -> bool:
     return is_clear and link.receiver.radius >= _LEAST_RECEIVER * link.gain.radius
 
 
-def needs_grids(link: Link, distance: float) -> bool:
-    """Whether the link suits the grids, and the tables cannot hold it at this distance in metres."""
-    return suits_grids(link) and (not is_round(link) or has_wide_receiver(hardware_of(link), distance))
-
-
-def usual_distance(link: Link, room: Room | None, poses: Poses) -> float:
-    """The median of the metres from the poses to their nearest mounts."""
-    mounts = np.array([path.mount.position for path in candidates(room, link)])
-    sample = poses.position[:: max(len(poses.position) // 100, 1)]
-    distances = np.linalg.norm(sample[:, None] - mounts, axis=2).min(axis=1)
-    return float(np.median(distances[np.isfinite(distances)])) if np.isfinite(distances).any() else 1.0
+def needs_grids(link: Cavity) -> bool:
+    """Whether the link suits the grids, and the tables either cannot hold it or would be slow to plan."""
+    if not (isinstance(link, Link) and suits_grids(link)):
+        return False
+    beam_radius = link.gain.radius * max(abs(trains_of(link)[0].matrix.a), 1)
+    return not is_round(link) or link.receiver.radius >= _WIDE_RECEIVER * beam_radius
 
 
 def distances_worth_planning(

@@ -22,17 +22,18 @@ _NO_EDGE = (0j, math.nan, 0.0)
 
 
 @lean_helper
-def _capsule_edge(silhouette: Silhouette, origin: complex, reach: float) -> tuple[complex, float, float]:
+def _capsule_edge(silhouette: Silhouette, origin: complex, reach: float, smooth: float) -> tuple[complex, float, float]:
     """A capsule's outline is straight beside its core, and round beyond the core's ends."""
     body = silhouette.shape
     start, along = complex(body.point[0], body.point[1]) - origin, complex(body.axis[0], body.axis[1])
     length, curvature = abs(along), 1 / body.radius
     if length > _END_ON:
         beside = -(start * along.conjugate()).real / length  # how far along the core the beam passes
-        if min(abs(beside), abs(beside - length)) < reach:
+        is_at_an_end = min(abs(beside), abs(beside - length)) < reach
+        if is_at_an_end and body.radius < smooth:
             return _NO_EDGE
         start += along * min(max(beside / length, 0.0), 1.0)
-        curvature *= not 0 < beside < length
+        curvature *= is_at_an_end or not 0 < beside < length
     distance = abs(start)
     if distance + body.radius < reach or distance == 0:  # light passes on both sides
         return _NO_EDGE
@@ -93,12 +94,20 @@ def _rectangle_edge(silhouette: Silhouette, origin: complex, reach: float) -> tu
 
 @lean_helper
 def describe_edge(
-    beam: Any, silhouette: Silhouette, length: float, walk_off: complex, x: complex, reach: float, radius: float
+    beam: Any,
+    silhouette: Silhouette,
+    length: float,
+    walk_off: complex,
+    x: complex,
+    reach: float,
+    radius: float,
+    smooth: float,
 ) -> bool:
     """Fill in a BEAM record's edge. Returns whether it is one straight or round edge within ``reach`` of the axis.
 
     Across the beam, positions are complex numbers in the silhouette's frame. The tables' axis starts at ``walk_off``
-    and ends on the beam's own axis, and their x direction is ``x``. ``radius`` is the beam's.
+    and ends on the beam's own axis, and their x direction is ``x``. ``radius`` is the beam's. A rod that is
+    ``smooth`` times as thick counts as round where its side meets its end.
     """
     depth, kind = silhouette.depth / length, silhouette.shape.kind
     in_the_room = BESIDE_AN_END < depth < 1 - BESIDE_AN_END
@@ -106,7 +115,7 @@ def describe_edge(
         depth = min(max(depth, 0.0), 1.0)
         towards, clearance, curvature = _edge_beside_an_end(silhouette, walk_off * (1 - depth), radius)
     elif kind == CAPSULE and silhouette.first < silhouette.depth < silhouette.last:
-        towards, clearance, curvature = _capsule_edge(silhouette, walk_off * (1 - depth), reach)
+        towards, clearance, curvature = _capsule_edge(silhouette, walk_off * (1 - depth), reach, smooth * radius)
     elif kind == RECTANGLE and in_the_room:
         towards, clearance, curvature = _rectangle_edge(silhouette, walk_off * (1 - depth), reach)
     else:

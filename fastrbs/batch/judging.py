@@ -51,8 +51,20 @@ _STRAY_WIDTH, _STRAY_GROWTH = 0.15, 0.6
 
 
 @lean_helper
-def shadow_verdict(beam: Any, way: Any, path: PathGeometry, ray: ChiefRay, beam_radius: float, across: Across) -> int:
-    """The verdict of the first silhouette that covers the beam. If none does, CLEAR, and the pose has its edges."""
+def shadow_verdict(
+    beam: Any,
+    way: Any,
+    path: PathGeometry,
+    ray: ChiefRay,
+    beam_radius: float,
+    across: Across,
+    clipping: float,
+    smooth: float,
+) -> int:
+    """The verdict of the first silhouette that covers the beam. If none does, CLEAR, and the beam has its edges.
+
+    clipping: the Fresnel lengths beyond the beam within which an edge counts. smooth: as in ``describe_edge``.
+    """
     verdict, covered_at = CLEAR, math.inf
     shapes, absorbers = way.shapes, way.absorbers
     legs, count = legs_of(path, ray)
@@ -63,14 +75,14 @@ def shadow_verdict(beam: Any, way: Any, path: PathGeometry, ray: ChiefRay, beam_
             silhouette = silhouette_of(shape_from(shapes[row]), legs[leg], ray)
             covers, clips = covers_and_clips(silhouette, beam_radius, ray.length, path.wavelength)
             absorbs, depth = 0 <= silhouette.obstacle < absorbers, min(max(silhouette.depth / ray.length, 0.0), 1.0)
+            fresnel = math.sqrt(path.wavelength * ray.length * depth * (1 - depth))
+            reach = RIM_ALLOWANCE * beam_radius + clipping * fresnel
             if covers and silhouette.depth < covered_at:
                 verdict = MISSES_MIRROR if silhouette.obstacle == THE_REFLECTOR else BLOCKED + silhouette.obstacle
                 covered_at = silhouette.depth
-            elif clips:
-                fresnel = math.sqrt(path.wavelength * ray.length * depth * (1 - depth))
-                reach = RIM_ALLOWANCE * beam_radius + NON_CLIPPING * fresnel
+            elif clips and silhouette.clearance < reach:
                 held = beam.edges == NO_EDGE and describe_edge(
-                    beam, silhouette, ray.length, *across, reach, beam_radius
+                    beam, silhouette, ray.length, *across, reach, beam_radius, smooth
                 )
                 beam.edges, beam.edge_absorbs = ONE_EDGE if held else OTHER_EDGES, absorbs
             if absorbs and silhouette.clearance < farthest:
@@ -133,4 +145,4 @@ def judge_poses(start: int, stop: int, out: Array, beams: Array, poses: Any, way
         ray, out[row] = ray_to_pose(way, way.path, poses, row, way.shortest)
         if out[row] == CLEAR:
             across = _pose_invariants(beams[row], way.path, ray)
-            out[row] = shadow_verdict(beams[row], way, way.path, ray, way.beam_radius, across)
+            out[row] = shadow_verdict(beams[row], way, way.path, ray, way.beam_radius, across, NON_CLIPPING, math.inf)

@@ -60,7 +60,7 @@ class PosePlan:
         paths = candidates(room, link)
         self.candidates = tuple((path.mount_name, path.path) for path in paths)
         absorbers = len(link.obstacles) + (len(room.obstacles) if room else 0)
-        self._ways = [way_of(link, path, absorbers, with_radius=not method.grids) for path in paths]
+        self.ways = [way_of(link, path, absorbers, with_radius=not method.grids) for path in paths]
         self.solver = method.solver(builds, accuracy)
         self._has_views = len(builds) == 1
         self._accuracy, self._attenuation, self._in_room = accuracy, link.attenuation, room is not None
@@ -98,7 +98,7 @@ class PosePlan:
         for index, path in enumerate(paths):
             offer(index, path)
         unknown = np.full(count, -1.0)  # the highest bound of the paths that the solver cannot answer
-        for index, (path, way) in enumerate(zip(paths, self._ways, strict=True)):
+        for index, (path, way) in enumerate(zip(paths, self.ways, strict=True)):
             if self.add_edges(path, np.flatnonzero(path.highest > gamma[path.rows])):
                 offer(index, path)
             doubtful = ~(path.error <= self._accuracy)
@@ -114,7 +114,7 @@ class PosePlan:
         """
         best = np.zeros(len(poses.position))
         paths, (reason, rank) = [], np.zeros((2, len(poses.position)), np.int32)
-        for way, explanations in zip(self._ways, self._explanations, strict=True):
+        for way, explanations in zip(self.ways, self._explanations, strict=True):
             verdicts, beams = self.solver.judge(way, poses)
             reasons, ranks = explanations[:, np.maximum(verdicts, CLEAR)]
             reason, rank = np.where(ranks > rank, reasons, reason), np.maximum(ranks, rank)
@@ -129,7 +129,7 @@ class PosePlan:
             highest = np.minimum(gamma + error + _EDGE_RIPPLE * clipped, 1) * kept
             error = np.where(clipped | np.isinf(error), np.inf, np.minimum(error, 1) * kept)
             paths.append(PathGammas(rows, beams, gamma * kept, error, highest, trips, unclear))
-            if only_best and len(paths) < len(self._ways):
+            if only_best and len(paths) < len(self.ways):
                 best[rows] = np.maximum(best[rows], gamma * kept * (error <= self._accuracy))
         return paths, reason
 

@@ -12,12 +12,13 @@ from fastrbs.batch.medium import Medium, set_pump
 from fastrbs.batch.modes import UNSETTLED, Krylov, refine, search
 from fastrbs.batch.round_trip import hold_gain, set_beam
 from fastrbs.kernels.runtime.jit import lean_helper
+from fastrbs.kernels.secant import Secant, secant_step
 
 _MOST_STEPS = 24
 _TOLERANCE = 1e-3  # of the threshold, for the last step; and of the eigenvalue, for its residual
 _LOW_GAIN, _FINEST = 0.1, 0.02  # a lower p needs the eigenvalue more exactly, down to this share of the tolerance
 _SCALE = 0.25  # to which the eigenvalue is brought, as the eigen-solver expects moduli under 1
-_LARGEST_RISE = 3.0  # times p in one step
+_LARGEST_STEP = 2.0  # times p
 _MOST_LOG_GAIN = math.log(1e8)  # of one pass, as in ``lase``; beyond it the threshold counts as infinite
 
 
@@ -48,25 +49,22 @@ def find_threshold(found: Any, beam: Any, known: Any, cavity: Any, krylov: Krylo
     """Fill the THRESHOLD record of a BEAM record, from its UNPUMPED one. The peak is NaN if it is not found."""
     set_beam(cavity, beam)
     set_pump(cavity.medium, 1.0, known.pump_radius, known.pump_absorption)
-    # The last point of the secant is at first that of no pump.
-    last, last_excess, slope, modulus = 0.0, math.log(known.gamma) - known.log_loss, 1.0, known.gamma
-    peak, found.peak = -last_excess, math.nan
+    # Without a pump, the log gain of a round trip is minus its loss. It cannot rise faster than the peak does.
+    loss = known.log_loss - math.log(known.gamma)
+    secant, modulus, found.peak = Secant(loss, 1.0, 0.0, -loss, 0.0, math.inf), known.gamma, math.nan
     for _ in range(_MOST_STEPS):
+        peak, found.slope = secant.pump, min(secant.slope, 1.0)
         if not 0 < peak < _MOST_LOG_GAIN:
             found.peak = math.inf if peak > 0 else 0.0 if peak == 0 else math.nan
             break
-        expected = modulus * math.exp((slope - 1) * (peak - last))
+        expected = modulus * math.exp((found.slope - 1) * (peak - secant.last_pump))
         _set_small_signal_factor(cavity.medium, peak)
         hold_gain(cavity, beam, expected / known.gamma, _SCALE / expected)
         tolerance = _TOLERANCE * _SCALE * min(max(peak / _LOW_GAIN, _FINEST), 1.0)
         modulus = _largest_eigenvalue(cavity, krylov, tolerance) * expected / _SCALE
-        excess = peak + math.log(modulus) - known.log_loss
-        slope = min(max((excess - last_excess) / (peak - last), 1e-6), 1.0)
-        last, last_excess = peak, excess
-        peak = min(max(peak - excess / slope, peak / _LARGEST_RISE), peak * _LARGEST_RISE)
-        if abs(peak - last) < _TOLERANCE * peak:
-            found.peak = peak
+        if not modulus > 0:
             break
-        if math.isnan(excess):
+        secant = secant_step(secant, peak + math.log(modulus) - known.log_loss, _LARGEST_STEP * peak)
+        if abs(secant.pump - peak) < _TOLERANCE * peak:
+            found.peak, found.slope = secant.pump, min(secant.slope, 1.0)
             break
-    found.slope = slope

@@ -44,6 +44,11 @@ def aligned(*shape: int) -> Array:
     return pyfftw.zeros_aligned(shape, np.complex64, n=64)
 
 
+def uncleared(*shape: int) -> Array:
+    """The same with any values, for a large work array of which a kernel may touch only a corner."""
+    return pyfftw.empty_aligned(shape, np.complex64, n=64)
+
+
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     """Of the element that the first two arguments, an array and an index, name."""
     data = context.make_array(signature.args[0])(context, builder, arguments[0]).data

@@ -17,7 +17,7 @@ from fastrbs.kernels.runtime.threads import run
 from fastrbs.optics.geometry.rays import RayMatrix, thin_lens
 from fastrbs.optics.traced import TracedModel
 from fastrbs.scene.parts import CatsEye
-from fastrbs.scene.retroreflector import AnyRetroreflector, is_centred
+from fastrbs.scene.retroreflector import AnyRetroreflector, is_centred, transmissions_of
 from fastrbs.waves.grid import NO_SHEAR, Lattice, Pair, Shear, chirp
 
 _LEAST_COSINE = 0.1  # a ray that leaves the lens more steeply than this does not come back through it
@@ -152,11 +152,3 @@ def model_of(retroreflector: AnyRetroreflector, transmitter: bool = False) -> Re
     if isinstance(retroreflector, CatsEye):
         return ThinLensModel(retroreflector)
     return TracedModel(retroreflector, transmitter)
-
-
-def transmissions_of(retroreflector: AnyRetroreflector) -> Pair:
-    """The shares of the power that its surfaces leave on the way to the mirror, and in a whole reflection."""
-    if isinstance(retroreflector, CatsEye):
-        return retroreflector.transmission, retroreflector.transmission**2
-    one_way = math.prod(surface.transmission for surface in retroreflector.surfaces[:-1])
-    return one_way, one_way**2 * retroreflector.surfaces[-1].transmission

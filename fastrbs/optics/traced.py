@@ -10,7 +10,7 @@ from fastrbs.kernels.phases import EVEN_TERMS, TWISTED_TERMS, even_polynomial_ph
 from fastrbs.kernels.rays import LOST, chief_ray, find_rim, meridional_frame, surface_record, trace_pairs, traced_screen
 from fastrbs.kernels.runtime.threads import run
 from fastrbs.optics.geometry.rays import BEARINGS, as_pair, thin_lens
-from fastrbs.scene.retroreflector import Retroreflector, is_centred
+from fastrbs.scene.retroreflector import Retroreflector, is_centred, transmissions_of
 from fastrbs.waves.grid import NO_SHEAR, Lattice, Pair, Shear, product
 
 _SCANNED_SINES = np.sin(np.radians(np.arange(0.0, 90, 1.0))).tolist()  # for the edge of the field of view
@@ -58,8 +58,7 @@ class TracedModel:
         self.focal_length, self.pupil_distance = abs(eye.focal_length), 0.0
         # From the pupil the matrix has D = 0, so there and back it is -[[1, 0], [-2AC, 1]]: a flip, and a lens of 2AC.
         self.to_mirror = thin_lens(a * c)
-        one_way = math.prod(surface.transmission for surface in eye.surfaces[:-1])
-        self.transmissions: Pair = (one_way, one_way**2 * eye.surfaces[-1].transmission)
+        self.transmissions = transmissions_of(eye)
         self.turns_to_beam = True
         self._in_line = in_line = self.surfaces.copy()
         in_line[["x", "y", "axis_x", "axis_y", "axis_z"]] = (0.0, 0.0, 0.0, 0.0, 1.0)

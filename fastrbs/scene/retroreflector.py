@@ -356,3 +356,11 @@ AnyRetroreflector = CatsEye | Retroreflector  # the kinds of part that may be a 
 def is_centred(eye: AnyRetroreflector) -> bool:
     """Whether all its surfaces are centred on its axis, and square to it."""
     return isinstance(eye, CatsEye) or not any(any(surface.decenter + surface.tilt) for surface in eye.surfaces)
+
+
+def transmissions_of(retroreflector: AnyRetroreflector) -> tuple[float, float]:
+    """The shares of the power that its surfaces leave on the way to the mirror, and in a whole reflection."""
+    if isinstance(retroreflector, CatsEye):
+        return retroreflector.transmission, retroreflector.transmission**2
+    one_way = math.prod(surface.transmission for surface in retroreflector.surfaces[:-1])
+    return one_way, one_way**2 * retroreflector.surfaces[-1].transmission

@@ -317,3 +317,15 @@ def test_the_fringes_of_vignetting_leave_no_bias_at_the_default_accuracy():
     assert records["done"].all()
     expected = [rbs.lase(link, accuracy=0.003).output_power for link in links]
     assert records["output_power"] == pytest.approx(expected, rel=0.005)
+
+
+def test_the_error_of_the_absorbed_power_covers_lase():
+    """The tables' own estimate is a twelfth of the truth here, because the body stands beside the receiver."""
+    ends = (
+        rbs.CatsEye(2 * mm, 8 * mm, lens="ideal", defocus=10e-6),
+        rbs.CatsEye(1.6 * mm, 7 * mm, lens="ideal", defocus=8e-6),
+    )
+    rod = rbs.Rod((9.4 * mm, -0.05, 0.68), (9.4 * mm, 0.05, 0.68), 8 * mm)
+    link = rbs.Link(*ends, rbs.GainMedium(0.8 * mm), rbs.Pose(x=-0.5 * mm, z=0.735), obstacles=[rod])
+    ((record,), _), beam = from_tables([link], (0.73, 0.74), pump_power=35.0), rbs.lase(link, 35)
+    assert 0.05 < beam.absorbed_power[0] < record["absorbed_power"] + record["absorbed_error"] < 0.2 * 35

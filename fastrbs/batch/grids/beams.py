@@ -32,7 +32,6 @@ GRID_BEAM = record(
     "near_fresnel",  # the Fresnel length between the medium and the transmitter's lens
     "near_clearance",  # from the chief ray to that lens's rim
     # Radii on the receiver's pupil.
-    "core",  # of the beam itself, without any ring
     "useful",  # of the last ray that returns
     "middle",  # of the window's fade
     "support",  # of its end

@@ -45,6 +45,7 @@ from fastrbs.kernels.runtime.jit import lean_helper
 
 STAGES = 2  # ARRIVING and LEAVING
 _NOISE_BAND = 0.125  # cycles per pitch, of the starting fields; with half of it, a rare pose lacks a mode for long
+_EDGE_SCATTER = 4.0  # Fresnel lengths, by which the rays that an edge scatters may miss further on the first level
 _BEAM_SHARE = 0.8  # of the amplitude with which Arnoldi's method starts, that is a smooth beam and not noise
 _BEAM_RADIUS = 0.6  # of the grid's half width
 
@@ -173,7 +174,7 @@ def set_screens(cavity: GridCavity, beam: Any) -> None:
     # The rays that an edge scatters are steeper on the receiver than those from the medium.
     has_edge = trip.grazing.field.size > 0
     steepest = 2 * max(beam.box.real, beam.box.imag) * HALF_SIZES[cavity.level] / (HALF_SIZES[cavity.level] - 1)
-    steepest += (beam.support + math.sqrt(abs(beam.fresnel_square)) * cavity.level) * has_edge
+    steepest += (_EDGE_SCATTER + cavity.level) * math.sqrt(abs(beam.fresnel_square)) * has_edge
     receiver_pitch = draw_receiver(trip.crossing, beam, steepest, math.sqrt(HALF_SIZES[cavity.level] / HALF_SIZES[0]))
     cavity.notes[0].is_resolved, cavity.notes[0].cell = receiver_pitch > 0, pitches.real * pitches.imag
     if has_edge:

@@ -27,12 +27,14 @@ from fastrbs.kernels.lanes import (
     store,
     sum_of,
     times,
+    uncleared,
 )
 from fastrbs.kernels.matrices import doubled, multiply_inline, multiply_real, phasors, sines, smooth_step
 from fastrbs.kernels.runtime.jit import lean_helper
 
 MOST_POINTS = 192  # on the receiver, from its centre to the edge of its grid
 _ROW = MOST_POINTS + LANES  # rows that are a power of two apart would share too few lines of the cache
+_BESIDE_A_RIM = 1.5  # times as many points, if the window holds a rim
 _RIM_PITCH = 0.15  # Fresnel lengths, on the first level, where a rim of the receiver is near the rays that return
 _LIT_RIM = 1.5  # Fresnel lengths from those rays, within which it is near
 _RIM_BLUR = 1.5  # pitches to either side of that rim
@@ -90,14 +92,14 @@ def empty_crossing(half_size: int) -> Crossing:
     size = 2 * half_size
     return Crossing(
         _transforms(half_size),
-        screen=aligned(2, MOST_POINTS, _ROW),
+        screen=uncleared(2, MOST_POINTS, _ROW),
         points=np.zeros(1, int),
         response=aligned(2, size, size),
         missing=aligned(2, size, size),
         spectrum=aligned(2, size, size),
         halves=aligned(2, half_size, half_size),
         partial=aligned(half_size, size),
-        scratch=aligned(4, MOST_POINTS, _ROW),
+        scratch=uncleared(4, MOST_POINTS, _ROW),
     )
 
 
@@ -133,10 +135,14 @@ def draw_receiver(crossing: Crossing, beam: Any, steepest: float, fineness: floa
     has_rim, fresnel = waist <= beam.support, math.sqrt(abs(beam.fresnel_square))
     pitch = fresnel**2 / (beam.far_miss + steepest)
     if has_rim:  # its blur must not reach the frequencies that the offsets pick out
-        pitch = min(pitch / 2, _RIM_PITCH * fresnel / fineness if waist < beam.useful + _LIT_RIM * fresnel else pitch)
+        pitch = min(
+            pitch / _BESIDE_A_RIM,
+            _RIM_PITCH * fresnel / fineness if waist < beam.useful + _LIT_RIM * fresnel else pitch,
+        )
     reach = beam.support + (2 * _RIM_BLUR * pitch if beam.middle < 0 else 0.0)
     points = max(LANES * math.ceil(reach / pitch / LANES), 2 * LANES)
     if not points <= MOST_POINTS:
+        crossing.points[0] = 0
         return 0.0
     pitch, crossing.points[0], screen = reach / points, points, crossing.screen
     counting, side = crossing.transforms.counting, screen[0].size

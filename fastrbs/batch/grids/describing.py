@@ -20,7 +20,10 @@ from fastrbs.kernels.runtime.jit import inlined_helper, lean_helper, lean_kernel
 
 _GUARD = 2.5  # Fresnel lengths between the light and a rim that does not clip it
 _LIT_EDGE = 2.0  # Fresnel lengths of an obstacle's edge, beyond the beam, that scatter light
-_CORE_MARGIN = 0.3  # Fresnel lengths beyond the last ray of the scan that returns, to where the beam is taken to end
+_BEAM_MARGIN = 0.3  # Fresnel lengths beyond the last ray of the scan that returns, to where the beam is taken to end
+# An edge that is more of its Fresnel lengths outside the beam stops only light that would not have returned. Where a
+# rod's side meets its round end, its outline counts as one edge if the rod is so many times thicker than the beam.
+_CLIPPING_EDGE, _SMOOTH_CAPSULE = 3.0, 10.0
 _FIT_MARGIN = 1.15  # of the region from which light returns, over which an end's phase is fitted
 _ALLOWED_MISFIT = 0.01  # waves
 _LOSS_SLOPE = 3.0  # gamma changes by up to so many times gamma (1 - gamma) for a change of the Fresnel number's log
@@ -109,13 +112,13 @@ def _heights(beam: Any, a: float, b: float, is_near: bool) -> tuple[float, float
 def _clears_stops(beam: Any, stops: Array, aim: Aim, is_near: bool) -> bool:
     """Whether the beam stays clear of a train's stops. They still limit the stray light that reaches the coupler."""
     sine, is_clear = math.hypot(aim.frame[2][0], aim.frame[2][1]), True
-    radius, lit = max(beam.box.real, beam.box.imag), beam.core + math.sqrt(abs(beam.fresnel_square)) / 2
+    radius, lit = max(beam.box.real, beam.box.imag), beam.useful + math.sqrt(abs(beam.fresnel_square)) / 2
     for index in range(len(stops)):
         stop = stops[index]
         by_medium, by_receiver = _heights(beam, stop.a, stop.b, is_near)
         clear_radius = stop.radius - abs(stop.b) * sine - abs(stop.a * aim.center)
         fresnel = math.sqrt(by_medium * by_receiver * abs(beam.fresnel_square))
-        is_clear &= clear_radius - by_medium * radius - by_receiver * max(lit, beam.useful) > _GUARD * fresnel
+        is_clear &= clear_radius - by_medium * radius - by_receiver * lit > _GUARD * fresnel
         beam.captured_radius = min(beam.captured_radius, clear_radius / (by_receiver + 1e-12))
     return is_clear
 
@@ -185,12 +188,13 @@ def _describe(
     beam.near_axes = _FIT_MARGIN * complex(max(beam.box.real, radius / 2), max(beam.box.imag, radius / 2))
     find_window(beam, far, far_surfaces, far_aim, 0.0)
 
-    # The obstacles. The beam's axis joins the two chief rays, and its rays join the medium to the receiver's core.
+    # The obstacles. The beam's axis joins the two chief rays, and its rays join the medium to the receiver's window.
     at_near, at_far = _heights(beam, near.a, near.b, True), _heights(beam, far.a, far.b, False)
-    core = min(beam.core + _CORE_MARGIN * math.sqrt(abs(beam.fresnel_square)), beam.support)
-    beam_radius = max(at_near[0] * radius + at_near[1] * core, at_far[0] * radius + at_far[1] * core)
+    useful = min(beam.useful + _BEAM_MARGIN * math.sqrt(abs(beam.fresnel_square)), beam.support)
+    beam_radius = max(at_near[0] * radius + at_near[1] * useful, at_far[0] * radius + at_far[1] * useful)
     start = in_frame((beam.center.real + build.x, beam.center.imag + build.y, build.z), frame)
-    verdict = shadow_verdict(beam, way, path, ray, beam_radius, (near.a * complex(start[0], start[1]), x_axis))
+    across = (near.a * complex(start[0], start[1]), x_axis)
+    verdict = shadow_verdict(beam, way, path, ray, beam_radius, across, _CLIPPING_EDGE, _SMOOTH_CAPSULE)
     if verdict != CLEAR:
         return verdict
     if beam.edges == ONE_EDGE:  # the grid's y axis must point at it

@@ -14,7 +14,7 @@ import numpy as np
 from fastrbs.arrays import Array
 from fastrbs.batch.grids.crossing import MOST_POINTS, Crossing
 from fastrbs.batch.grids.knife_edge import past_an_edge
-from fastrbs.kernels.lanes import LANES, aligned, load, no_lanes, spread, store, sum_of, times
+from fastrbs.kernels.lanes import LANES, load, no_lanes, spread, store, sum_of, times, uncleared
 from fastrbs.kernels.matrices import multiply_complex, phasors
 from fastrbs.kernels.phases import _phasor
 from fastrbs.kernels.runtime.jit import lean_helper
@@ -60,7 +60,7 @@ def empty_grazing(half_size: int, has_edge: bool) -> Grazing:
     """Work arrays for a medium's grid of twice so many points across."""
     size, far = 2 * half_size * has_edge, 2 * MOST_POINTS * has_edge
     shapes = [(far, size), (size, far), (far, size), (far, 2 * size), (size, size), (size, 2 * size), (far, 2 * size)]
-    return Grazing(*_along_x(half_size), *(aligned(*shape) for shape in (*shapes, (far, far + LANES))))
+    return Grazing(*_along_x(half_size), *(uncleared(*shape) for shape in (*shapes, (far, far + LANES))))
 
 
 @lean_helper

@@ -13,11 +13,10 @@ from fastrbs.geometry.chief_ray import Gate
 from fastrbs.kernels.rays import surface_record
 from fastrbs.optics.geometry.chief_ray import gates_of, open_gate
 from fastrbs.optics.geometry.trains import Train, trains_of
-from fastrbs.optics.retroreflectors import transmissions_of
 from fastrbs.optics.traced import prescription_of
 from fastrbs.scene.link import Link, medium_position
 from fastrbs.scene.parts import CatsEye
-from fastrbs.scene.retroreflector import AnyRetroreflector
+from fastrbs.scene.retroreflector import AnyRetroreflector, transmissions_of
 
 # Lengths are in metres. The medium's position is in the transmitter's coordinates.
 _BUILD = record("wavelength", "optics_length", "radius", "length", "index", "x", "y", "z", "thermal_power")

@@ -60,6 +60,7 @@ class GridSolver:
             rows = rows[(error > self._accuracy) & is_falling & (levels[rows] + 1 < UNSERVED)]
             levels[rows] += refinement < _REFINEMENTS
         gamma = found["gamma"]
+        found["error"][served[gamma[served] == 0]] = math.inf  # the receiver would need too many points
         found["error"] += beams["loss_error"] * gamma * (1 - gamma)
         if grazing:
             # The edge is taken to be straight, and its curvature moves it where the light is by about κ λB / 2.

@@ -36,16 +36,16 @@ def find_window(beam: Any, end: Any, surfaces: Array, aim: Aim, edge_height: flo
     """Scan the receiver in its tangential and its sagittal plane, and fill in the beam's window.
 
     edge_height: of an edge that scatters light, or 0. It is a second source, whose rays come to X as if they had left
-    the medium at (edge_height - edge_far X) / edge_near.
+    the medium at (edge_height - edge_far X) / edge_near. Only its light near the shadow is bright enough to count.
     """
     radius, fresnel_square = max(beam.box.real, beam.box.imag), abs(beam.fresnel_square)
     waist, tip = min(beam.far_rims[0], beam.far_rims[2]), min(beam.far_rims[1], beam.far_rims[3])
     farthest, step = max(waist, tip), _FIRST_STEP * math.sqrt(fresnel_square)
     inner = cycles = excess_before = steepest = tangential = sagittal = 0.0
-    beam.core = beam.useful = beam.far_miss = 0.0
+    beam.useful = beam.far_miss = 0.0
     beam.middle = beam.support = math.inf
     for _ in range(_MOST_STEPS):
-        outer, excess = min(inner + step, farthest), math.inf
+        outer, excess, steepest_before = min(inner + step, farthest), math.inf, steepest
         for plane in range(2):
             # Each plane also stands for the bearings beside it, whose rims may be further out.
             before, rim = (sagittal, tip) if plane else (tangential, waist)
@@ -55,13 +55,13 @@ def find_window(beam: Any, end: Any, surfaces: Array, aim: Aim, edge_height: flo
             if not math.isnan(miss):
                 steepest = max(steepest, abs(miss))
                 excess = min(excess, 0.0 if miss * before < 0 else abs(miss) - 2 * radius)
-                by_the_edge = abs(beam.edge_near * miss + beam.edge_far * outer) - edge_height
-                excess = min(excess, by_the_edge / (abs(beam.edge_near) + 1e-9) - radius) if edge_height else excess
+                if abs(beam.edge_far) * outer < edge_height:
+                    by_the_edge = abs(beam.edge_near * miss + beam.edge_far * outer) - edge_height
+                    excess = min(excess, by_the_edge / (abs(beam.edge_near) + 1e-9) - radius)
         if math.isinf(excess):
             break
 
         if excess <= (_NEAR_MISS * math.sqrt(fresnel_square) if excess < excess_before else 0.0):
-            beam.core = outer if beam.core == inner else beam.core
             beam.useful, beam.middle, beam.support, cycles = outer, math.inf, math.inf, 0.0
         elif math.isinf(beam.support):
             # Beyond the last ray that returns, the phase of the round trip turns by excess / λB cycles in a metre.
@@ -70,7 +70,9 @@ def find_window(beam: Any, end: Any, surfaces: Array, aim: Aim, edge_height: flo
             beam.middle = inner + to_the_middle if 0 < to_the_middle <= outer - inner else beam.middle
             beam.support = inner + to_the_end if to_the_end <= outer - inner else math.inf
             cycles += rate * (outer - inner)
-        beam.far_miss = steepest if inner < beam.support else beam.far_miss
+        if inner < beam.support:  # the last quarter of the fade is too faint to need sampling
+            share = min(((3 * beam.support + beam.middle) / 4 - inner) / (outer - inner), 1.0)
+            beam.far_miss = max(beam.far_miss, steepest_before + share * (steepest - steepest_before))
         inner, step, excess_before = outer, step * _STEP_GROWTH, excess
         if inner >= farthest:
             break

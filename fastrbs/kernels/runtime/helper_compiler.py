@@ -1,8 +1,8 @@
 """The compiler of helpers, which only kernels call.
 
 Numba optimises every function together with all that it calls, and makes machine code of the result. In a call tree
-that is eight deep, the innermost code is then compiled eight times, and only the outermost copy is ever run. So a helper
-is left as LLVM's plain intermediate code, which the kernel that links it optimises once.
+that is eight deep, the innermost code is then compiled eight times, and only the outermost copy is ever run. So a
+helper is left as LLVM's plain intermediate code, which the kernel that links it optimises once.
 """
 
 from typing import Any

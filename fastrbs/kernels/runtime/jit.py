@@ -8,6 +8,7 @@ import numba
 from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import register_jitable
 
+from fastrbs.kernels.runtime.helper_compiler import HelperCompiler
 from fastrbs.kernels.runtime.kernel_cache import KernelCache
 from fastrbs.kernels.runtime.locks import wait_at_fork
 
@@ -17,13 +18,8 @@ Function = TypeVar("Function", bound=Kernel)
 
 # Fused multiply-adds only: full fastmath would drop NaN and reorder the range reduction of large phases.
 _EXACT = {"contract"}
-LEAN_OPTIONS = {
-    "fastmath": _EXACT,
-    "error_model": "numpy",
-    "_nrt": False,
-    "no_cpython_wrapper": True,
-    "no_cfunc_wrapper": True,
-}
+_LEAN_CODE = {"fastmath": _EXACT, "error_model": "numpy", "_nrt": False, "pipeline_class": HelperCompiler}
+LEAN_OPTIONS = {**_LEAN_CODE, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 wait_at_fork(global_compiler_lock)
 
@@ -65,7 +61,7 @@ def python_or_lean(function: Function) -> Function:
 
     It must not divide by zero, because only the compiled version would survive that.
     """
-    return register_jitable(fastmath=_EXACT, error_model="numpy", _nrt=False, forceinline=True)(function)
+    return register_jitable(forceinline=True, **_LEAN_CODE)(function)
 
 
 def helper(function: Kernel) -> Kernel:

@@ -103,7 +103,7 @@ class EyeEnd(End):
         """The radius, on the entrance and on the aperture, of the rays that the window passes."""
         if self.window is None:
             return math.inf
-        (vergence, spread, _), distance = self.window.source, self.point.aperture_distance
+        (vergence, spread, *_), distance = self.window.source, self.point.aperture_distance
         return self.window.support * max(abs(1 + distance * vergence), 1) + abs(distance) * spread
 
     @cached_property

@@ -71,7 +71,7 @@ class LinkEnds:
         )
         self.window: ReturnWindow | None = None
         self._sources: list[Source] = []
-        bare = not (near_train.stops or far_train.stops)
+        bare = self._is_bare = not (near_train.stops or far_train.stops)
         fills_it = bare and far.pupil_distance and far.aperture_radius <= link.gain.radius
         if fills_it and not _is_steep(self._far):
             return  # the beam fills a thin lens that is no wider than the medium
@@ -161,7 +161,10 @@ class LinkEnds:
             left = self._length - silhouette.depth
             fresnel = math.sqrt(self._wavelength * silhouette.depth * left / self._length)
             lit = max(beam_radius, silhouette.clearance) + _LIT_EDGE * fresnel
-            sources.append(self._source(Plane(gap(-left), lit)))
+            source = self._source(Plane(gap(-left), lit))
+            # Its waves are bright only near its shadow, whose line runs from the medium's centre past the edge.
+            magnification = abs(self._length / max(silhouette.depth, _NEAREST_SOURCE))
+            sources.append(source._replace(reach=magnification * lit) if self._is_bare else source)
         self._widen(sources)
 
     def beam_radius(self, whole: bool) -> float:

@@ -38,11 +38,13 @@ class Source(NamedTuple):
     """An aperture or an edge, whose light meets the pupil at the height x with the slopes vergence × x ± spread.
 
     beam: the radius on the pupil within which the beam itself may lie, and not only its edge waves; in metres.
+    reach: the radius beyond which its light is too faint to count, even where it would return.
     """
 
     vergence: float
     spread: float
     beam: float = 0.0
+    reach: float = math.inf
 
 
 class ReturnWindow(NamedTuple):
@@ -92,7 +94,7 @@ def may_be_windowed(
     point: FieldPoint, sources: Sequence[Source], radius: float, wavelength: float, accuracy: float
 ) -> bool:
     """A quick test that most small apertures fail: whether the rim is far and faint enough to leave out."""
-    vergence, spread, _ = sources[0]
+    vergence, spread, *_ = sources[0]
     errors = point.ray_errors(np.array([radius]))
     largest_excess = abs(2 * vergence * radius) + float(np.abs(errors).max()) - 2 * spread
     if largest_excess * radius / (2 * wavelength) < _fade_cycles(_zones(accuracy))[1]:
@@ -120,7 +122,7 @@ def returning_window(
 ) -> ReturnWindow | None:
     """The window for light from these sources and back to them; None if the whole ``radius`` matters."""
     pairs = [
-        Source(first.vergence + second.vergence, first.spread + second.spread)
+        Source(first.vergence + second.vergence, first.spread + second.spread, reach=min(first.reach, second.reach))
         for first, second in combinations_with_replacement(sources, 2)
     ]
     heights = radius * _HEIGHTS
@@ -129,6 +131,8 @@ def returning_window(
     # The angle by which the best ray misses, as [bearing, height]. A ring may be narrower than the heights' step.
     excesses = np.abs(slopes) - np.array([pair.spread for pair in pairs])[:, None, None]
     excesses[..., 1:][slopes[..., 1:] * slopes[..., :-1] < 0] = 0
+    for pair, own in zip(pairs, excesses, strict=True):
+        own[:, heights > pair.reach] = math.inf
     by_bearing = excesses.min(axis=0)
     excess: Array = np.fmin.reduce(by_bearing)
     excess[np.isnan(excess)] = np.fmax.reduce(excess)
