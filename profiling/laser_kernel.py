@@ -3,7 +3,6 @@
 from functools import partial
 
 import numpy as np
-from fastrbs.batch.tables.medium import saturate
 
 from benchmarks.machine import markdown_table
 from fastrbs.batch.medium import saturate, set_pump

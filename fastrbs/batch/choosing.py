@@ -16,6 +16,7 @@ from fastrbs.batch.tables.solver import TableSolver
 from fastrbs.batch.tables.spans import planning_cost, segments_for, spans_for
 from fastrbs.cavity.room import Room, candidates
 from fastrbs.geometry.chief_ray import CLEAR
+from fastrbs.optics.geometry.trains import trains_of
 from fastrbs.scene.link import Cavity, Link, is_round
 from fastrbs.waves.grid import Pair
 
@@ -24,6 +25,7 @@ GRID_BATCH = 2048  # the same on the grids
 
 _CLEAR_OF_THE_MEDIUM = 2.5  # Fresnel lengths √(λf), by which the transmitter's lens must be wider than the medium
 _LEAST_RECEIVER = 2.5  # times the medium's radius; the rim of a smaller one is in the beam at most distances
+_WIDE_RECEIVER = 4.0  # times the beam that leaves the transmitter; the basis of its tables would be very large
 _STEPS_PER_OCTAVE = 8  # of the distances that are tried as the near end of the tables
 
 

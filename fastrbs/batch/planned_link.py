@@ -13,12 +13,13 @@ from numpy.typing import ArrayLike
 
 from fastrbs import checks
 from fastrbs.arrays import Array
-from fastrbs.batch.choosing import BATCH, GRID_BATCH, GRIDS, Method, needs_grids, usual_distance
+from fastrbs.batch.choosing import BATCH, GRID_BATCH, GRIDS, Method, needs_grids, suits_grids
 from fastrbs.batch.forecast import TIMED_SOLVES, is_mostly_slow, warn_of_long_wait, why_slow
 from fastrbs.batch.plan import PosePlan, PoseResults
 from fastrbs.batch.poses import FACING, Poses, poses_from
 from fastrbs.batch.pumping import lasers_from
 from fastrbs.batch.saturated import FINEST_ACCURACY, gamma_accuracy, steady_states
+from fastrbs.batch.tables.spans import segments_for
 from fastrbs.cavity.distances import warn_if_out_of_reach
 from fastrbs.cavity.options import Options
 from fastrbs.cavity.solver import Notice, find_modes
@@ -54,7 +55,9 @@ class PlannedLink:
         if self._distances[0] > self._distances[1]:
             raise ValueError(f"distances must be (nearest, furthest), not {self._distances}; swap them")
         self._options = Options(accuracy=accuracy)
-        self._method = GRIDS if needs_grids(link, self._distances[0]) else Method(distances=self._distances)
+        self._method = Method(distances=self._distances)
+        if needs_grids(link) or (suits_grids(link) and not segments_for(link, self._distances, self._options.accuracy)):
+            self._method = GRIDS
         self._plan = PosePlan([link], None, self._method, self._options.accuracy)
 
     def __call__(
@@ -165,14 +168,17 @@ class PlannedLink:
         _announce(notices, shape)
         return value.reshape(shape)[()], error.reshape(shape)[()]
 
+    def _straight_distances(self, poses: Poses) -> Array:
+        return np.asarray(np.linalg.norm(poses.position - self._link.mount.position, axis=1))
+
     def _warn_if_not_in_metres(self, poses: Poses) -> None:
-        nearest = np.linalg.norm(poses.position - self._link.mount.position, axis=1).argmin()
+        nearest = self._straight_distances(poses).argmin()
         with suppress(ValueError):  # the pose's own solve says what is wrong with it
             warn_if_out_of_reach(self._link_at(poses, int(nearest)))
 
     def _why_slow(self, poses: Poses, output_accuracy: float | None) -> str:
         nearest, furthest = self._distances
-        if not (self._method.grids or nearest <= usual_distance(self._link, None, poses) <= furthest):
+        if not (self._method.grids or nearest <= np.median(self._straight_distances(poses)) <= furthest):
             return f"they lie outside the distances of {nearest:g} to {furthest:g} m; plan the link for their own"
         return why_slow(self._link, True, output_accuracy)
 

@@ -16,7 +16,6 @@ from fastrbs.batch.choosing import (
     distances_worth_planning,
     needs_grids,
     suits_grids,
-    usual_distance,
 )
 from fastrbs.batch.plan import PosePlan, PoseResults
 from fastrbs.batch.poses import Poses, poses_of
@@ -238,7 +237,7 @@ class SaturatedLaser(LaserModel):
     def _look_up_cases(self, room: Room | None, cases: list[Case]) -> dict[Case, Solution]:
         links = [link for link, _ in cases if isinstance(link, Link)]
         poses, method = poses_of(links), GRIDS
-        if not needs_grids(links[0], usual_distance(links[0], room, poses)):
+        if not needs_grids(links[0]):
             is_one_build = (
                 len(cases) >= _FEWEST_CASES and len({replace(link, pose=links[0].pose) for link in links}) == 1
             )

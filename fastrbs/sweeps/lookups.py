@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastrbs.arrays import Array
-from fastrbs.batch.choosing import GRID_BATCH, GRIDS, NO_METHOD, Method, needs_grids, suits_grids, usual_distance
+from fastrbs.batch.choosing import GRID_BATCH, GRIDS, NO_METHOD, Method, needs_grids, suits_grids
 from fastrbs.batch.poses import Poses, poses_from
 from fastrbs.scene.link import Link
 from fastrbs.sweeps.findings import BY_SOLVE, Answers, Findings
@@ -28,7 +28,6 @@ _FEWEST_IN_A_SCENE = 8  # without tables; setting a scene up costs about so many
 _BATCH_SCENES = 256  # under a second
 _FIRST_BATCH = 8  # times smaller than the others, so that the progress bar soon has something to show
 _SAMPLED_SCENES = 9  # that judge the method, and the range of the tables; a pose outside it is solved in full
-_SAMPLED_POSES = 100  # that judge the usual distance
 
 
 class _Batch(NamedTuple):
@@ -89,11 +88,8 @@ def _batches(study: Study, solves: Array) -> Iterator[_Batch]:
     laser, everything = study.problem.laser, np.arange(study.solve_count)
     if study.solve_count < min(laser.fewest_on_grids, _FEWEST_POSES):
         return
-    samples = _samples(study, everything, _SAMPLED_POSES)
-    suited = study.solve_count >= laser.fewest_on_grids and any(suits_grids(link) for link, _ in samples)
-    needed = suited and any(
-        needs_grids(link, usual_distance(link, study.problem.room, poses)) for link, poses in samples[:1] + samples[-1:]
-    )
+    links = [link for link, _ in _samples(study, everything, 1)] if study.solve_count >= laser.fewest_on_grids else []
+    suited, needed = any(map(suits_grids, links)), any(map(needs_grids, links))
     scenes, optics = (study.groups(within(study.solved, *scopes)) for scopes in ((SURROUNDINGS, OPTICS), (OPTICS,)))
     wanted = np.zeros(study.solve_count, bool)
     wanted[solves] = True
