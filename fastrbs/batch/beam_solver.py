@@ -16,9 +16,11 @@ class BeamSolver(Protocol):
     """Solves many beams at once. Each array holds records of ``batch.records``, one for each beam or pose.
 
     name: the word that a sweep's ``found_by`` shows.
+    holds_all_modes: whether light that does not settle here would not settle in ``lase`` either.
     """
 
     name: str
+    holds_all_modes: bool
 
     def judge(self, way: Way, poses: Poses) -> tuple[Array, Array]:
         """Each pose's verdict on this path, and where that is CLEAR its beam, whose record begins as BEAM does."""

@@ -123,7 +123,8 @@ class PlannedLink:
 
         def look_up(poses: Poses, batch: dict[str, Array]) -> tuple[PoseResults, Array, Array]:
             found = steady_states(plan, poses, lasers_from([self._link], poses.build, batch), accuracy)
-            return found.passive, found.output_power, found.output_error
+            passive = found.passive._replace(unsolved=found.passive.unsolved | found.doubtful)  # ``lase`` warns
+            return passive, found.output_power, found.output_error
 
         def solve(link: Link, values: dict[str, float]) -> tuple[float, float, list[Notice]]:
             state, notices = find_steady_state(

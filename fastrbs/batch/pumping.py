@@ -28,6 +28,7 @@ _AVERAGING_SHARE, _FINER_SHARE = 0.7, 0.25  # of the error allowed, for the firs
 _SLOW_BEAT_MARGIN = 0.004
 _WEAK_SATURATION = 0.05  # the log gain of a round trip up to which its saturation is taken to be linear in the power
 _LONG_MARCH = 2000  # round trips, after which a second march would cost as much as ``lase``
+_UNSTEADY = 500  # response times of the gain, after which the light is taken to have no steady state
 _LEAST_TRANSMITTED = 0.01  # the light behind a tighter output coupler is followed as exactly as behind this one
 _MOST_LOG_GAIN = 60.0  # the highest peak of g₀ at which the tables were compared with ``lase``
 _LIT_RADIUS = 0.6  # of the medium's radius: the usual size of the beam, for the first guess of its power
@@ -135,6 +136,7 @@ class MountOutput(NamedTuple):
     """The steady state of the beams of one mount, in watts. outputs: [pose, beam]. error: of their sum.
 
     most_absorbed: a bound on ``absorbed``, which is only an estimate.
+    unsteadiness: the part of the error that is left because the light swings however long it is marched.
     """
 
     outputs: Array
@@ -143,6 +145,7 @@ class MountOutput(NamedTuple):
     absorbed: Array
     most_absorbed: Array
     round_trips: Array
+    unsteadiness: Array
 
 
 def find_outputs(
@@ -168,6 +171,7 @@ def find_outputs(
     error = np.hypot(found["averaging"], model_error(found))
     trusted = np.isfinite(error) & (records["peak"] <= _MOST_LOG_GAIN)
     error = np.where(trusted, error, 0)
+    is_unsteady = found["trips"] * found["saturation"] > _UNSTEADY
     # What is lost is a small difference of two powers, so it may be wrong by as much as the output's model error is.
     is_exposed = beams["is_exposed"].any(axis=1)
     most_absorbed = np.maximum(found["lost_in_the_room"], found["absorbed"]) + 2 * error * is_exposed
@@ -178,6 +182,7 @@ def find_outputs(
         absorbed=found["absorbed"] * unit,
         most_absorbed=most_absorbed * unit,
         round_trips=found["trips"],
+        unsteadiness=np.where(trusted & is_unsteady, np.nan_to_num(found["averaging"]) * unit * transmitted, 0),
     )
 
 

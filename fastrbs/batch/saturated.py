@@ -23,7 +23,15 @@ _EDGE_GAIN = 0.1  # the share by which an edge's fringes may raise the output of
 _EXTINGUISHED = 0.1  # of the error allowed: a beam with less output, were its edges not there, does not matter
 
 _MOUNT = record(
-    "output", "error", "sheet_error", "circulating", "absorbed", "most_absorbed", "trips", ("strongest", int)
+    "output",
+    "error",
+    "sheet_error",
+    "unsteadiness",
+    "circulating",
+    "absorbed",
+    "most_absorbed",
+    "trips",
+    ("strongest", int),
 )
 
 
@@ -31,7 +39,8 @@ class SteadyResults(NamedTuple):
     """An entry for each pose, in watts. ``threshold`` is the lowest of the mount that serves.
 
     passive: for the strongest path; or if none lases, for that of the lowest threshold.
-    doubtful: where several beams in a thick crystal make the error too large. ``lase`` would do no better.
+    doubtful: where the error is too large and ``lase`` would do no better, because the light has not ``converged`` or
+        because several beams share a thick crystal.
     """
 
     passive: PoseResults
@@ -42,6 +51,7 @@ class SteadyResults(NamedTuple):
     absorbed_power: Array
     absorbed_error: Array
     doubtful: Array
+    converged: Array
 
 
 def gamma_accuracy(accuracy: float, gaussian_pump: bool) -> float:
@@ -87,7 +97,10 @@ def steady_states(plan: PosePlan, poses: Poses, lasers: Lasers, accuracy: float)
     rough = gamma_error > max(Options.accuracy, GAMMA_SHARE * accuracy)
     doubtful = (rough & ~exact_threshold) | np.isnan(threshold) | np.isinf(gamma_error)
     rival = (circulating == 0) & (doubtful & (least < threshold[chosen])).any(axis=0)
-    answered = valid & (error <= accuracy * np.maximum(output, lasers.faint)) & ~doubtful[chosen] & ~rival
+    allowed = accuracy * np.maximum(output, lasers.faint)
+    # Light that swings would keep ``lase`` for many seconds, and then come with a warning too.
+    swings = (error > allowed) & (best["unsteadiness"] > error / 2) & plan.solver.holds_all_modes
+    answered = valid & ((error <= allowed) | swings) & ~doubtful[chosen] & ~rival
     for path in paths:
         answered[path.unclear] = False
 
@@ -97,8 +110,17 @@ def steady_states(plan: PosePlan, poses: Poses, lasers: Lasers, accuracy: float)
     same_mount = np.equal.outer(mounts, mounts)[:, chosen[0]]
     lowest = np.fmin.reduce(np.where(same_mount, threshold, math.inf))
     error += best["sheet_error"]
-    too_large = error > accuracy * np.maximum(output, lasers.faint)
-    return SteadyResults(passive, output, error, lowest, circulating, absorbed, absorbed_error, answered & too_large)
+    return SteadyResults(
+        passive,
+        output,
+        error,
+        lowest,
+        circulating,
+        absorbed,
+        absorbed_error,
+        answered & (error > allowed),
+        ~(answered & swings),
+    )
 
 
 def _mount(
@@ -112,7 +134,7 @@ def _mount(
 ) -> Array:
     """A record of one mount for each pose. Its paths are those in ``group``."""
     found = np.zeros(len(lasers.pump_power), _MOUNT)
-    output, error, sheet_error, circulating, absorbed, most_absorbed, round_trips, strongest = (
+    output, error, sheet_error, unsteadiness, circulating, absorbed, most_absorbed, round_trips, strongest = (
         found[name] for name in _MOUNT.names or ()
     )
     lasing = threshold[group] < lasers.pump_power
@@ -140,7 +162,7 @@ def _mount(
             state.round_trips,
             indices[np.arange(len(rows)), state.outputs.argmax(axis=1)],
         )
-        error[rows] += state.error
+        error[rows], unsteadiness[rows] = error[rows] + state.error, state.unsteadiness
         most_absorbed[rows] += state.most_absorbed
         sheet_error[rows] = unshared_share(beams["walk"], np.minimum(own.radius, own.pump_radius)) * output[rows]
 

@@ -18,6 +18,8 @@ T = TypeVar("T")
 
 def number(name: str, value: Any, unit: str = "1") -> float:
     """A finite real number."""
+    if type(value) is float and math.isfinite(value):  # a tolerance study checks hundreds of these for each point
+        return value
     value = in_unit(name, value, unit)
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         single = np.asarray(value) if getattr(value, "shape", None) == () else None
@@ -86,6 +88,8 @@ def instance(name: str, value: T, *kinds: type) -> T:
 
 def sequence(name: str, value: Any, length: int | None = None) -> tuple[Any, ...]:
     """The items of a list, tuple or array."""
+    if type(value) is tuple and length in (None, len(value)):
+        return value
     wanted = "a list" if length is None else f"a sequence of {length}"
     if isinstance(value, str | bytes) or not np.iterable(value):
         raise TypeError(f"{name} must be {wanted}, not {value!r}")

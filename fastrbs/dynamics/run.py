@@ -1,6 +1,6 @@
 """The result of ``transient``: the powers of a link in time, its energies, and the exposure of its obstacles."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -70,8 +70,8 @@ class Run:
     paths: tuple[str, ...]
     mount: str
     reason: str
-    _doses: list[Dose]
-    _coarser_doses: list[Dose]
+    _doses: Sequence[Dose] = ()
+    _coarser_doses: Sequence[Dose] = ()
 
     def exposure_ratio(self, tissue: str) -> Array:
         """Each obstacle's highest ratio of radiant exposure to the limit for the "skin" or the "eye".
@@ -88,7 +88,7 @@ class Run:
         ratios, coarser = self.exposure_ratio(tissue), self._ratios(self._coarser_doses, tissue)
         return np.asarray(error_of(ratios, coarser, _EXPOSURE_SCATTER))
 
-    def _ratios(self, doses: list[Dose], tissue: str) -> Array:
+    def _ratios(self, doses: Sequence[Dose], tissue: str) -> Array:
         limit = exposure_limit(tissue, self.cavity.wavelength)
         limit.require_covered(self.duration)
         return worst_ratios(doses, len(self.absorbed_energy), limit)

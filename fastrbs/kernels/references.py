@@ -59,6 +59,16 @@ def _words(value: Any) -> Iterator[bytes]:
         yield struct.pack({int: "q", float: "d"}[type(value)], value)
 
 
+def _kinds(value: Any) -> object:
+    """All that a value's type in Numba depends on."""
+    if isinstance(value, np.ndarray):
+        return value.dtype, value.ndim, value.flags.c_contiguous, value.flags.f_contiguous, value.flags.writeable
+    return (type(value), *map(_kinds, value)) if isinstance(value, tuple) else type(value)
+
+
+_references: dict[object, _Reference] = {}
+
+
 class Packed:
     """Named tuples of one type, side by side in memory. They may hold arrays, Python's ints and floats, and tuples."""
 
@@ -66,8 +76,10 @@ class Packed:
         self.values = values  # which also keeps their arrays alive
         self._memory = np.frombuffer(b"".join(_words(values)), np.int64).copy()
         self.address = self._memory.ctypes.data
-        (target,) = {numba.typeof(value) for value in values}
-        self._numba_type_ = _Reference(target)
+        (kinds,) = set(map(_kinds, values))
+        if kinds not in _references:  # Numba takes milliseconds to find the type of so many arrays
+            _references[kinds] = _Reference(numba.typeof(values[0]))
+        self._numba_type_ = _references[kinds]
 
 
 @unbox(_Reference)

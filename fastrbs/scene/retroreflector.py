@@ -185,7 +185,11 @@ class Retroreflector:
                 "behind; correct that thickness, or let Retroreflector.from_lens add a mirror at the focus"
             )
         for index, (first, second) in enumerate(pairwise(self.surfaces)):
-            heights = np.linspace(0, min(first.radius, second.radius), 33)
+            radius = min(first.radius, second.radius)
+            most_sag = (abs(first.curvature) + abs(second.curvature)) * radius**2  # a conic has under c r²
+            if most_sag < first.thickness and not (first.aspheric or second.aspheric):
+                continue
+            heights = np.linspace(0, radius, 33)
             gaps = first.thickness + second.sag(heights) - first.sag(heights)
             if gaps.min() < -_TOUCHING:
                 crossing = heights[np.argmax(gaps < -_TOUCHING)]

@@ -24,7 +24,7 @@ from fastrbs.batch.saturated import FINEST_ACCURACY, gamma_accuracy, steady_stat
 from fastrbs.cavity.options import Options
 from fastrbs.cavity.room import Room, best_path, check_link, mounts_of
 from fastrbs.cavity.solver import Notice, find_modes
-from fastrbs.errors import FastrbsWarning, SamplingWarning, warn
+from fastrbs.errors import ConvergenceWarning, FastrbsWarning, SamplingWarning, warn
 from fastrbs.laser.beam import beam_of
 from fastrbs.laser.laser import DEFAULT_ACCURACY
 from fastrbs.laser.medium import THICK_CRYSTAL
@@ -217,9 +217,10 @@ class SaturatedLaser(LaserModel):
         found = steady_states(plan, poses, lasers_from(builds, poses.build, values), self.accuracy)
         powers = {name: getattr(found, name) for name in found._fields[1:]}
         records, words = self._answers(plan, found.passive, powers)
-        records["reason"][found.doubtful & records["done"]] = len(words["reason"])
-        doubt = f"the power is more uncertain than accuracy={self.accuracy:g}: {THICK_CRYSTAL}"
-        return Answers(records, {**words, "reason": (*words["reason"], doubt)})
+        records["reason"][found.doubtful] = len(words["reason"]) + found.converged[found.doubtful]
+        doubt = f"the power is more uncertain than accuracy={self.accuracy:g}"
+        doubts = f"{doubt}, because the light does not settle", f"{doubt}: {THICK_CRYSTAL}"
+        return Answers(records, {**words, "reason": (*words["reason"], *doubts)})
 
     def solve_many(self, room: Room | None, cases: Sequence[Case]) -> list[Solution | ValueError]:
         """Cases in the same surroundings are looked up together."""
@@ -252,7 +253,8 @@ class SaturatedLaser(LaserModel):
         return {
             case: (
                 row | {name: words[name][row[name]] for name in TEXTS},
-                [(words["reason"][row["reason"]], SamplingWarning)] * row["doubtful"],
+                [(words["reason"][row["reason"]], SamplingWarning if row["converged"] else ConvergenceWarning)]
+                * row["doubtful"],
             )
             for case, row in zip(cases, rows, strict=True)
             if row["done"]

@@ -46,4 +46,5 @@ GRID_BEAM = record(
     "edge_far",
     # What the model leaves out changes gamma by about this share of gamma (1 - gamma).
     "loss_error",
+    "mode_area",  # as in the medium's layout
 )

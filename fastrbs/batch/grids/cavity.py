@@ -235,7 +235,7 @@ def _set_beam(cavity: GridCavity, beam: Any) -> None:
     layout.center, layout.back, layout.front, layout.length = beam.center, beam.back, beam.front, beam.length
     layout.along_x, layout.along_y = beam.along_x * pitches.real, beam.along_y * pitches.imag
     layout.obliquity, layout.coherence = beam.obliquity, 2 - len(cavity.starts)
-    layout.mode_area = abs(beam.fresnel_square) / 2
+    layout.mode_area = beam.mode_area
 
 
 @implements(hold_gain, GridCavity)

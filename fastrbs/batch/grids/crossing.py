@@ -32,7 +32,7 @@ from fastrbs.kernels.lanes import (
 from fastrbs.kernels.matrices import doubled, multiply_inline, multiply_real, phasors, sines, smooth_step
 from fastrbs.kernels.runtime.jit import lean_helper
 
-MOST_POINTS = 192  # on the receiver, from its centre to the edge of its grid
+MOST_POINTS = 256  # on the receiver, from its centre to the edge of its grid
 _ROW = MOST_POINTS + LANES  # rows that are a power of two apart would share too few lines of the cache
 _BESIDE_A_RIM = 1.5  # times as many points, if the window holds a rim
 _RIM_PITCH = 0.15  # Fresnel lengths, on the first level, where a rim of the receiver is near the rays that return
@@ -134,7 +134,8 @@ def draw_receiver(crossing: Crossing, beam: Any, steepest: float, fineness: floa
     waist = min(beam.far_rims[0], beam.far_rims[1], beam.far_rims[2], beam.far_rims[3])
     has_rim, fresnel = waist <= beam.support, math.sqrt(abs(beam.fresnel_square))
     pitch = fresnel**2 / (beam.far_miss + steepest)
-    if has_rim:  # its blur must not reach the frequencies that the offsets pick out
+    if has_rim and (beam.middle < 0 or 2 * waist < beam.middle + beam.support):
+        # The blur of a bright rim must not reach the frequencies that the offsets pick out.
         pitch = min(
             pitch / _BESIDE_A_RIM,
             _RIM_PITCH * fresnel / fineness if waist < beam.useful + _LIT_RIM * fresnel else pitch,

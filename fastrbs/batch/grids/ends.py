@@ -32,7 +32,7 @@ _FIT = np.ascontiguousarray(np.linalg.pinv(_AT_NODES * [i + j > 0 for i, j in PO
 NODE_COUNT = len(_NODES)
 
 _HALVINGS = 11  # of twice the lens's radius, which finds its rim to about 10 µm
-_NO_RIM = 1e3  # m
+NO_RIM = 1e3  # m
 
 
 class Aim(NamedTuple):
@@ -133,7 +133,7 @@ def find_rims(rims: Array, end: Any, surfaces: Array, aim: Aim, farthest: float,
     """
     bearing, is_lit = aim.tangential, False
     for quarter in range(4):
-        rims[quarter], bearing = _NO_RIM, bearing * 1j
+        rims[quarter], bearing = NO_RIM, bearing * 1j
         is_lit = is_lit or _trace(end, surfaces, aim, farthest * bearing)[2] <= 0
     for quarter in range(4 if is_lit else 0):
         inside, step = 0.0, end.radius

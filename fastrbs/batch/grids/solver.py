@@ -12,7 +12,7 @@ from fastrbs.batch.grids.beams import DARK, GRID_BEAM, HALF_SIZES, UNSERVED
 from fastrbs.batch.grids.cavity import STAGES, GridCavity, grid_cavity
 from fastrbs.batch.grids.check import CheckedCavity, checked_cavity
 from fastrbs.batch.grids.describing import describe_poses
-from fastrbs.batch.grids.ends import NODE_COUNT
+from fastrbs.batch.grids.ends import NO_RIM, NODE_COUNT
 from fastrbs.batch.grids.hardware import hardware_from
 from fastrbs.batch.grids.kernels import find_gammas, find_steady_states, find_thresholds
 from fastrbs.batch.march import empty_march
@@ -26,16 +26,18 @@ from fastrbs.scene.link import Link
 _TOLERANCE = 0.5  # of the accuracy, for a mode's residual
 _REFINEMENTS = 2  # levels beyond the first that a beam may take
 _CURVATURE_ERROR = 2.0  # times an edge's effect on gamma and its sagitta across a Fresnel length, in Fresnel lengths
+# A receiver that returns light from beyond so many radii of the medium lets more modes compete, by a factor between
+# these two. On the designs up to seed 114, that made the rarest errors of a short march a quarter smaller.
+_USUAL_WINDOW, _MORE_MODES = 2.0, (1.0, 3.0)
 _POINTS_PER_PUMP_RADIUS = 2.0
 _POSES_PER_THREAD = 4  # about a millisecond's work
-# The relative errors of the output, tuned against ``lase`` on the laboratory designs of the seeds 100 to 114.
-_SHARING_ERROR = 0.02  # of the weaker beams' output, because the beams see each other by interpolation
+_SHARING_ERROR = 0.02  # of the weaker beams' output, because the beams see each other by interpolation; an estimate
 
 
 class GridSolver:
     """The ``BeamSolver`` of these builds of a link. ``accuracy`` is the error allowed in gamma."""
 
-    name = "grids"
+    name, holds_all_modes = "grids", True
 
     def __init__(self, builds: Sequence[Link], accuracy: float) -> None:
         self._hardware, self._accuracy = Packed(hardware_from(builds)), accuracy
@@ -44,6 +46,9 @@ class GridSolver:
         verdicts, beams = np.empty(len(poses.position), np.int32), np.zeros(len(poses.position), GRID_BEAM)
         arguments = [beams, poses.contiguous(), self._hardware, way]
         for_poses(describe_poses, verdicts, arguments, lambda: (np.zeros(NODE_COUNT),), 8 * _POSES_PER_THREAD)
+        # A confocal cavity's lowest mode has the area λB / 2. Steeper rays than its own make room for more modes.
+        steepness = beams["useful"] / (_USUAL_WINDOW * np.maximum(beams["box"].real, beams["box"].imag) + 1e-30)
+        beams["mode_area"] = abs(beams["fresnel_square"]) / 2 / np.clip(steepness, *_MORE_MODES)
         return verdicts, beams
 
     def gammas(self, beams: Array, grazing: bool = False) -> Array:
@@ -52,12 +57,18 @@ class GridSolver:
         found["error"][levels != DARK] = math.inf
         served = rows = np.flatnonzero((levels != DARK) & (levels < UNSERVED))
         for refinement in range(_REFINEMENTS + 1):
-            before, trips = found["error"][rows], found["trips"][rows]
-            found[rows] = self._on_levels(beams, rows, levels[rows], grazing)
-            found["trips"][rows] += trips
-            error = found["error"][rows]
-            is_falling = error < before / 2 if refinement else np.ones(len(rows), bool)
-            rows = rows[(error > self._accuracy) & is_falling & (levels[rows] + 1 < UNSERVED)]
+            before = found[rows]
+            after = self._on_levels(beams, rows, levels[rows], grazing)
+            after["trips"] += before["trips"]
+            # One finer trip overstates the error of a mode that is nearly orthogonal to its left eigenvector. The
+            # change from one level to the next does not, but it hides what the transmitter's rim leaves in doubt.
+            is_clear = beams["near_rims"][rows].min(axis=1) >= NO_RIM
+            change = abs(after["gamma"] - before["gamma"]) + _TOLERANCE * self._accuracy
+            is_compared = is_clear & np.isfinite(before["error"] + after["error"])
+            after["error"] = np.where(is_compared, np.minimum(after["error"], change), after["error"])
+            found[rows] = after
+            may_fall = is_clear | (after["error"] < before["error"] / 2)
+            rows = rows[(after["error"] > self._accuracy) & may_fall & (levels[rows] + 1 < UNSERVED)]
             levels[rows] += refinement < _REFINEMENTS
         gamma = found["gamma"]
         found["error"][served[gamma[served] == 0]] = math.inf  # the receiver would need too many points

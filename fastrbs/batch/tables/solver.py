@@ -34,7 +34,7 @@ class TableSolver:
     checked: whether a span's watts must first agree with ``lase``. They may not, if a stop near a focus cuts the beam.
     """
 
-    name = "tables"
+    name, holds_all_modes = "tables", False
 
     def __init__(self, segments: list[Segment], checked: bool = True) -> None:
         self.segments, self._checked = segments, checked
