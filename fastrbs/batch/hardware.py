@@ -20,6 +20,7 @@ from fastrbs.units import Meant
 
 _SAMPLED_LENGTHS = (0.1, 1.0, 30.0)  # m
 _SAMPLED_VIEWS = (0.0, 0.5, 0.9)  # shares of the fields of view
+_UNKNOWN_RADIUS = 1.0  # m; so wide that the full solver judges every body
 
 
 def hardware_of(link: Link) -> Link:
@@ -95,7 +96,9 @@ def beam_radius(hardware: Link) -> float:
     """The largest clear radius at any pose. Behind lenses it changes with the distance, and grows with the angle."""
     views = [min(gate.largest_sine, 1.0) for gate in gates_of(hardware)]
     lengths = [length + optics_length(hardware) for length in _SAMPLED_LENGTHS]
-    layouts = [
-        layout_at(hardware, length, (part * views[0], part * views[1])) for length in lengths for part in _SAMPLED_VIEWS
+    poses = [
+        posed(hardware, length, (part * views[0], part * views[1])) for length in lengths for part in _SAMPLED_VIEWS
     ]
-    return max(end.clear_radius for layout in layouts for end in layout.ends)
+    # For a link that is not round, the fields of view are only upper bounds, so some of these poses are dark.
+    layouts = [layout for layout in map(lay_out, poses) if isinstance(layout, Layout)]
+    return max((end.clear_radius for layout in layouts for end in layout.ends), default=_UNKNOWN_RADIUS)

@@ -140,9 +140,9 @@ def _mount(
     lasing = threshold[group] < lasers.pump_power
     error += np.where(lasing, 0, lasers.most_output(least[group])).max(axis=0)  # of beams that may lase after all
     # Such a beam can put no more on a body than is stored above its threshold.
-    for index in group:
+    for place, index in enumerate(group):
         path = paths[index]
-        is_unknown = (threshold[index, path.rows] >= lasers.pump_power[path.rows]) & path.beams["is_exposed"]
+        is_unknown = ~lasing[place, path.rows] & path.beams["is_exposed"]
         rows = path.rows[is_unknown]
         stored = lasers.excitation_efficiency[rows] * np.maximum(lasers.pump_power[rows] - least[index, rows], 0)
         most_absorbed[rows] = np.maximum(most_absorbed[rows], stored)

@@ -13,7 +13,8 @@ from fastrbs.cavity.solver import Notice, announced, dark_mode, find_modes
 from fastrbs.optics.geometry.darkness import Cause, Darkness
 from fastrbs.scene.link import AnyCavity, Cavity, Link, faces
 from fastrbs.scene.link_only import require_link
-from fastrbs.scene.pose import Mount, with_facing
+from fastrbs.scene.pose import Mount
+from fastrbs.scene.roll import from_mount
 from fastrbs.scene.scenery import Obstacle, Reflector, clean_obstacles, obstacle_names
 
 # If every path is dark, the reason comes from the one that is nearest to working: the first of the highest rank.
@@ -112,8 +113,7 @@ class Candidate(NamedTuple):
             return link
         if self.reflector is not None and not faces(self.reflector, self.mount, link.pose):
             return None
-        pose = link.pose if self.mount == link.mount else with_facing(link.pose, link.mount)
-        return replace(link, pose=pose, mount=self.mount, reflector=self.reflector, obstacles=self.obstacles)
+        return replace(from_mount(link, self.mount), reflector=self.reflector, obstacles=self.obstacles)
 
     def labelled(self, message: str) -> str:
         """A message that says which path it is about."""

@@ -1,5 +1,6 @@
 """A table of measurements: the settings of each row, and its readings with their errors."""
 
+import os
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -22,6 +23,7 @@ ERROR_COLUMNS = {
     "threshold": ("threshold_error",),
 }
 _MEASURED = [name for quantity, errors in ERROR_COLUMNS.items() for name in (quantity, *errors)]
+_MOST_ABOVE_THE_PUMP = 0.25  # of the rows; a meter's offset can exceed a pump of zero
 _MOST_NAMED = 8  # rows in a warning
 
 
@@ -52,6 +54,8 @@ class Measurements(NamedTuple):
 
 def read_measurements(problem: Problem, measured: Any, keywords: Mapping[str, Any]) -> Measurements:
     """The checked table. ``keywords`` are the fit's other parameters, which are checked together with its columns."""
+    if isinstance(measured, str | os.PathLike):
+        raise TypeError(f"measured must be a table, not a file's name; give pandas.read_csv({os.fspath(measured)!r})")
     with xarray_lock:
         log = read_log(problem.link, measured, also=_MEASURED)
     readings = {name: _watts(name, log) for name in ERROR_COLUMNS if name in log.columns}
@@ -68,9 +72,17 @@ def read_measurements(problem: Problem, measured: Any, keywords: Mapping[str, An
     given = [*columns.values(), *(_watts(name, log) for name in _MEASURED if name in log.columns)]
     if len({values.shape for values in given}) != 1 or given[0].ndim != 1:
         raise ValueError("measured must have columns of equal length, with one number in each row")
+    _check_against_the_pump(readings, columns.get("pump_power"))
     errors = {name: error for name in ERROR_COLUMNS if (error := _errors(name, log, readings)) is not None}
     meant = frozenset(name for name in columns if axes[name].meant)
     return _without_gaps(Measurements(columns, meant, log.labels, readings, errors))
+
+
+def _check_against_the_pump(readings: dict[str, Array], pump_power: Array | None) -> None:
+    """No laser gives more than its pump, so such readings are in another unit than their heading says."""
+    for name in readings.keys() - {"threshold"}:
+        if pump_power is not None and np.mean(readings[name] > pump_power) > _MOST_ABOVE_THE_PUMP:
+            raise UnitError(f"{name} exceeds pump_power; if it is in milliwatts, name its column '{name} (mW)'")
 
 
 def _watts(name: str, log: Log, reading: Array | None = None) -> Array:

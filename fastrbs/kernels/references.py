@@ -81,6 +81,10 @@ class Packed:
             _references[kinds] = _Reference(numba.typeof(values[0]))
         self._numba_type_ = _references[kinds]
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy or a pickle is packed again, because the addresses hold only for these arrays in this process."""
+        return Packed, self.values
+
 
 @unbox(_Reference)
 def _unbox(kind: _Reference, packed: Any, call: Any) -> Any:

@@ -28,7 +28,10 @@ from fastrbs.optics.geometry.targets import bodies_among_lenses
 from fastrbs.scene.link import Cavity, Link, gain_of
 
 _FINEST_ACCURACY = 1e-4  # the light is followed in single precision
-_NO_THRESHOLD = "too little light returns for any pump to reach the threshold"
+NO_THRESHOLD = (
+    "too little light returns for any pump to reach the threshold within the highest gain that is followed; "
+    "a Gaussian pump may be too narrow, or miss the beam"
+)
 _TOO_LOSSY = f"the cavity needs a gain of over {MOST_NEEDED:,.0f} a pass, which is more than is followed"
 _MIRROR_TAKEN = "the steered mirror is turned to another receiver"
 _NO_LIGHT = 1e-4  # of the power that the medium gives to all its beams; a beam that gains less has lost to the others
@@ -204,7 +207,7 @@ class _Mounts:
 
 def below_threshold(threshold: float) -> str:
     """The reason why a pump under this threshold, in watts, gives no light."""
-    return f"below the threshold of {threshold:.4g} W" if math.isfinite(threshold) else _NO_THRESHOLD
+    return f"below the threshold of {threshold:.4g} W" if math.isfinite(threshold) else NO_THRESHOLD
 
 
 def notices_of_bodies_among_lenses(link: Cavity, absorbers: int) -> list[Notice]:

@@ -82,7 +82,7 @@ def _gaussian_threshold(laser: Laser, loss: float, work: Work) -> Threshold:
     threshold = error = cavity.find_threshold(loss / peak_gain_per_watt(crystal_of(laser.gain)))
     for level in range(first + 1, first + _MOST_LEVELS):
         if math.isinf(threshold):
-            return Threshold(math.inf)
+            break
         try:
             work.require(_LEAST_TRIPS * laser.cost(laser.level(level)), "finding the threshold")
         except LimitError:
@@ -92,7 +92,7 @@ def _gaussian_threshold(laser: Laser, loss: float, work: Work) -> Threshold:
         error = abs(threshold - coarser) + cavity.uncertainty
         if abs(threshold - coarser) <= _TOLERANCE * threshold:
             break
-    return Threshold(threshold, error)
+    return Threshold(threshold, error if math.isfinite(threshold) else 0.0)
 
 
 class _UnsaturatedCavity:

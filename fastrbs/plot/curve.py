@@ -20,6 +20,7 @@ from fastrbs.plot.axes import add_key, given_or_new, one_colour_each, plain
 from fastrbs.plot.readings import draw_readings
 from fastrbs.plot.series import Series, choose, distinct_names, series, with_laser
 from fastrbs.sweeps.error_bars import ERROR_OF
+from fastrbs.sweeps.logs import POINT
 
 _MOST_IN_LEGEND = 6  # more curves than this get a colour bar, which covers none of them
 _BAND_OPACITY = 0.25
@@ -67,13 +68,16 @@ def curve(
     abscissa = abscissa.isel(order, missing_dims="ignore").transpose(*family, along, missing_dims="ignore")
     x, y, ax = series(abscissa), series(array), given_or_new(ax)
     earlier = len(ax.lines)
+    is_cloud = along == POINT and not family and x.values.dtype.kind == "f" and _zigzags(x.values)
+    if is_cloud and style.keys().isdisjoint({"ls", "linestyle"}):
+        style = {"linestyle": "none", "marker": "o", "markersize": 4} | style
     if family:
         _draw_family(ax, x, y, series(array[family[0]]), style)
     else:
         ax.plot(x.positions, y.positions, **style)
         if "label" in style:
             ax.legend()
-    if isinstance(data, xarray.Dataset) and (error := ERROR_OF.get(variable)) in data.data_vars:
+    if not is_cloud and isinstance(data, xarray.Dataset) and (error := ERROR_OF.get(variable)) in data.data_vars:
         errors = data[error].squeeze().isel(order).transpose(*family, along)
         _draw_bands(ax, ax.lines[earlier:], x, y, errors.values)
     _MODELS.update(dict.fromkeys(ax.lines[earlier:], y.model))
@@ -82,6 +86,12 @@ def curve(
     y.label_axis(ax.yaxis)
     ax.grid(alpha=0.3)
     return ax
+
+
+def _zigzags(positions: Array) -> bool:
+    """Whether most steps reverse the last one's direction, as in random builds (two in three), and not on a walk."""
+    directions = np.sign(np.diff(positions))
+    return len(directions) > 2 and bool(np.mean(directions[1:] * directions[:-1] < 0) > 0.4)
 
 
 def _draw_bands(ax: Axes, lines: Sequence[Line2D], x: Series, y: Series, errors: Array) -> None:

@@ -41,7 +41,11 @@ def draw_readings(
         label = "measured" if is_scattered or not others else plain(", ".join(settings))
         usual_style: dict[str, Any] = {"fmt": "o", "markersize": 4, "label": label}
         colour = ax.errorbar(x.positions[rows], y.values[rows], errors[rows], **usual_style | style)[0].get_color()
-        ax.plot(x.positions[rows], model[rows], "x" if is_scattered or len(rows) == 1 else "-", color=colour)
+        # The model is known only at the rows. A line from a dark row to a lit one would show a false threshold.
+        lit = np.where(model[rows] > 0, model[rows], np.nan)
+        ax.plot(x.positions[rows], model[rows], "x", color=colour)
+        if not is_scattered:
+            ax.plot(x.positions[rows], lit, "-", color=colour)
         with np.errstate(invalid="ignore", divide="ignore"):  # readings that fit exactly have no scatter
             below.plot(x.positions[rows], residuals[rows] / errors[rows], "o", markersize=4, color=colour)
     below.axhline(0, color="grey", linewidth=0.8)

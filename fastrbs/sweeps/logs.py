@@ -207,8 +207,9 @@ def _check_column_name(link: Cavity, name: Any) -> None:
     try:
         check_name(link, name)
     except ValueError as error:
+        cause = str(error).removesuffix("?")
         raise ValueError(
-            f"{error}; or drop that column from points. If it is a title in a file, use skiprows="
+            f"{cause}; or drop that column from points. If it is a title in a file, use skiprows="
         ) from None
 
 

@@ -339,6 +339,8 @@ def check_name(link: Cavity, name: Any) -> None:
         nearest = difflib.get_close_matches(str(name).strip().lower(), known, n=3, cutoff=0.5)
         remedy = f"did you mean {' or '.join(nearest)}?" if nearest else "help(fastrbs.sweep) lists them"
         remedy = "for saturated watts, write laser='saturated'" if name == "saturated" else remedy
+        if re.match(r"(transmitter|receiver)_mirror_(tilt|decenter)", str(name)):
+            remedy = "the mirror of a Retroreflector is its last element, with a name like transmitter_element1_tilt_x"
         raise ValueError(f"{name!r} is not a parameter of a link or its power budget; {remedy}") from None
     if isinstance(link, Resonator):
         if places and (places[0][0] not in _OF_A_RESONATOR or (name.startswith("mirror") and places[0][1] > 1)):

@@ -14,13 +14,14 @@ from fastrbs.batch.poses import Poses
 from fastrbs.cavity.room import Room, candidates
 from fastrbs.geometry.angles import off_axis_angles
 from fastrbs.kernels.runtime.threads import run
+from fastrbs.laser.steady_state import NO_THRESHOLD
 from fastrbs.optics.geometry.chief_ray import frame_of, path_geometry
 from fastrbs.optics.geometry.darkness import TOO_OBLIQUE, Darkness, angle_steps, angle_words, largest_angle
 from fastrbs.scene.link import Link
 from fastrbs.sweeps.findings import Answers
 
 _BELOW = "below the threshold of "
-_NO_THRESHOLD = "too little light returns for any pump to reach the threshold"
+_TOO_LITTLE = "too little light returns"  # how NO_THRESHOLD begins, also in older stores
 _NO_OUTPUT = "no light leaves the cavity, because output_reflectivity is 1"
 _LEAST_THRESHOLD, _LARGEST_THRESHOLD = 1e-30, 1e30  # W; they bound the table of rounded thresholds
 
@@ -58,7 +59,7 @@ def explain_no_power(columns: Mapping[str, Array], cells: Array, settings: Mappi
     thresholds = columns["threshold"][cells]
     endless = np.isinf(thresholds)
     closed = (settings["output_reflectivity"] == 1) & (settings["pump_power"] > thresholds)
-    for chosen, text in ((silent & endless, _NO_THRESHOLD), (silent & closed, _NO_OUTPUT)):
+    for chosen, text in ((silent & endless, NO_THRESHOLD), (silent & closed, _NO_OUTPUT)):
         if chosen.any():
             columns["reason"][cells[chosen]] = len(words)
             words.append(text)
@@ -80,7 +81,7 @@ def _below_threshold(number: int) -> str:
 
 def of_the_solves(words: Sequence[str]) -> list[str]:
     """A store's reasons without those of ``explain_no_power``, which differ among the cells that share a solve."""
-    return ["" if word.startswith((_BELOW, _NO_THRESHOLD, _NO_OUTPUT)) else word for word in words]
+    return ["" if word.startswith((_BELOW, _TOO_LITTLE, _NO_OUTPUT)) else word for word in words]
 
 
 def _distinct(numbers: Array) -> tuple[list[int], Array]:

@@ -1,5 +1,7 @@
 """Laboratory hardware on the grids, against plain NumPy, reference values and the full solvers."""
 
+import gc
+import pickle
 from dataclasses import replace
 
 import numpy as np
@@ -174,3 +176,27 @@ def test_a_study_that_goes_to_the_full_solver_says_so_at_its_start(monkeypatch, 
     with pytest.raises(FastrbsWarning, match=r"100% of the 500 points .* about 1 minute.*rims of the lenses"):
         rbs.sweep(rbs.Link(eye, eye, rbs.GainMedium(2 * mm), rbs.Pose(z=2)), defocus=np.linspace(0, 20 * um, 500))
     assert len(solved) == forecast.TIMED_SOLVES
+
+
+def test_a_pickle_holds_no_address_of_the_original():
+    planned = rbs.PlannedLink(IDEAL.link, (1.5, 4))
+    expected, pickled = planned(z=[2.0, 3.0])[0], pickle.dumps(planned)
+    del planned
+    gc.collect()
+    assert b"address" not in pickled
+    assert pickle.loads(pickled)(z=[2.0, 3.0])[0] == pytest.approx(expected, abs=1e-6)
+
+
+def test_a_receiver_that_is_out_of_line_keeps_its_roll_under_any_mount():
+    errors = {"receiver_element0_decenter_x": 0.3 * mm, "receiver_element0_tilt_y": 3 * mrad}
+    pose = rbs.Pose(y=2.5, z=0, facing=(0.03, -1, 0.03))
+    link = replace(with_values(DESIGNS["singlets"].link, errors), pose=pose)
+    room = rbs.Room(mounts={"wall": rbs.Mount(aim=(0, 1, 0))})
+    (record,) = on_the_grids([link], DESIGNS["singlets"].settings, room)
+    assert record["gamma"] == pytest.approx(room.solve(link).gamma, abs=1e-3)
+
+
+def test_a_link_that_is_neither_round_nor_wide_can_be_swept_past_a_body():
+    gain, ball = rbs.GainMedium(1 * mm, position=(0, 0, 5 * mm)), rbs.Ball((0.5, 0, 1), 0.05)
+    link = rbs.Link(rbs.CatsEye(3 * mm, 10 * mm), rbs.CatsEye(2 * mm, 10 * mm), gain, rbs.Pose(z=1), obstacles=[ball])
+    assert (rbs.sweep(link, x=np.linspace(2, 3, 100)).gamma == 0).all()

@@ -247,7 +247,8 @@ def test_the_errors_of_the_charging_power_and_the_rate_follow_the_output():
         (0.98123, 0.000996, "0.9812 ± 0.0010"),
         (1.26e7, 3.1e5, "(1.260 ± 0.031)e+07"),
         (13.8, 1e-12, "13.8000 ± 0.0001"),
-        (-1e-9, 0.5, "0.00 ± 0.50"),
+        (-0.001, 0.005, "-0.0010 ± 0.0050"),
+        (0.9993, 153.0, "0.9993 ± 150"),
         (0.0, 0.0, "0 ± 0"),
     ],
 )
@@ -264,3 +265,11 @@ def test_a_defocus_is_found_beyond_a_nearer_minimum():
     table["output_power"] = rbs.sweep(link, table, laser="saturated", **settings).output_power.values
     result = rbs.fit(link, table, {"defocus": (0.27 * mm, 0.35 * mm)}, defocus=0.33 * mm, **settings)
     assert result.values["defocus"] == pytest.approx(0.3 * mm, rel=0.01)
+
+
+def test_readings_in_milliwatts_under_a_plain_heading_are_refused():
+    table = {"pump_power": [5.0, 20, 30], "output_power": [0, 2100.0, 4400.0]}
+    with pytest.raises(rbs.errors.UnitError, match=r"exceeds pump_power.*output_power \(mW\)"):
+        rbs.fit(LINK, table, BOUNDS)
+    with pytest.raises(TypeError, match=r"pandas\.read_csv"):
+        rbs.fit(LINK, "bench.csv", BOUNDS)
