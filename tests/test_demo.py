@@ -47,5 +47,5 @@ def test_bad_flags_give_a_message_and_no_traceback(flags, message, capsys):
 
 def test_a_remedy_is_named_as_its_flag(capsys):
     with pytest.raises(SystemExit, match="2"):
-        main(["--focal-length-mm", "3"])
+        main(["--focal-length-mm", "2.2"])
     assert "give --lens ideal" in capsys.readouterr().err

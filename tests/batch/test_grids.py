@@ -160,7 +160,9 @@ def test_a_planned_link_and_a_search_choose_the_grids(monkeypatch):
     planned = rbs.PlannedLink(ASIDE, (4, 5))
     assert planned()[0] == pytest.approx(expected["gamma"], abs=1e-6)
     assert planned.output_power(30, 0.9, accuracy=0.03)[0] == pytest.approx(expected["output_power"], rel=1e-3)
-    best = rbs.optimize(ASIDE, {"pump_radius": (0.4 * mm, 1.4 * mm)}, "output_power", **IDEAL.settings, **ROUGH)
+    best = rbs.optimize(
+        ASIDE, {"pump_radius": (0.4 * mm, 1.4 * mm)}, objective="output_power", **IDEAL.settings, **ROUGH
+    )
     assert best.output_power >= 0.97 * expected["output_power"]
 
 

@@ -8,6 +8,7 @@ import pytest
 
 import fastrbs as rbs
 from benchmarks.accuracy.heuristics_survey import LINKS, RULES, run
+from fastrbs.laser import levels as refinement
 from fastrbs.laser.laser import Laser
 from fastrbs.laser.levels import from_noise
 from fastrbs.laser.loaded_trip import power_of
@@ -27,7 +28,6 @@ SAVE_WORK = {
     "hidden mode": "large lens",
     "steep gain": "high loss",
     "short first interval": "paper",
-    "rough levels": "high loss, finely",
 }
 # The link, its watts and the tolerance. The watts are those of accuracy=0.001, unless a comment says otherwise.
 KEEP_THE_OUTPUT = {
@@ -35,7 +35,6 @@ KEEP_THE_OUTPUT = {
     "extrapolation": ("near threshold", 0.12025, 0.02),
     "longer reach at a low gain": ("very low gain", 0.001138, 0.02),
     "seeds of losing modes": ("low gain, uniform", 0.008946, 0.01),  # accuracy=0.003
-    "halo": ("low gain, random", 0.020641, 0.002),
     "high gain": ("high gain", 59.4, 0.01),  # 250 plain trips from noise on 256² and on 320² points
 }
 # Terms of the error. The lasing survey shows how often their sum covers the true error.
@@ -54,7 +53,7 @@ def with_all_rules(link):
 
 
 def test_every_rule_has_a_test():
-    with_their_own = {"steady shape", "least light", "least mean"}
+    with_their_own = {"halo", "rough levels", "steady shape", "least light", "least mean"}
     assert {*SAVE_WORK, *KEEP_THE_OUTPUT, *ADD_TO_THE_ERROR, *with_their_own} == set(RULES)
 
 
@@ -112,3 +111,25 @@ def test_steady_light_stays_steady_on_a_new_grid_at_a_high_gain():
     assert change_in_the_first_trip() < 0.02
     with mock.patch.multiple(TUNING, **RULES["least mean"]):
         assert change_in_the_first_trip() > 0.02
+
+
+def test_a_low_loss_gives_the_halo_more_trips_on_a_finer_level():
+    """Without them the output scatters by up to 0.5% with the rounding, so no single run can show a wrong output."""
+    usual, hasty = with_all_rules("low gain, random"), run(LINKS["low gain, random"], "halo")
+    assert usual.outputs[0] == pytest.approx(0.020641, rel=0.002)  # from accuracy=0.001
+    assert hasty.work < 0.97 * usual.work
+
+
+def test_a_level_that_will_be_refined_anyway_is_settled_only_roughly():
+    """The links on which this saves time are chaotic, so the level is a stand-in: its output drifts by 0.1 W."""
+
+    def marches_on():
+        settler = mock.Mock(is_steady=lambda enough: enough > 0.1)
+        level = mock.Mock(steady=False, change=1.0, allowed=0.01)
+        with mock.patch.object(refinement, "_result_of", return_value=level):
+            refinement._settle_finer_level(settler, coarser=mock.Mock(steady=True))
+        return settler.go_on.called
+
+    assert not marches_on()
+    with mock.patch.multiple(TUNING, **RULES["rough levels"]):
+        assert marches_on()

@@ -91,13 +91,14 @@ def test_a_beam_is_blocked_when_its_rays_are(kind, path):
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_a_rod_through_an_ends_plane_casts_the_shadow_of_its_part_in_the_room(seed):
+def test_a_rod_through_an_ends_plane_casts_the_shadow_of_its_part_before_the_lens(seed):
     generator, link = np.random.default_rng(seed), rbs.Link(EYE, EYE, LINK.gain, rbs.Pose(z=1))
     length, attitude = lay_out(link).length, generator.normal(size=3)
     center = np.array([*generator.normal(0, 0.5 * mm, 2), length * (seed % 2)])
     rod = rbs.Rod(center - 0.1 * attitude, center + 0.1 * attitude, 1 * mm)
     (silhouette,), lattice = lay_out(replace(link, obstacles=[rod])).silhouettes, Lattice(64, 0.1 * mm)
-    depths = np.linspace(0, 30 * mm, 300)
+    # At the transmitter, the beam also runs from the pupil back to the lens.
+    depths = np.linspace(0 if seed % 2 else -EYE.focal_length, 30 * mm, 400)
     y, x, z = np.meshgrid(*[lattice.coordinates] * 2, length - depths if seed % 2 else depths, indexing="ij")
     inside = inside_body(rod, np.stack([x, y, z], axis=-1)).max(axis=-1)
     away_from_the_edge = np.abs(inside) > 0.3 * mm

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import fastrbs as rbs
-from fastrbs.batch.choosing import Method
+from fastrbs.batch.choosing import GRIDS
 from fastrbs.batch.plan import PosePlan
 from fastrbs.batch.poses import poses_from
 from fastrbs.errors import UnitError
@@ -198,9 +198,9 @@ def test_a_coating_costs_watts_as_a_loss_before_the_output_coupler_does():
     assert coated.output_power == pytest.approx(bare.output_power * 0.95 * 0.3 / (1 - 0.7 * 0.95**2), rel=0.02)
 
 
-def test_planned_tables_serve_real_lenses():
+def test_the_grids_serve_small_real_lenses():
     link, poses = small_link(0.95), {"x": [0, 0.05, 0.1], "y": [0, -0.03, 0.02], "tilt_x": [0, 0.4, 0.8]}
-    plan = PosePlan([link], None, Method(distances=(1.98, 2.02)), accuracy=3e-3)
+    plan = PosePlan([link], None, GRIDS, accuracy=3e-3)
     found = plan(poses_from(link, {name: np.array(values, float) for name, values in poses.items()}))
     links = [
         replace(link, pose=rbs.Pose(x=x, y=y, z=2, tilt_x=tilt)) for x, y, tilt in zip(*poses.values(), strict=True)

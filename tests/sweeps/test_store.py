@@ -131,7 +131,7 @@ def flip_a_bit(content, value):
         lambda content: content[:-16],
         lambda content: content.replace(b"charging_power", b"charging_tower"),
         lambda content: content.replace(b"direct", b"dirndl"),
-        lambda content: content.replace(b"version\0\0\0\0\0\4\0\0\0\1\0\0\0\2", b"version\0\0\0\0\0\4\0\0\0\1\0\0\0\3"),
+        lambda content: content.replace(b"version\0\0\0\0\0\4\0\0\0\1\0\0\0\2", b"version\0\0\0\0\0\4\0\0\0\1\0\0\0\4"),
         lambda content: flip_a_bit(content, rbs.solve(paper_link(x=0.1)).gamma),
         lambda content: flip_a_bit(content, 0.1),
     ],
