@@ -14,6 +14,8 @@ from fastrbs.units import mm, nm, um
 from tests.reference.cases import paper_link
 
 SIDE = int(os.environ.get("FASTRBS_MAP_SIDE", 150))  # smaller, to try the benchmark out
+FAST = rbs.CatsEye(2 * mm, 3 * mm)
+ABERRATED = replace(paper_link(), transmitter=FAST, receiver=FAST)
 lase = partial(rbs.lase, progress=False)
 pytestmark = pytest.mark.filterwarnings("ignore:the wavelength is")
 
@@ -37,15 +39,13 @@ def gas_laser(z):
 
 
 def test_links_at_short_range_and_a_fast_lens(raced, long_rounds):
-    fast = rbs.CatsEye(2 * mm, 3 * mm)
-    aberrated = replace(paper_link(), transmitter=fast, receiver=fast)
     calls = {
         "the paper's link": partial(lase, paper_link()),
         "a telescope at 1 m": telescope(1.0),
         "a telescope at 5 m": telescope(5.0),
         "a stop near the receiver": gas_laser(0.43),
         "a stop far from the receiver": gas_laser(0.8),
-        "CatsEye(2 mm, 3 mm)": partial(lase, aberrated),
+        "CatsEye(2 mm, 3 mm)": partial(lase, ABERRATED),
     }
     watts = {}
 
@@ -60,13 +60,17 @@ def test_links_at_short_range_and_a_fast_lens(raced, long_rounds):
     assert watts["a stop near the receiver"] > 0
     for name, record in records.items():
         record.notes["watts"] = f"{watts[name]:.3g}"
+
+
+def test_solving_a_fast_lens(raced):
     solves = {
         "the paper's link": partial(rbs.solve, paper_link()),
-        "CatsEye(2 mm, 3 mm)": partial(rbs.solve, aberrated),
+        "CatsEye(2 mm, 3 mm)": partial(rbs.solve, ABERRATED),
     }
     raced("hard links, solve", solves, 3, seconds=0.05)
 
 
+@pytest.mark.full
 def test_a_map_whose_beams_are_nearly_covered(raced, long_rounds):
     axis, maps = np.linspace(-0.2, 0.2, SIDE), {}
     rod = rbs.Rod((-0.02, -0.3, 1.1), (0.05, 0.3, 1.2), 0.03)

@@ -45,7 +45,10 @@ def race(raced, contest, looped, sweeps):
         record.notes["times_the_loop"] = round(slow.seconds / LOOPED * count / record.seconds)
 
 
-@pytest.mark.parametrize("name", DESIGNS)
+@pytest.mark.filterwarnings("ignore::fastrbs.errors.ConvergenceWarning")  # the light of a few poses never settles
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.full] * (name in ("singlets", "achromats"))) for name in DESIGNS]
+)
 def test_random_poses(raced, loop, name):
     design = DESIGNS[name]
     looped = loop(design.links(LOOPED), design.settings)
@@ -54,6 +57,7 @@ def test_random_poses(raced, loop, name):
     race(raced, f"laboratory poses, {name}", looped, sweeps)
 
 
+@pytest.mark.full
 def test_each_link_with_its_own_numbers(raced, loop):
     generator, surfaces = np.random.default_rng(0), ACHROMATS.link.receiver.surfaces
     points = {
