@@ -62,7 +62,8 @@ def _words(value: Any) -> Iterator[bytes]:
 def _kinds(value: Any) -> object:
     """All that a value's type in Numba depends on."""
     if isinstance(value, np.ndarray):
-        return value.dtype, value.ndim, value.flags.c_contiguous, value.flags.f_contiguous, value.flags.writeable
+        order = "C" if value.flags.c_contiguous else "F" if value.flags.f_contiguous else "A"  # an empty one is both
+        return value.dtype, value.ndim, order, value.flags.writeable
     return (type(value), *map(_kinds, value)) if isinstance(value, tuple) else type(value)
 
 

@@ -125,6 +125,15 @@ def test_surfaces_out_of_line_are_mirrored_with_the_receiver():
     check_against_lase([replace(link, reflector=wall)], {})
 
 
+def test_one_of_two_beams_passes_an_edge():
+    """The edge is far enough from the direct beam to leave the sum as it is."""
+    room = rbs.Room({"wall": rbs.Reflector((1.3, 0, 1), (-1, 0, 0))})
+    link = replace(BALL.link, pose=rbs.Pose(x=1.2, y=0.7, z=2.4, tilt_x=0.3))
+    (clear,), (grazing,) = (on_the_grids([one], BALL.settings, room) for one in (link, beside(link, 0.5, 3 * mm, 2.0)))
+    assert grazing["absorbed_power"] > 0
+    assert grazing["output_power"] == pytest.approx(clear["output_power"], rel=0.05)
+
+
 def test_two_beams_share_the_medium():
     room = rbs.Room({"wall": rbs.Reflector((1.3, 0, 1), (-1, 0, 0))})
     link = replace(BALL.link, pose=rbs.Pose(x=1.2, y=0.7, z=2.4, tilt_x=0.3))
