@@ -185,8 +185,11 @@ def deliver(output_power: Any, settings: Mapping[str, Any]) -> Delivery:
 
 def delivery_error(output_power: Any, output_error: Any, settings: Mapping[str, Any]) -> Delivery:
     """The larger change of the charging power, and of the rate, as the output moves up or down by its error."""
-    outputs = np.array([np.maximum(output_power - output_error, 0), output_power, output_power + output_error])
-    return Delivery(*(np.diff(result, axis=0).max(axis=0) for result in deliver(outputs, settings)))
+    is_unknown = np.isinf(output_error)
+    step = np.where(is_unknown, 0.0, output_error)
+    outputs = np.array([np.maximum(output_power - step, 0), output_power, output_power + step])
+    changes = (np.diff(result, axis=0).max(axis=0) for result in deliver(outputs, settings))
+    return Delivery(*(np.where(is_unknown, np.inf, change) for change in changes))
 
 
 def warn_if_panel_gains(output_power: Any, charging_power: Any, splitting_factor: Any) -> None:
