@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from fastrbs import checks
 from fastrbs.cavity.distances import warn_if_out_of_reach
@@ -113,7 +113,8 @@ class Candidate(NamedTuple):
             return link
         if self.reflector is not None and not faces(self.reflector, self.mount, link.pose):
             return None
-        return replace(from_mount(link, self.mount), reflector=self.reflector, obstacles=self.obstacles)
+        along = replace(from_mount(link, self.mount), reflector=self.reflector, obstacles=self.obstacles)
+        return cast(AnyCavity, along)
 
     def labelled(self, message: str) -> str:
         """A message that says which path it is about."""
