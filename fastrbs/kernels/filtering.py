@@ -44,7 +44,7 @@ class SpectralFilter:
         """The first part of a call. It returns the source's power by frequency along x and y, summed while in cache.
 
         Nothing is known of the dropped columns along y, so there their power is put at the highest frequency.
-        If ``keep`` is given, it gets the filtered spectrum, which is then not transformed back.
+        If ``keep`` is given, it gets the spectrum, which is then neither filtered nor transformed back.
         """
         rows, columns = self._period
         across, down = ColumnPower(columns, len(self._rows)), ColumnPower(rows, len(self._rows))
@@ -97,8 +97,8 @@ class SpectralFilter:
             lines.forward()
             if power is not None:
                 power.add(worker, block[:count])
-            multiply(0, count, block, table[first:])
             if keep is None:
+                multiply(0, count, block, table[first:])
                 lines.inverse()
                 _crop(part, block, 0)
             else:

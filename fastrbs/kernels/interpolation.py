@@ -5,26 +5,26 @@ weight)``: the point's fractional position from that sample, and a factor on the
 """
 
 import math
+from functools import partial, reduce
+from typing import Any
 
 import numpy as np
+from llvmlite import ir  # type: ignore[import-untyped]
+from numba import types
+from numba.extending import intrinsic
 
 from fastrbs.arrays import Array
 from fastrbs.kernels.runtime.jit import helper, kernel
 
 _GRAZING = 1e-3  # the axial cosine below which a wave counts as evanescent, as its Jacobian has no bound
+# The weights of the cubic through the samples at -1, 0, 1 and 2: their coefficients of t³, t², t and 1.
+_LAGRANGE = ((-1 / 6, 1 / 2, -1 / 2, 1 / 6), (1 / 2, -1, 1 / 2, 0), (-1 / 3, -1 / 2, 1, -1 / 6), (0, 1, 0, 0))
 
 
 @helper
 def _wrap(index: int, size: int) -> np.uintp:
     """Unsigned, which spares each access the test for a negative index."""
     return np.uintp(index if index < size else index - size)
-
-
-@helper
-def _lagrange(t: float) -> tuple[float, float, float, float]:
-    """Weights of the cubic through the samples at -1, 0, 1 and 2."""
-    inner, outer = t * (t - 1) * (1 / 6), (t + 1) * (t - 2) * 0.5
-    return inner * (2 - t), outer * (t - 1), -outer * t, inner * (t + 1)
 
 
 @helper
@@ -59,39 +59,63 @@ def gather_linear(start: int, stop: int, out: Array, source: Array, cells: Array
             )
 
 
-@helper
-def _across(weights: tuple, source: Array, row: np.uintp, at: tuple) -> complex:
-    return _blend(weights, source[row, at[0]], source[row, at[1]], source[row, at[2]], source[row, at[3]])
+@intrinsic
+def _bicubic(typing: Any, source: Any, first: Any, stride: Any, down: Any, across: Any) -> Any:
+    """The cubic through four rows of four samples of a contiguous array, from the flat index ``first`` on.
+
+    Numba vectorises only long loops. Here each row is one vector, which saves most of the arithmetic.
+    """
+    real = source.dtype.underlying_float
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        index = ir.IntType(32)
+        row = ir.VectorType(context.get_value_type(real), 8)  # real and imaginary parts alternate
+        add, times = (partial(operation, flags=["contract"]) for operation in (builder.fadd, builder.fmul))
+
+        def pick(vector: Any, places: Any) -> Any:
+            return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(index, len(places)), list(places)))
+
+        def weights(share: Any) -> Any:
+            t = pick(builder.insert_element(ir.Constant(row, None), share, index(0)), [0] * 8)
+            coefficients = [ir.Constant(row, np.repeat(numbers, 2).astype(float).tolist()) for numbers in _LAGRANGE]
+            return reduce(lambda total, coefficient: add(times(total, t), coefficient), coefficients)
+
+        starts = [builder.gep(context.make_array(source)(context, builder, arguments[0]).data, [arguments[1]])]
+        for _ in range(3):
+            starts.append(builder.gep(starts[-1], [arguments[2]]))
+        rows = [builder.load(builder.bitcast(start, row.as_pointer()), align=4) for start in starts]
+        by_row, by_column = weights(arguments[3]), weights(arguments[4])
+        columns = reduce(add, [times(rows[tap], pick(by_row, [2 * tap] * 8)) for tap in range(4)])
+        terms = times(columns, by_column)
+        halves = add(pick(terms, range(4)), pick(terms, range(4, 8)))
+        total, number = add(pick(halves, (0, 1)), pick(halves, (2, 3))), context.make_complex(builder, source.dtype)
+        number.real, number.imag = (builder.extract_element(total, index(part)) for part in (0, 1))
+        return number._getvalue()
+
+    return (source.dtype(source, types.intp, types.intp, real, real), generate) if source.layout == "C" else None
 
 
 @kernel
 def gather_cubic(start: int, stop: int, out: Array, source: Array, cells: Array, shares: Array) -> None:
     """Bicubic Lagrange interpolation, on four by four samples.
 
-    The arrays are those of ``gather_linear``.
+    The arrays are those of ``gather_linear``, and ``source`` is contiguous.
     """
     rows, columns = source.shape
+    wrapped = np.empty((4, 4), source.dtype)
     for j in range(start, stop):
         for i in range(out.shape[1]):
-            weight = shares[j, i, 2]
+            down, across, weight = shares[j, i, 0], shares[j, i, 1], shares[j, i, 2]
+            top, left = cells[j, i, 0] - 1, cells[j, i, 1] - 1
             if weight == 0:
-                out[j, i] = 0
-                continue
-            top, left = cells[j, i, 0], cells[j, i, 1]
-            at = (
-                _wrap(left + columns - 1, columns),
-                np.uintp(left),
-                _wrap(left + 1, columns),
-                _wrap(left + 2, columns),
-            )
-            across = _lagrange(shares[j, i, 1])
-            value = _blend(
-                _lagrange(shares[j, i, 0]),
-                _across(across, source, _wrap(top + rows - 1, rows), at),
-                _across(across, source, np.uintp(top), at),
-                _across(across, source, _wrap(top + 1, rows), at),
-                _across(across, source, _wrap(top + 2, rows), at),
-            )
+                value = source.dtype.type(0)
+            elif 0 <= top < rows - 3 and 0 <= left < columns - 3:
+                value = _bicubic(source, top * columns + left, columns, down, across)
+            else:
+                for row in range(4):
+                    for column in range(4):
+                        wrapped[row, column] = source[(top + row) % rows, (left + column) % columns]
+                value = _bicubic(wrapped, 0, 4, down, across)
             out[j, i] = complex(weight * value.real, weight * value.imag)
 
 

@@ -52,6 +52,8 @@ class SamePitch:
 
         shape = period.shape if buffered else route.window.shape
         clear = route.clear(period)
+        if settings.method != "nufft" and route.tilted and not buffered:
+            dtype = np.dtype(np.complex64)  # see InterpolatedOntoTilt
         slide = SlidingWindow(period, route.step, route.band, hops, clear, dtype, shape, settings.measured)
         self._slide: SlidingWindow | SummedOntoTilt | InterpolatedOntoTilt = slide
         self._buffer = np.empty(shape, dtype) if buffered else None
