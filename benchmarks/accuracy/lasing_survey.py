@@ -23,7 +23,7 @@ from benchmarks.accuracy.lasing_links import KINDS, random_pumped_link
 from benchmarks.machine import RESULTS, markdown_table
 from fastrbs.errors import ConvergenceWarning, LimitError, SamplingWarning
 from fastrbs.kernels.runtime.blas import serial_blas
-from fastrbs.laser.irradiance import peak_irradiances
+from fastrbs.laser.irradiance import peak_irradiance
 from fastrbs.laser.laser import Laser
 from fastrbs.laser.levels import from_noise, outputs_of, settled_levels
 from fastrbs.laser.loaded_trip import Powers
@@ -60,12 +60,13 @@ def reference(link: rbs.Link, pump_power: float, reflectivity: float, beam: rbs.
     if 4 * trips * laser.cost(laser.level(laser.first_level())) <= MOST_LONG_WORK and pump_power > 1.2 * beam.threshold:
         ratio = long_march(laser, pump_power, beam.threshold, trips) / levels[0].lights[0].powers.circulating
     account, faces = power_balance_of(levels[-1].lights[0], link, len(link.obstacles))
+    by_obstacle = [[face for face in faces if face.obstacle == index] for index in range(len(link.obstacles))]
     return {
         "long_ratio": ratio,
         "fine_output": outputs_of(levels[-1].lights)[0],
         "fine_error": levels[-1].error,
         "fine_absorbed": account.obstacles.sum(),
-        "fine_peak": peak_irradiances(faces, len(link.obstacles), 1e-3).max(initial=0),
+        "fine_peak": max((peak_irradiance(own, 1e-3) for own in by_obstacle), default=0.0),
     }
 
 
