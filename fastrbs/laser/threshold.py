@@ -32,10 +32,9 @@ _FINEST_GAMMA = 1e-6  # the accuracy with which gamma is then solved again, at m
 _GOAL = Goal(wanted=1, tolerance=1e-3, most_steps=270, tie=1e-6, closeness=0.0, slack=0.0)
 _LEAST_TRIPS = 30  # that a level's search takes
 # The eigen-solver tells moduli apart only under 1, so the round trip is scaled to bring the last eigenvalue to this.
-# From one trial pump to the next, the peak log gain changes by 1 at most, and so the eigenvalue by a factor of e.
-_SCALE, _LARGEST_CHANGE = 0.25, 1.0
+_SCALE = 0.25
 _FRESH_SHARE = 0.03  # of a warm start, so that another mode can take over as the pump rises
-_MOST_TRIALS = 30  # on one level: enough to reach the highest gain that the kernels give
+_MOST_TRIALS = 30  # on one level
 _MOST_LEVELS = 5  # two nearly always agree, unless the gain is so high that it narrows the mode
 
 
@@ -114,14 +113,17 @@ class _UnsaturatedCavity:
     def find_threshold(self, pump_power: float) -> float:
         """From a first guess, by the secant method, kept between the pumps that were found too low and too high."""
         peak_per_watt = peak_gain_per_watt(crystal_of(self._medium.gain))
+        highest = math.log(MOST_GAIN) / peak_per_watt
         search = Secant(pump_power, slope=math.nan, last_pump=math.nan, last_log_gain=0.0, low=0.0, high=math.inf)
         for trial in range(_MOST_TRIALS):
-            if search.pump * peak_per_watt > math.log(MOST_GAIN):
-                return math.inf
+            search = search._replace(pump=min(search.pump, highest))
             log_gain, residual = self._log_gain(search.pump, expected=max(search.last_log_gain, 0.0))
+            if search.pump == highest and log_gain < 0:
+                return math.inf
             if trial == 0:
                 search = search._replace(slope=self._overlap())
-            search = secant_step(search, log_gain, _LARGEST_CHANGE / peak_per_watt)
+            # A step may double the pump, or add 1 to the log gain at its peak.
+            search = secant_step(search, log_gain, largest_step=max(search.pump, 1 / peak_per_watt))
             step = abs(search.pump - search.last_pump)
             # The rest of the field is a mixture of modes that gain less, which moves the modulus only to second order.
             self.uncertainty = step + residual**2 / search.slope
@@ -142,7 +144,7 @@ class _UnsaturatedCavity:
         goal = _GOAL if self._work.allows(0) else _GOAL._replace(most_steps=1)  # its residual then shows in the error
         found = arnoldi(round_trip, self.mode + _FRESH_SHARE * self._fresh, goal)
         self.mode, modulus = found.vectors[:1], abs(found.values[0])
-        if modulus > 1:  # a finer level can hold a mode of far more gain
+        if modulus > 1:  # a long step or a finer level can give far more gain than was expected
             return self._log_gain(pump_power, expected=math.log(modulus / scale))
         return math.log(max(modulus / scale, 1e-30)), found.residual
 

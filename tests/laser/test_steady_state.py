@@ -3,6 +3,7 @@
 import math
 import pickle
 from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from scipy.optimize import brentq
 
 import fastrbs as rbs
 from benchmarks.accuracy.lasing_links import low_gain_link, pumped_link
+from fastrbs.eigen.krylov import arnoldi
 from fastrbs.errors import ConvergenceWarning, LimitError, SamplingWarning
 from fastrbs.laser import settling, work
 from fastrbs.laser.laser import Laser
@@ -102,6 +104,14 @@ def test_nearly_degenerate_modes_do_not_lock():
     beam, finer = rbs.lase(link), rbs.lase(link, accuracy=0.002)
     assert beam.output_power == pytest.approx(75.6, rel=0.01)
     assert beam.output_power == pytest.approx(finer.output_power, abs=min(beam.error, 0.01 * finer.output_power))
+
+
+def test_a_pump_that_misses_the_beam_is_given_up_in_a_few_trials():
+    eye = rbs.CatsEye(1 * mm, 10 * mm, lens="ideal")
+    gain = rbs.GainMedium(3 * mm, pump_radius=0.5 * mm, position=(2.2 * mm, 0, 0))
+    with mock.patch("fastrbs.laser.threshold.arnoldi", wraps=arnoldi) as trials:
+        assert rbs.lase(rbs.Link(eye, eye, gain, rbs.Pose(z=1))).threshold == math.inf
+    assert trials.call_count <= 8
 
 
 def test_far_above_the_threshold_the_gain_takes_time_to_print_its_fringes():
