@@ -3,6 +3,7 @@
 import json
 import pickle
 import shutil
+from contextlib import nullcontext
 from dataclasses import asdict, astuple, replace
 from pathlib import Path
 
@@ -191,7 +192,8 @@ def copy_of_store(name, folder):
 def test_finished_store_of_version_2_keeps_its_values(name, tmp_path):
     path = copy_of_store(name, tmp_path)
     stored = xarray.load_dataset(path).drop_vars(["done", "checksum"])
-    data = rbs.sweep(**stored_sweeps()[name], store=path)
+    with pytest.warns(rbs.errors.FastrbsWarning, match="far too low") if name == "saturated" else nullcontext():
+        data = rbs.sweep(**stored_sweeps()[name], store=path)
     for variable in stored.data_vars:
         assert np.array_equal(data[variable], stored[variable]), variable
 

@@ -1,5 +1,6 @@
 import shutil
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -69,10 +70,12 @@ def test_many_dark_poses_need_no_steady_state(steady_states):
 def test_a_store_of_the_earlier_model_keeps_its_values_and_warns_of_new_ones(tmp_path):
     path, arguments = tmp_path / "old.nc", stored_sweeps()["saturated"]
     shutil.copyfile(ROOT / "tests/release/store-2-saturated.nc", path)
-    old = rbs.sweep(**arguments, store=path)
+    too_low = partial(pytest.warns, FastrbsWarning, match="2 solves.*absorbed_power can be far too low")
+    with too_low():
+        old = rbs.sweep(**arguments, store=path)
     assert old.laser_revision == 1
     for more in ([1.01], [1.01, 1.7]):  # the file remembers that it is mixed
-        with pytest.warns(FastrbsWarning, match="from an earlier release.*1 new solves"):
+        with too_low(), pytest.warns(FastrbsWarning, match="from an earlier release.*1 new solves"):
             data = rbs.sweep(**arguments | {"x": [*arguments["x"], *more]}, store=path)
     assert data.output_power.values[:3].tolist() == old.output_power.values.tolist()
     for places in ([1.01], [1.01, 1.7]):

@@ -14,6 +14,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from fastrbs import checks
 from fastrbs.arrays import Array
 from fastrbs.errors import FastrbsWarning, StoreError, warn
@@ -119,6 +121,7 @@ class Store:
 
     def _open(self) -> None:
         stored = self._take_in() if self._path.exists() else None
+        self._warn_of_older_absorbed_powers()
         outdated = stored is None or not stored.current
         is_read_only = stored is not None and not os.access(self._path, os.W_OK)
         if is_read_only and not self._count_unsolved():  # it serves, in whatever layout
@@ -137,6 +140,20 @@ class Store:
             self._journal = new_journal(self._path)
             if outdated or not self._edition:
                 self._rewrite()
+
+    def _warn_of_older_absorbed_powers(self) -> None:
+        """Only the points from before revision 3 have no ``absorbed_error``."""
+        problem, records = self._study.problem, self._findings.answers.records
+        has_obstacles = problem.link.obstacles or (problem.room and problem.room.obstacles)
+        if not has_obstacles or "absorbed_error" not in (records.dtype.names or ()):
+            return
+        if count := np.count_nonzero(np.isnan(records["absorbed_error"]) & (records["circulating_power"] > 0)):
+            warn(
+                f"store={self._name!r} holds {count:,} solves from an earlier release, whose absorbed_power can be far "
+                "too low, or even 0. They are kept as they are, and their absorbed_error is NaN. Do not judge safety "
+                "by them; give a new store to compute them again",
+                FastrbsWarning,
+            )
 
     def _warn_of_an_older_model(self, unsolved: int) -> None:
         current = LASER_REVISIONS.get(self._study.problem.laser.name, 1)
