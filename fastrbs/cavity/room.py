@@ -11,6 +11,7 @@ from fastrbs.cavity.mode import Mode
 from fastrbs.cavity.options import Options
 from fastrbs.cavity.solver import Notice, announced, dark_mode, find_modes
 from fastrbs.optics.geometry.darkness import Cause, Darkness
+from fastrbs.scene.indices import warn_of_indices
 from fastrbs.scene.link import AnyCavity, Cavity, Link, faces
 from fastrbs.scene.link_only import require_link
 from fastrbs.scene.pose import Mount
@@ -60,6 +61,7 @@ class Room:
         """
         mode, notices = best_path(self, require_link(link), Options(**options))
         warn_if_out_of_reach(mode.cavity)
+        warn_of_indices(link)
         return announced([mode], notices)[0]
 
 

@@ -6,6 +6,7 @@ from fastrbs.cavity.mode import Mode
 from fastrbs.cavity.options import Options
 from fastrbs.cavity.solver import announced, find_modes
 from fastrbs.checks.keywords import with_remedies
+from fastrbs.scene.indices import warn_of_indices
 from fastrbs.scene.link import Cavity
 
 _MOST_MODES = 64
@@ -42,6 +43,7 @@ def solve(
     """
     options = Options(method, solver, tol, accuracy, samples, hops, max_round_trips)
     warn_if_out_of_reach(cavity)
+    warn_of_indices(cavity)
     return announced(*find_modes(cavity, options, 1))[0]
 
 
@@ -63,4 +65,5 @@ def modes(
         raise ValueError(f"count must be at most {_MOST_MODES}, not {count}")
     options = Options(method, "krylov", tol, accuracy, samples, hops, max_round_trips)
     warn_if_out_of_reach(cavity)
+    warn_of_indices(cavity)
     return announced(*find_modes(cavity, options, int(count)))

@@ -24,6 +24,7 @@ from fastrbs.laser.steady_state import PathLight, below_threshold, find_steady_s
 from fastrbs.power.assumptions import warn_of_defaults
 from fastrbs.power.power_budget import check_settings
 from fastrbs.resources import require_memory
+from fastrbs.scene.indices import warn_of_indices
 from fastrbs.scene.link import Cavity, gain_of
 from fastrbs.scene.link_only import require_laser
 from fastrbs.units import mm, nm
@@ -98,6 +99,7 @@ def transient(
     reflectivity = float(settings["output_reflectivity"])
     warn_of_defaults(link.wavelength, gain_of(link), budget)
     warn_if_out_of_reach(link)
+    warn_of_indices(link)
 
     # A tenth of the smallest limiting aperture, which is the cornea's beyond 1400 nm and otherwise the skin's.
     cell = 0.1 * mm if link.wavelength > 1400 * nm else 0.35 * mm

@@ -25,6 +25,7 @@ from fastrbs.power.assumptions import warn_of_defaults
 from fastrbs.power.exposure_limits import exposure_limit
 from fastrbs.power.power_budget import check_settings, deliver, delivery_error, warn_if_panel_gains
 from fastrbs.printing import with_error
+from fastrbs.scene.indices import warn_of_indices
 from fastrbs.scene.link import Cavity, gain_of, path_length
 
 if TYPE_CHECKING:
@@ -267,6 +268,7 @@ def find_beams(
     warn_of_defaults(links[0].wavelength, gain_of(links[0]), budget)
     for link in links:
         warn_if_out_of_reach(link)
+        warn_of_indices(link)
 
     states, notices = find_steady_states(links, room, pump_power, reflectivities, clean_accuracy(accuracy), progress)
     for message, category in notices:

@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 from fastrbs import checks
+from fastrbs.checks.keywords import with_remedies
 from fastrbs.scene import train
 from fastrbs.scene.reprs import brief_repr
 from fastrbs.units import Meant
@@ -170,7 +171,8 @@ class GainMedium:
     lifetime: of the upper laser level, in seconds. It does not affect a steady state.
     linewidth: the full width of the gain line, in hertz. It does not affect a steady state.
     length: of a cylinder along the axis, in metres. Its faces are flat, and reflect nothing.
-    index: its refractive index, which has no effect without a length.
+    index: its refractive index, which has no effect without a length. A length with an index of 1 gives a warning
+        when the cavity is solved.
     pump_absorption: per metre. The pump enters by the back face, and its density falls as
         exp(-pump_absorption × depth). By default it does not fall.
     position: (x, y, z) of its centre, in metres. In a ``Link`` this is in the transmitter's coordinates, and is the
@@ -292,6 +294,8 @@ class Mirror:
     curvature_radius: metres; positive is concave, infinite is plane.
     shape: "circle" or "square".
     tilt_x, tilt_y: small turns about the resonator's x and y axes, in radians. Equal tilts keep two mirrors parallel.
+
+    It reflects all the light. The second mirror's reflectivity is the ``output_reflectivity`` of ``lase``.
     """
 
     radius: float
@@ -315,3 +319,13 @@ class Mirror:
         figure = "plane" if math.isinf(self.curvature_radius) else f"curvature radius {self.curvature_radius:g} m"
         tilt = f", tilted ({self.tilt_x * 1e3:g}, {self.tilt_y * 1e3:g}) mrad" if self.tilt_x or self.tilt_y else ""
         return f"{self.shape}, radius {self.radius * 1e3:g} mm, {figure}{tilt}"
+
+
+_COUPLER_REMEDY = (
+    "give the second mirror's reflectivity as lase(..., output_reflectivity=0.9), and count the first mirror's loss "
+    "in the GainMedium's internal_transmission"
+)
+_coupler_refused = with_remedies(
+    dict.fromkeys(("reflectivity", "reflectance", "output_reflectivity", "transmission"), _COUPLER_REMEDY)
+)
+Mirror.__init__ = _coupler_refused(Mirror.__init__)  # type: ignore[method-assign]

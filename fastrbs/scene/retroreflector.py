@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import pairwise
@@ -82,6 +82,8 @@ class Surface:
     transmission: float = 1.0
     decenter: tuple[float, float] = field(default=(0.0, 0.0), repr=False)
     tilt: tuple[float, float] = field(default=(0.0, 0.0), repr=False)
+    # The wavelength at which a glass's index was looked up. It is no field, so ``replace`` and JSON leave it out.
+    _wavelength = 0.0
 
     __repr__ = brief_repr
 
@@ -157,6 +159,15 @@ def _back_focal_distance(lens: Sequence[Surface]) -> float:
             "and the glass's index on the surface that the light enters it by"
         )
     return -a * lens[-1].index / c
+
+
+def _surfaces_at(wavelength: float, rows: Iterable[Mapping[str, Any]]) -> list[Surface]:
+    """Surfaces that remember the wavelength of their indices."""
+    surfaces = [Surface(**row) for row in rows]
+    for surface in surfaces:
+        if surface.index != 1:
+            object.__setattr__(surface, "_wavelength", wavelength)
+    return surfaces
 
 
 def _clean_surfaces(name: str, value: object, fewest: int = 2) -> tuple[Surface, ...]:
@@ -263,7 +274,8 @@ class Retroreflector:
         round, centred, refracting conics and even aspheres is refused. Each glass's index and absorption come from the
         extra ``glass``, and the absorption becomes part of the ``transmission`` of the surface in front of it.
 
-        wavelength: metres. The indices are those at this wavelength, and do not follow the link's.
+        wavelength: metres. The indices are those at this wavelength, and do not follow the link's. Solving a link of
+            another wavelength gives a warning, unless the lens has been saved as JSON or its surfaces were replaced.
         reverse: turn the lens round, so that the file's last surface faces the room.
         indices: your own indices at the wavelength, by the name of a glass or by the number of its surface in the
             file, as in ``{"B270": 1.5124}``. Such a glass absorbs nothing, and needs no glass library.
@@ -272,9 +284,10 @@ class Retroreflector:
             fixed semi-diameter. If it has neither, its radius is guessed, with a warning.
         transmission: the share of the power that one crossing between air and glass keeps. Coatings are not read.
         """
+        wavelength = checks.wavelength("wavelength", wavelength)
         rows = read_lens(
             path,
-            checks.wavelength("wavelength", wavelength),
+            wavelength,
             defocus=checks.number("defocus", defocus, "m"),
             reverse=bool(checks.instance("reverse", reverse, bool, np.bool_)),
             indices={} if indices is None else _indices("indices", indices),
@@ -283,7 +296,7 @@ class Retroreflector:
             longest_focal_length=_LONGEST,
         )
         try:
-            return cls.from_lens([Surface(**row) for row in rows.values()], defocus, mirror=mirror)
+            return cls.from_lens(_surfaces_at(wavelength, rows.values()), defocus, mirror=mirror)
         except ValueError as error:
             raise type(error)(f"{path}, of which the surfaces {list(rows)} are used: {error}") from None
 
@@ -308,8 +321,13 @@ class Retroreflector:
         obscurations and rectangular apertures, and it may take a glass of a similar name. Its ``flip`` keeps the sign
         of an asphere's coefficients. None of that can be seen in the ``Optic``.
         """
-        rows = surfaces_of(optic, checks.wavelength("wavelength", wavelength), radius)
-        return cls.from_lens([Surface(**row) for row in rows], defocus, mirror=mirror)
+        wavelength = checks.wavelength("wavelength", wavelength)
+        return cls.from_lens(_surfaces_at(wavelength, surfaces_of(optic, wavelength, radius)), defocus, mirror=mirror)
+
+    @property
+    def _wavelength(self) -> float:
+        """The wavelength at which its glasses were looked up, or 0 if that is not known."""
+        return max(surface._wavelength for surface in self.surfaces)
 
     @property
     def radius(self) -> float:

@@ -116,7 +116,7 @@ def _add_column(link: Cavity, log: Log, heading: Any, values: Any, also: Collect
         nearest = difflib.get_close_matches(re.split(r"[(\[]", name.lower())[0].strip(), also, n=1, cutoff=_MISSPELT)
         if nearest and not _is_parameter(link, name) and not set(name) & set(_SEPARATORS):
             raise ValueError(f"the column {heading!r} is unknown; did you mean {nearest[0]!r}?")
-        _check_column_name(link, name)
+        _check_column_name(link, name, also)
     if name in log.columns:
         raise ValueError(f"points has the column {name!r} twice, the second time as {heading!r}; drop one")
     require_count("points", length_of(values), "sweep fewer values")
@@ -189,7 +189,7 @@ def _is_parameter(link: Cavity, name: Any) -> bool:
     return True
 
 
-def _check_column_name(link: Cavity, name: Any) -> None:
+def _check_column_name(link: Cavity, name: Any, readings: Collection[str]) -> None:
     if difflib.get_close_matches(str(name).lower(), ["time"], cutoff=0.6):
         raise ValueError(f"{name!r} is not a parameter of a link or its power budget; rename the column to 'time'")
     if separator := next((mark for mark in _SEPARATORS if mark in str(name)), None):
@@ -207,10 +207,14 @@ def _check_column_name(link: Cavity, name: Any) -> None:
     try:
         check_name(link, name)
     except ValueError as error:
-        cause = str(error).removesuffix("?")
-        raise ValueError(
-            f"{cause}; or drop that column from points. If it is a title in a file, use skiprows="
-        ) from None
+        remedy = f"{str(error).removesuffix('?')}; or drop that column from points"
+        if readings:
+            remedy = (
+                f"the column {name!r} of measured is unknown. If it holds readings, rename it to one of "
+                f"{', '.join(own for own in readings if not own.endswith('_error'))}; if it is only a note, drop it. "
+                f"As a setting, {str(error).removesuffix('?')}"
+            )
+        raise ValueError(f"{remedy}. If it is a title in a file, use skiprows=") from None
 
 
 def _plain_numbers(column: Any) -> Any:

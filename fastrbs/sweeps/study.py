@@ -14,6 +14,7 @@ from fastrbs.kernels.runtime.jit import global_compiler_lock
 from fastrbs.power.assumptions import warn_of_a_gaussian_pump, warn_of_defaults
 from fastrbs.power.settings import POWER_UNITS, check_setting, holds_words
 from fastrbs.resources import length_of, require_count, require_memory
+from fastrbs.scene.indices import warn_of_indices
 from fastrbs.scene.link import Cavity, Link, gain_of
 from fastrbs.scene.pose import polar_of, position_from
 from fastrbs.sweeps.findings import Answers, Standing
@@ -230,6 +231,7 @@ def checked_parameters(problem: Problem, log: Log | None, keywords: Mapping[str,
 def warn_of_assumptions(problem: Problem, names: Collection[str], wavelength: Any, results: Collection[str]) -> None:
     """Warn of what the link itself assumes, if that decides the ``results``. ``names`` are the parameters given."""
     warn_of_defaults(wavelength, gain_of(problem.link), names, results)
+    warn_of_indices(problem.link, wavelength, names)
     ignored = problem.laser.ignored.keys() - names if set(results) - {"gamma"} else set()
     if "pump_radius" in ignored:
         warn_of_a_gaussian_pump(gain_of(problem.link))

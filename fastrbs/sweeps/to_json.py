@@ -65,6 +65,7 @@ _ADDED = {
     **dict.fromkeys(("Surface.decenter", "Surface.tilt", "CatsEye.transmission", "Lens.transmission"), 3),
     "Resonator.gain": 3,
 }
+_AS_LISTS = "table.to_dict('list')"  # which ``sweep`` and ``fit`` take as they take the DataFrame
 _DEEPEST = 6  # levels of lists and dicts in a setting
 
 
@@ -83,6 +84,8 @@ def to_json(value: Any, path: str | os.PathLike[str] | None = None) -> str:
     elif isinstance(value, (*PARTS, Mapping)):
         content = _plain(value) if isinstance(value, PARTS) else _setting(value, "value", None, depth=0)
         text = json.dumps({VERSION_KEY: _version_of(content), **content}, indent=2, allow_nan=False)
+    elif hasattr(value, "columns"):
+        raise TypeError(f"value is a table; save it with its own to_csv, or put {_AS_LISTS} into a dict of settings")
     else:
         raise TypeError(
             "value must be a Link, Room or Resonator, one of their parts, or a dict of parts and settings, not a "
@@ -168,6 +171,8 @@ def _setting(value: Any, place: str, name: str | None, depth: int) -> Any:
     if isinstance(value, list | tuple | range | np.ndarray):
         items = checks.sequence(place, value)
         return [_setting(item, f"{place}[{index}]", name, depth + 1) for index, item in enumerate(items)]
+    if hasattr(value, "columns"):
+        raise TypeError(f"{place} is a table, which JSON cannot hold; give {_AS_LISTS} in its place")
     return _number(value, place)
 
 

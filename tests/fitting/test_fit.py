@@ -185,6 +185,7 @@ def test_units_and_gaps_change_nothing(charging):
         ("pump_power,output_power\n20,1.5 W", "unit in the cell"),
         ("pump_power,Output Power (W)\n20,1.5", "did you mean 'output_power'"),
         ("pump_power,output_power (dBm)\n20,1.5", "'dBm'"),
+        ("pump_power,Pout\n20,1.5", "'Pout' of measured.*rename it to one of output_power, charging_power, threshold;"),
         ("pump_power,distance\n20,1.5", "no column of readings"),
         ("pump_power,output_power\n20,0", "add rows with light"),
         ("pump_power,output_power,output_error\n20,1,0", "output_error must be above zero"),

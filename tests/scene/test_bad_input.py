@@ -124,3 +124,5 @@ def test_keywords_of_other_functions_get_a_remedy():
         rbs.Pose(distance=3)
     with pytest.raises(TypeError, match=r"solve takes no link;.*solve\(set_up\['link'\]\)"):
         rbs.solve(link=None, pump_power=30)
+    with pytest.raises(TypeError, match=r"Mirror takes no reflectivity;.*output_reflectivity=0.9"):
+        rbs.Mirror(0.01, reflectivity=0.9)

@@ -8,10 +8,11 @@ import numpy as np
 import pytest
 
 import fastrbs as rbs
-from fastrbs.errors import UnitError
+from fastrbs.errors import FastrbsWarning, UnitError
 from fastrbs.kernels.rays import chief_ray, meridional_frame, trace_pairs
 from fastrbs.optics.retroreflectors import model_of
 from fastrbs.optics.traced import prescription_of
+from fastrbs.scene.indices import warn_of_indices
 from fastrbs.scene.link import is_round
 from fastrbs.sweeps.parameters import check_name, value_of, with_values
 from fastrbs.units import mm, mrad
@@ -134,3 +135,12 @@ def test_the_fitted_screen_of_surfaces_out_of_line_is_the_traced_one():
     screen = point.pupil_screen(lattice, 1e6, np.dtype(complex), 3 * mm).ravel()
     assert point._fitted(3 * mm, 1e6) is not None and abs(point.twist) > 0.01
     assert screen[inside] == pytest.approx(np.exp(2e6j * np.pi * out[0, inside]), abs=1e-3)
+
+
+def test_a_crystal_without_an_index_gives_a_warning():
+    dark = replace(PLAIN, gain=rbs.GainMedium(1 * mm, length=3 * mm), pose=rbs.Pose(x=5, z=1))
+    for call in (rbs.solve, rbs.lase, lambda _: warn_of_indices(PLAIN, given=["gain_length"])):
+        with pytest.warns(FastrbsWarning, match="has a length, but its index is 1"):
+            call(dark)
+    warn_of_indices(dark, given=["gain_index"])
+    assert rbs.solve(replace(dark, gain=replace(dark.gain, index=1.0003))).gamma == 0

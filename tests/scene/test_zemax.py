@@ -3,6 +3,7 @@
 import math
 import re
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -239,3 +240,13 @@ def test_random_prescriptions_are_read_back(read, unit, metres):
             assert numbers[0] == pytest.approx(numbers[1], rel=1e-9)
         assert math.isclose(turned.focal_length, expected.focal_length)
         assert turned.surfaces[0].sag(heights) == pytest.approx(-lens[-1].sag(heights), rel=1e-9)
+
+
+def test_a_lens_that_was_read_for_another_wavelength_gives_a_warning():
+    eye = trap("dummy_surface", 532 * nm)
+    dark = rbs.Link(eye, eye, rbs.GainMedium(1 * mm), rbs.Pose(x=5, z=1))
+    for call in (rbs.solve, rbs.lase, rbs.Room().solve):
+        with pytest.warns(FastrbsWarning, match="indices at 532 nm, but the link's wavelength is 1064 nm"):
+            call(dark)
+    assert rbs.solve(replace(dark, wavelength=532.2 * nm)).gamma == 0
+    assert rbs.from_json(rbs.to_json(dark)) == dark

@@ -4,6 +4,7 @@ import math
 from dataclasses import is_dataclass, replace
 
 import numpy as np
+import pandas
 import pytest
 import xarray
 from astropy import units
@@ -77,6 +78,14 @@ def test_files(tmp_path, encoding):
     assert list(tmp_path.iterdir()) == [path]
     path.write_text(json.dumps(json.loads(text), ensure_ascii=False), encoding, newline="\r\n")
     assert from_json(path) == ROOM
+
+
+def test_a_table_is_refused_with_a_remedy_that_works():
+    table = pandas.DataFrame({"x": [0.0, 0.1]})
+    for value in (table, {"points": table}):
+        with pytest.raises(TypeError, match=r"is a table.*to_dict\('list'\)"):
+            to_json(value)
+    assert from_json(to_json({"points": table.to_dict("list")})) == {"points": {"x": [0.0, 0.1]}}
 
 
 def test_a_refused_value_leaves_the_file_alone(tmp_path):
