@@ -62,8 +62,17 @@ def test_only_whole_wisdom_is_imported(tmp_path, monkeypatch):
     assert list(tmp_path.iterdir()) == [wisdom.path()]
 
 
-def test_basis_maps():
-    basis, state, field = noise((5, 12)).real, noise((5, 5)), np.empty((12, 12), complex)
+@pytest.mark.parametrize(
+    ("signs", "size"),
+    [([0] * 5, 12), ([0] * 84, 30), ([1, -1] * 41 + [1], 30), ([1] * 42 + [-1] * 42, 84), ([1, -1] * 42, 31)],
+    ids=["small", "no parity", "alternating", "even and then odd", "odd size"],
+)
+@pytest.mark.parametrize("padding", [0, 3])
+def test_basis_maps(signs, size, padding):
+    basis = noise((len(signs), size)).real
+    basis[:, 1:] += np.array(signs)[:, None] * basis[:, :0:-1]
+    basis = np.pad(basis, ((0, padding), (0, 0)))
+    state, field = noise((len(basis),) * 2), np.empty((size, size), complex)
     maps = BasisMaps(basis, field)
     maps.expand(state)
     assert misfit(field, basis.T @ state @ basis) < 1e-14

@@ -134,10 +134,9 @@ class _ScreenStep:
     def __init__(self, table: Array, bases: tuple[Array, Array]) -> None:
         self._table, self._field = table, np.empty_like(table)
         self._maps = [BasisMaps(basis, self._field) for basis in bases]
-        self._used = [np.s_[: len(basis), : len(basis)] for basis in bases]
 
     def carry(self, side: int, state: Array) -> None:
-        """Take a state that arrives on one side to the other. Its padding is left for the next free path to clear."""
-        self._maps[side].expand(state[self._used[side]])
+        """Take a state that arrives on one side to the other."""
+        self._maps[side].expand(state)
         run(multiply, self._field, self._table)
-        self._maps[1 - side].project(state[self._used[1 - side]])
+        self._maps[1 - side].project(state)
