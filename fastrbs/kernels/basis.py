@@ -1,5 +1,7 @@
 """Between a square field and its coefficients in a real, separable basis."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from fastrbs.arrays import Array
@@ -15,9 +17,15 @@ class BasisMaps:
     rows of zeros. Such padding costs no arithmetic.
     """
 
+    _times_basis: Callable[[Array, Array], object]
+    _times_transpose: Callable[[Array, Array], object]
+
     def __init__(self, basis: Array, field: Array) -> None:
         real, size = field.real.dtype, basis.shape[1]
-        self._terms = terms = len(basis) if np.count_nonzero(basis[-1]) else len(np.trim_zeros(basis.any(axis=1), "b"))
+        terms = len(basis)
+        while terms > 1 and not np.count_nonzero(basis[terms - 1]):
+            terms -= 1
+        self._terms = terms
         small = np.empty((terms, terms), field.dtype)
         tall = np.empty((size, terms), field.dtype)
         wide = np.empty((terms, size), field.dtype)

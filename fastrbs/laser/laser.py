@@ -11,6 +11,7 @@ from fastrbs.cavity.stability import stability
 from fastrbs.optics.channels.direct import model_error
 from fastrbs.optics.ends.cats_eye import EyeEnd
 from fastrbs.optics.ends.train import TrainEnd
+from fastrbs.optics.gaussian import contained_gaussian
 from fastrbs.optics.geometry.silhouettes import Silhouette
 from fastrbs.optics.layout import Layout, lay_out
 from fastrbs.optics.medium import PlacedMedium, reach_of_lasing
@@ -134,6 +135,9 @@ class Laser(NamedTuple):
         across = layout.apart / 2 / layout.fresnel**2
         trapped = math.sqrt(across * max(end.frequency_shift for end in layout.ends))
         near = layout.ends[0]
+        # A train's clear radius allows for rays from all of the far end, and the modes of a stable cavity fill less.
+        if isinstance(near, TrainEnd) and (beam := contained_gaussian(layout)):
+            trapped *= beam.filled
         magnification = near.clear_radius / self.medium.radius if isinstance(near, TrainEnd) else 1.0
         guided = _PUMP_BAND / (magnification * (self.gain.pump_radius or math.inf))
         return max(trapped, guided) + GROWTH**level / layout.fresnel

@@ -29,6 +29,7 @@ class Gaussian(NamedTuple):
     curvature: of its wavefront, per metre; positive if it diverges.
     Its spectrum has the 1/e radius ``spread`` about a frequency of size ``slant``, in cycles per metre.
     on_mirrors: for each end, the beam's radius and the distance of its centre from the axis.
+    filled: the largest share of a port's clear radius that is lit by the widest mode which passes all apertures.
     """
 
     radius: float
@@ -37,6 +38,7 @@ class Gaussian(NamedTuple):
     spread: float
     slant: float
     on_mirrors: tuple[Pair, Pair]
+    filled: float
 
 
 def contained_gaussian(layout: Layout) -> Gaussian | None:
@@ -51,14 +53,17 @@ def contained_gaussian(layout: Layout) -> Gaussian | None:
     near_tilt, far_tilt = (np.array([end.figure.x, end.figure.y]) * fresnel_squared / 2 for end in layout.ends)
     centers = [(far_tilt + g2 * near_tilt) / (1 - g1 * g2), (near_tilt + g1 * far_tilt) / (1 - g1 * g2)]
 
-    at_ports = []
+    at_ports, widest = [], math.inf  # the second is in beam radii
     for end, radius, center in zip(layout.ends, radii, centers, strict=True):
         # The beam's 1/q: the wavefront's curvature, which on a mirror is the mirror's, plus iλ/πw².
         on_mirror = complex(-wavelength * end.figure.xx, wavelength / (math.pi * radius**2))
         at_ports.append(gap(end.setback).carry(on_mirror))
         for matrix, clear in end.clearances:
-            if math.hypot(*center) + _CLEAR_RADII * _radius(matrix.carry(at_ports[-1]), wavelength) > clear:
+            on_aperture = _radius(matrix.carry(at_ports[-1]), wavelength)
+            if math.hypot(*center) + _CLEAR_RADII * on_aperture > clear:
                 return None
+            widest = min(widest, clear / on_aperture)
+    shares = [widest * _radius(q, wavelength) / end.clear_radius for q, end in zip(at_ports, layout.ends, strict=True)]
     return Gaussian(
         radius=_radius(at_ports[0], wavelength),
         center=(centers[0][0], centers[0][1]),
@@ -66,6 +71,7 @@ def contained_gaussian(layout: Layout) -> Gaussian | None:
         spread=math.hypot(1 / (math.pi * radii[0]), near.figure.xx * radii[0]),
         slant=math.dist(*centers) / abs(fresnel_squared),
         on_mirrors=((radii[0], math.hypot(*centers[0])), (radii[1], math.hypot(*centers[1]))),
+        filled=min(max(shares), 1.0),
     )
 
 
