@@ -91,7 +91,10 @@ def _obstacle(generator: np.random.Generator, link: rbs.Link) -> rbs.Ball | rbs.
 
 
 def random_obstructed_link(seed: int) -> rbs.Link:
-    """A link of room size with one or two obstacles in its beam."""
+    """A link of room size with one or two balls or rods in its beam, of radius 0.05 to 30 mm.
+
+    It is over 0.5 m long, with r²/λz from 0.5 to 5 and up to 30 rad of spherical aberration.
+    """
     generator = np.random.default_rng(seed)
     while True:
         link = _draw(generator)
@@ -139,7 +142,10 @@ def _draw_with_lenses(generator: np.random.Generator) -> rbs.Link:
 
 
 def random_link_with_lenses(seed: int) -> rbs.Link:
-    """A link with optics in front of one cat's eye or both, and at times a thermal lens."""
+    """A link of 1.5 to 40 m with optics in front of one cat's eye or both, and at times a thermal lens.
+
+    The optics are telescopes of 0.4 to 4 times, stops at a focus, weak lenses and irises.
+    """
     generator = np.random.default_rng(seed)
     while True:
         link = _draw_with_lenses(generator)
