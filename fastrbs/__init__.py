@@ -14,8 +14,7 @@ from fastrbs.dynamics.transient import transient
 from fastrbs.fitting.fit import fit
 from fastrbs.fitting.result import Fit
 from fastrbs.laser.beam import Beam
-from fastrbs.laser.lase import lase
-from fastrbs.laser.lase_together import lase_together
+from fastrbs.laser.lase import lase, lase_together
 from fastrbs.old_paths import register_old_paths
 from fastrbs.power.power_budget import PowerBudget, power_budget
 from fastrbs.resources import limits

@@ -24,10 +24,13 @@ from fastrbs.laser.work import Work
 from fastrbs.units import mm, um
 from tests.reference.cases import paper_link, rows
 
-# The values of ``Tuning`` that switch each rule off.
+# The values of ``TUNING`` that switch each rule off.
 RULES = {
     "several fields": {"fields": 1, "fewest_fields": 1},
     "raised loss at the start": {"raised_trips": 0},
+    "least start": {"least_start": 0.0},
+    "pure modes": {"least_purity": 0.0},
+    "well-conditioned modes": {"most_condition": math.inf},
     "prompt mean": {"prompt_share": 0.0},
     "extrapolation": {"reach": 1e-6},
     "longer reach at a low gain": {"usual_saturation": 0.0},
@@ -42,6 +45,7 @@ RULES = {
     "undetermined shares": {"loss_error": 0.0},
     "steady shape": {"mixing_trips": 0},
     "short first interval": {"checking_share": 1.0},
+    "trips to adapt": {"trips_to_adapt": 0},
     "halo": {"halo_trips": TUNING.trips_to_adapt, "halo_half": TUNING.shortest_half},
     "least mean": {"least_mean": 0.0},
     "rough levels": {"rough_share": 0.0},
@@ -88,6 +92,7 @@ LINKS: dict[str, Callable] = {
     "steep gain": _steep_gain,
     "high loss": lambda: lase(replace(_SMALL, attenuation=6), 3e3),
     "high loss, finely": lambda: lase(replace(_SMALL, attenuation=6), 3e3, accuracy=0.003),
+    "lower loss, finely": lambda: lase(replace(_SMALL, attenuation=3), 3e3, accuracy=0.005),
     "higher loss": lambda: lase(replace(_SMALL, attenuation=10), 1e4),
     "high gain": lambda: lase(*random_pumped_link(10_058)),
     "small pump spot": lambda: lase(*random_pumped_link(21_033)),

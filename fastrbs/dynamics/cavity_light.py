@@ -19,16 +19,8 @@ from fastrbs.optics.resolution import GROWTH
 from fastrbs.optics.round_trip import RoundTrip, Stage
 
 _PLANCK = 6.626_070_15e-34  # J s
-# Masks drawn while an edge moves by its Fresnel length. In the cavity, the interpolation then makes the loss ripple by
-# about 1e-4. The light on an obstacle grows e-fold in about L = 1/3 of that length, so masks that are h apart measure
-# (h / L)² / 12 too much of it, which is 0.3% here. Stray light changes more slowly.
-_MASKS_IN_THE_CAVITY, _MEASURING_MASKS, _STRAY_MASKS = 32, 16, 4
-# A moving body needs many masks. So the window for the light on obstacles then has only this many points across on
-# level 0, and more of the light goes as rays.
-_POINTS_WITH_MOTION = 128
 _NOISE_POOL = 2**16  # random numbers, of which each trip adds a run that starts at a random place
 _FAINTEST = 1e-30  # W; keeps logarithms finite when an obstacle stops all the light
-_PROBE_NOISE = 1e-3  # of the probe's power, added on each trip so that it holds every mode
 
 
 class CavityLight:
@@ -51,34 +43,23 @@ class CavityLight:
         self._noise *= math.sqrt(0.5)
 
         self.tracks = tracks = {track.planned: track for track in path.tracks}
-        self._screens = [
-            (screen.table, screen.table.copy(), masks)
-            for screen in trip.channel.screens
-            if (
-                masks := [
-                    MovingMask(tracks[one], partial(draw, lattice=screen.lattice), _MASKS_IN_THE_CAVITY)
-                    for one in screen.silhouettes
-                    if one in tracks
-                ]
-            )
-        ]
-        points = round(_POINTS_WITH_MOTION * GROWTH**trip.resolution.level) if path.tracks else USUAL_POINTS
+        self._screens = []
+        for screen in trip.channel.screens:
+            if moving := [tracks[one] for one in screen.silhouettes if one in tracks]:
+                on_screen = partial(draw, lattice=screen.lattice)
+                masks = [MovingMask(track, on_screen, TUNING.cavity_spacing) for track in moving]
+                self._screens.append((screen.table, screen.table.copy(), masks))
+        points = round(TUNING.points_with_motion * GROWTH**trip.resolution.level) if tracks else USUAL_POINTS
         self._strays = [
             (side, stray)
             for side, stops in enumerate(path.stops)
             for stray in stray_lights(path.laser, trip, side, stops, points)
         ]
-        self._moving_planes = [
-            (
-                plane,
-                MovingMask(
-                    tracks[silhouette], plane.draw, _MEASURING_MASKS if tracks[silhouette].clips else _STRAY_MASKS
-                ),
-            )
-            for _, stray in self._strays
-            for silhouette, plane in stray.target_planes
-            if silhouette in tracks
-        ]
+        self._moving_planes = []
+        for silhouette, plane in (pair for _, stray in self._strays for pair in stray.target_planes):
+            if track := tracks.get(silhouette):
+                spacing = TUNING.measuring_spacing if track.clips else TUNING.stray_spacing
+                self._moving_planes.append((plane, MovingMask(track, plane.draw, spacing)))
 
     def start_from(self, light: Light) -> None:
         """Take the light of a steady state, with a random phase for each of its coherent modes."""
@@ -151,7 +132,7 @@ class CavityLight:
         for _ in range(trips):
             _scale_to(self._probe, 1.0)
             if self.probe_growth < TUNING.near_threshold:  # any nearer, the noise would hide the growth
-                self._add_noise(self._probe, _PROBE_NOISE / self._probe.size)
+                self._add_noise(self._probe, TUNING.probe_noise / self._probe.size)
             before = max(power_of(self._probe), _FAINTEST)
             self._go_round(self._probe)
             self.probe_growth = math.log(max(power_of(self._probe), _FAINTEST) / before)

@@ -8,8 +8,6 @@ from fastrbs.dynamics.pump import Pump
 from fastrbs.dynamics.real_time_gain import RealTimeGain
 from fastrbs.dynamics.tuning import TUNING
 
-FIRST_PROBES, LATER_PROBES = 16, 2  # round trips of the probe, when the light has just gone and in each later step
-_PHOTON_LIFETIMES = 4  # for which a probe runs near the threshold, so that the strongest mode stands out
 _MOST_LONGER = 16  # times the last step; it bounds how much of the pump's table is searched
 
 
@@ -32,7 +30,7 @@ class DarkSteps:
         """
         if self._gain.medium.gain.pump_radius is not None:
             # Modes that lose alike differ only in their overlap with the pump, and so the strongest stands out slowly.
-            probes = max(probes, math.ceil(_PHOTON_LIFETIMES / -min(self.growth, TUNING.near_threshold)))
+            probes = max(probes, math.ceil(TUNING.probed_lifetimes / -min(self.growth, TUNING.near_threshold)))
         self._probe(now, probes)
         if self.growth < highest_growth:
             return self._time_to_rise_by(now, TUNING.dark_approach * min(-self.growth, TUNING.most_margin))
@@ -50,7 +48,7 @@ class DarkSteps:
 
     def _missing_probes(self) -> int:
         """The light decays e-fold in 1 / |growth| round trips, which is its photon lifetime."""
-        return max(math.ceil(_PHOTON_LIFETIMES / -self.growth) - self._probes_near_threshold, 0)
+        return max(math.ceil(TUNING.probed_lifetimes / -self.growth) - self._probes_near_threshold, 0)
 
     def _long_step_near_threshold(self, now: float) -> float | None:
         """A step is taken if the noise stays in balance in it, and it saves more round trips than its probe takes."""
@@ -66,9 +64,9 @@ class DarkSteps:
         seconds = min(seconds, self._seconds_for_gain(self._pump(now), allowed))
         if self._pump.steady_until(now, now + seconds) < now + seconds:
             seconds = min(seconds, _MOST_LONGER * max(self._last, self._gain.lifetime))
-        while seconds > max(
-            self._seconds_for_gain(self._pump.highest_between(now, now + seconds), allowed), self._trip_time
-        ):
+        while seconds > self._trip_time:
+            if seconds <= self._seconds_for_gain(self._pump.highest_between(now, now + seconds), allowed):
+                break
             seconds /= 2
         self._last = max(seconds, self._trip_time)
         return min(now + self._last, self._duration)

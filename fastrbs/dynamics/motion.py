@@ -8,6 +8,7 @@ import numpy as np
 
 from fastrbs import checks
 from fastrbs.arrays import Array
+from fastrbs.dynamics.tuning import TUNING
 from fastrbs.errors import LimitError
 from fastrbs.geometry import shadows
 from fastrbs.geometry.chief_ray import ChiefRay
@@ -22,8 +23,7 @@ from fastrbs.waves.grid import Triple
 
 _FASTEST = 1e3  # m/s; an edge must nearly stand still during one round trip
 _NEAREST_END = 0.01  # of the path's length; a nearer edge is given the Fresnel length that it would have there
-_SURVEY_STEP = 0.25  # Fresnel lengths between the places at which an obstacle near the beam is looked at
-_UNSEEN_STEP = 0.005  # m; the same for an obstacle that is behind an end or the mirror
+_UNSEEN_STEP = 0.005  # m, between the places at which an obstacle behind an end or the mirror is looked at
 _MOST_LOOKS = 100_000
 _FAR_ASIDE = 1e3  # m
 OUT_OF_THE_WAY = Ball((_FAR_ASIDE, _FAR_ASIDE, -_FAR_ASIDE), radius=1e-3)  # keeps a moving obstacle's place in a list
@@ -110,14 +110,14 @@ class Track:
     def measuring_distance(self, silhouette: Silhouette) -> float:
         """How far it can move from there before the light on it has to be measured again."""
         outside = silhouette.clearance - self.rim if self.is_lit(silhouette) else 0.0
-        return max(self.free_distance(silhouette), _SURVEY_STEP * max(self.fresnel, outside / 2))
+        return max(self.free_distance(silhouette), TUNING.stray_spacing * max(self.fresnel, outside / 2))
 
     def survey(self, duration: float) -> None:
         """Follow the obstacle through the whole run, and set the attributes."""
         near, time = [], 0.0
         for _ in range(_MOST_LOOKS):
             silhouette = self.at(time)
-            distance = max(self.free_distance(silhouette), _SURVEY_STEP * self._fresnel_at(silhouette.depth))
+            distance = max(self.free_distance(silhouette), TUNING.stray_spacing * self._fresnel_at(silhouette.depth))
             seconds = min(distance / self.speed, duration - time)
             if self.is_lit(silhouette):
                 near.append(silhouette)
@@ -171,14 +171,14 @@ def tracks_of(link: Link, velocities: Mapping[int, Triple], beam_radius: float, 
 
 
 class MovingMask:
-    """A track's mask. ``draw`` makes it so many times ``per_fresnel`` length of motion, and it is interpolated between.
+    """A track's mask. ``draw`` makes it every ``spacing`` Fresnel lengths of motion, and it is interpolated between.
 
     Without the interpolation the loss would change in steps, which would drive the relaxation oscillation.
     """
 
-    def __init__(self, track: Track, draw: Callable[[Silhouette], Array], per_fresnel: int) -> None:
+    def __init__(self, track: Track, draw: Callable[[Silhouette], Array], spacing: float) -> None:
         assert track.planned is not None
-        self._track, self._draw, self._interval = track, draw, track.fresnel / per_fresnel / track.speed
+        self._track, self._draw, self._interval = track, draw, spacing * track.fresnel / track.speed
         self._index: int | None = None
         self._mask = draw(track.planned).astype(np.float32)
         self._first = self._last = self._change = self._clear = np.ones_like(self._mask)

@@ -20,12 +20,7 @@ _WORK_PER_SECOND = 3e7
 _MOST_WORK = 1800 * _WORK_PER_SECOND
 _MOST_OPTIONAL_WORK = 120 * _WORK_PER_SECOND  # of a pass after the second, at the default accuracy of 0.05
 _WORK_RATIO = 5.0  # from each pass to the next
-_LIFETIMES_TO_SETTLE = 4.0  # at least, after each change of the pump
 _LEAST_LIFETIME = 100  # round trips; the saturated gain responds several times faster than that
-# Differences in an obstacle's energy that need no finer pass, as shares of the circulating energy. The second is
-# for stray light alone, which the coarsest grid makes too strong. The stated error always holds the difference.
-_NEGLIGIBLE, _NEGLIGIBLE_STRAY = 1e-4, 3e-3
-_FAINT_OUTPUT = 1e-3  # of the pump's energy; a smaller output is judged as if it were this much
 _MOST_IMBALANCE = 0.01  # of the energy that passes through the medium
 
 
@@ -50,7 +45,7 @@ def _passes(scenario: Scenario) -> list[Fineness]:
 
 
 def _require_slow_medium(scenario: Scenario) -> None:
-    lifetime, trip_time = gain_of(scenario.paths[0].link).lifetime, max(path.round_trip_time for path in scenario.paths)
+    lifetime, trip_time = scenario.pump.lifetime, scenario.trip_time
     if lifetime < _LEAST_LIFETIME * trip_time:
         raise ValueError(
             f"the gain medium's lifetime of {lifetime:g} s is under {_LEAST_LIFETIME} round trips of "
@@ -61,9 +56,10 @@ def _require_slow_medium(scenario: Scenario) -> None:
 def _require_affordable(scenario: Scenario) -> None:
     """Refuse at once a run in which the scene keeps changing for too long."""
     lasers, fineness = [path.laser for path in scenario.paths], _passes(scenario)[1]
-    lifetime, trip_time = lasers[0].gain.lifetime, max(path.round_trip_time for path in scenario.paths)
+    lifetime, trip_time = scenario.pump.lifetime, scenario.trip_time
     moving = min(sum(track.seconds_near for track in scenario.paths[0].tracks), scenario.duration)
-    settling = min(scenario.pump.unsteady_seconds(_LIFETIMES_TO_SETTLE * lifetime), scenario.duration)
+    after_a_change = 2 * TUNING.averaging_lifetimes * lifetime  # two intervals have to agree
+    settling = min(scenario.pump.unsteady_seconds(after_a_change), scenario.duration)
     followed, most = max(moving, settling), fineness.most_trips
     quasi_static_step = most * min(most * trip_time, TUNING.quasi_static_lifetimes_per_step * lifetime)
     steps = max(moving / max(quasi_static_step, trip_time), settling / (most * trip_time))
@@ -119,11 +115,11 @@ def _doubt(scenario: Scenario, coarser: PassResult, finer: PassResult, accuracy:
 def _worst_difference(scenario: Scenario, coarser: PassResult, finer: PassResult, accuracy: float) -> tuple[str, float]:
     """The name of the energy that is least certain, and its uncertainty as a share of it."""
     energies, change = finer.record.totals, np.abs(finer.record.totals - coarser.record.totals)
-    shares = {"the output energy": change[OUTPUT] / (max(energies[OUTPUT], _FAINT_OUTPUT * energies[PUMP]) or 1)}
-    circulating = max(energies[CIRCULATING], _FAINT_OUTPUT * energies[PUMP])
+    output, circulating = np.maximum(energies[[OUTPUT, CIRCULATING]], TUNING.faint_output * energies[PUMP])
+    shares = {"the output energy": change[OUTPUT] / (output or 1)}
     clipping = {silhouette.obstacle for path in scenario.paths for silhouette in path.laser.layout.silhouettes}
     for index, absorbed in enumerate(energies[ABSORBED:]):
-        least = (_NEGLIGIBLE if index in clipping else _NEGLIGIBLE_STRAY) * circulating / accuracy
+        least = (TUNING.negligible_absorbed if index in clipping else TUNING.negligible_stray) * circulating / accuracy
         shares[f"the energy that obstacle {index} absorbs"] = change[ABSORBED + index] / (max(absorbed, least) or 1)
     return max(shares.items(), key=lambda item: item[1])
 
@@ -131,7 +127,7 @@ def _worst_difference(scenario: Scenario, coarser: PassResult, finer: PassResult
 def unlit_pass(scenario: Scenario, link: Cavity) -> PassResult:
     """A run in which no path can lase, so that the medium only stores the pump's energy and loses it again."""
     lifetime, efficiency, pump = gain_of(link).lifetime, gain_of(link).excitation_efficiency, scenario.pump
-    record = scenario.new_record(lifetime)
+    record = scenario.new_record()
     record.close(pump)
     at_first = 0.0 if scenario.steady is None else efficiency * pump(0.0) * lifetime
     in_the_limit = efficiency * pump.equivalent(0.0, scenario.duration) * lifetime

@@ -8,6 +8,7 @@ import numpy as np
 
 from fastrbs import checks
 from fastrbs.arrays import Array
+from fastrbs.dynamics.tuning import TUNING
 from fastrbs.errors import LimitError, SamplingWarning, warn
 from fastrbs.progress import progress_bar
 
@@ -24,22 +25,18 @@ _STRAIGHT = 1e-6  # of the power; a reading that is so near to the line between 
 # a multiple of the golden ratio, modulo 1; those spread evenly and have no period (Weyl's equidistribution theorem).
 # The longest gap is then the golden ratio times the mean one.
 _GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
-_DRIFT = 0.005  # a pump that drifts by less than this share of itself counts as steady
-# A ripple at the relaxation frequency modulates the light about a hundred times as deeply. So a pump does not count as
-# steady where it differs by more than this share from its own mean over a lifetime.
-_RIPPLE = 2e-5
 
 
 class Pump:
     """``watts`` at the ``times`` from 0 to the end of the run, for a medium with this ``lifetime`` in seconds."""
 
     def __init__(self, times: Array, watts: Array, lifetime: float) -> None:
-        self._times, self._watts, self._lifetime = times, watts, lifetime
+        self._times, self._watts, self.lifetime = times, watts, lifetime
         self.highest = float(watts.max())
         self._constant = self.highest == watts.min()
         self._joules = np.concatenate([[0.0], np.cumsum(np.diff(times) * (watts[1:] + watts[:-1]) / 2)])
         means = (self.energy_until(times + lifetime / 2) - self.energy_until(times - lifetime / 2)) / lifetime
-        self._ripple_times = times[np.abs(watts - means) > _RIPPLE * watts]
+        self._ripple_times = times[np.abs(watts - means) > TUNING.held_ripple * watts]
 
     def __call__(self, time: float) -> float:
         row = min(max(int(self._times.searchsorted(time)), 1), len(self._times) - 1)
@@ -77,10 +74,10 @@ class Pump:
         if self._constant:
             return self.highest
         times, watts = self._rows_between(start, stop)
-        lengths = np.maximum(np.diff(times) / self._lifetime, 1e-300)
+        lengths = np.maximum(np.diff(times) / self.lifetime, 1e-300)
         both = -np.expm1(-lengths)
         of_the_end = np.clip(1 - both / lengths, 0, both)
-        decay = np.exp((times[1:] - stop) / self._lifetime)
+        decay = np.exp((times[1:] - stop) / self.lifetime)
         return float(decay @ (of_the_end * watts[1:] + (both - of_the_end) * watts[:-1]) / (decay @ both))
 
     def steady_until(self, start: float, stop: float) -> float:
@@ -90,18 +87,20 @@ class Pump:
         if (ripple := self._ripple_times.searchsorted(start)) < len(self._ripple_times):
             stop = min(stop, float(self._ripple_times[ripple]))
         first = self(start)
+        allowed = TUNING.held_drift * first
         while start < min(stop, self._times[-1]):
             last_row = min(int(self._times.searchsorted(start, "right")) + _ROWS_AT_ONCE, len(self._times) - 1)
             times, watts = self._rows_between(start, min(stop, float(self._times[last_row])))
             drifts, start = np.abs(watts - first), times[-1]
-            if row := int(np.argmax(drifts > _DRIFT * first)):
-                return float(np.interp(_DRIFT * first, drifts[row - 1 : row + 1], times[row - 1 : row + 1]))
+            if row := int(np.argmax(drifts > allowed)):
+                return float(np.interp(allowed, drifts[row - 1 : row + 1], times[row - 1 : row + 1]))
         return stop
 
     def unsteady_seconds(self, settling_time: float) -> float:
         """For about how long the light has to be followed, if it needs ``settling_time`` after each change."""
         after_ripples = np.minimum(np.diff(self._ripple_times, append=math.inf), settling_time).sum()
-        drifts = np.abs(np.diff(self._watts)) / (_DRIFT * np.maximum(self._watts[1:], self._watts[:-1]) + 1e-300)
+        allowed = TUNING.held_drift * np.maximum(self._watts[1:], self._watts[:-1])
+        drifts = np.abs(np.diff(self._watts)) / (allowed + 1e-300)
         return float(settling_time + after_ripples + np.minimum(drifts * settling_time, np.diff(self._times)).sum())
 
 

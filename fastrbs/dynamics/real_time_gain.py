@@ -6,11 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fastrbs.arrays import Array
-from fastrbs.kernels.gain import MOST_GAIN
 from fastrbs.kernels.rate_equation import deplete, predict
-from fastrbs.laser.medium import Medium
-
-_MOST_LOG_GAIN = np.log(MOST_GAIN)
+from fastrbs.laser.medium import MOST_LOG_GAIN, GainSheet
 
 
 class EnergyBalance(NamedTuple):
@@ -31,7 +28,7 @@ class EnergyBalance(NamedTuple):
 class RealTimeGain:
     """The log gain g under its rate equation. A step is ``prepare``, one trip of the light, and ``advance``."""
 
-    def __init__(self, medium: Medium) -> None:
+    def __init__(self, medium: GainSheet) -> None:
         self.medium, self.lifetime = medium, medium.gain.lifetime
         self.log_gain = np.zeros(medium.excess.size)
         self._middle, self._excess, self._intensity = np.zeros((3, medium.excess.size), np.float32)
@@ -70,5 +67,5 @@ class RealTimeGain:
         return max(float(np.max(pump_power * self._per_watt - self.log_gain)), 0.0)
 
     def _show_to_beams(self) -> None:
-        np.expm1(np.minimum(self._middle, _MOST_LOG_GAIN), out=self._excess)
+        np.expm1(np.minimum(self._middle, MOST_LOG_GAIN), out=self._excess)
         self.medium.set_excess(self._excess.reshape(self.medium.excess.shape))

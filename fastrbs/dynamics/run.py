@@ -10,6 +10,7 @@ from fastrbs.arrays import Array
 from fastrbs.dynamics.dose import Dose, worst_ratios
 from fastrbs.dynamics.real_time_gain import EnergyBalance
 from fastrbs.dynamics.record import ABSORBED, CIRCULATING, OUTPUT, PUMP, Record
+from fastrbs.dynamics.tuning import TUNING
 from fastrbs.power.exposure_limits import exposure_limit
 from fastrbs.power.power_budget import deliver, warn_if_panel_gains
 from fastrbs.printing import with_error
@@ -18,9 +19,6 @@ from fastrbs.scene.link import Cavity
 if TYPE_CHECKING:
     import xarray
 
-# Two passes can agree by chance, so these shares of a value are added to their difference. They are the scatter from
-# seed to seed in the reference runs.
-OUTPUT_SCATTER, ABSORBED_SCATTER, _EXPOSURE_SCATTER = 0.01, 0.05, 0.1
 _NOTABLE_SMOOTHING = 0.05
 
 
@@ -78,15 +76,15 @@ class Run:
 
         The exposure is averaged over the limiting aperture on the moving body. The ratio is the highest over all places
         and all windows of time within the run, so a single spike counts. It includes the light of every mount that
-        can lase. A ratio above 1 exceeds the maximum
-        permissible exposure of Directive 2006/25/EC. This is an estimate and no certification.
+        can lase. A ratio above 1 exceeds the maximum permissible exposure of Directive 2006/25/EC. This is an estimate
+        and no certification.
         """
         return self._ratios(self._doses, tissue)
 
     def exposure_ratio_error(self, tissue: str) -> Array:
         """An estimate of the error in ``exposure_ratio(tissue)``, from the grid, the steps and the seed."""
         ratios, coarser = self.exposure_ratio(tissue), self._ratios(self._coarser_doses, tissue)
-        return np.asarray(error_of(ratios, coarser, _EXPOSURE_SCATTER))
+        return np.asarray(error_of(ratios, coarser, TUNING.exposure_scatter))
 
     def _ratios(self, doses: Sequence[Dose], tissue: str) -> Array:
         limit = exposure_limit(tissue, self.cavity.wavelength)
@@ -102,9 +100,8 @@ class Run:
         for index, (energy, error) in enumerate(zip(self.absorbed_energy, self.absorbed_energy_error, strict=True)):
             parts += [f"obstacle {index} absorbs {with_error(energy, error)} J"] if energy else []
         for words, times in (("out", self.went_out), ("on", self.came_back)):
-            parts += (
-                [f"light {words} at {times[0]:.4g} s" + (" and later" if len(times) > 1 else "")] if len(times) else []
-            )
+            if len(times):
+                parts.append(f"light {words} at {times[0]:.4g} s" + (" and later" if len(times) > 1 else ""))
         return f"<Run of {self.duration:g} s: {', '.join(parts)}{'' if self.converged else '; NOT converged'}>"
 
 

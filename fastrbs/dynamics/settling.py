@@ -9,8 +9,6 @@ from fastrbs.dynamics.record import DECAYED, EXTRACTED, PUMP
 from fastrbs.dynamics.tuning import TUNING
 from fastrbs.laser.exposure import Face
 
-_NEGLIGIBLE = 1e-5  # of the pump; a smaller difference between two powers counts as none
-
 
 class FaceLight(NamedTuple):
     """The watts on one face of an obstacle in each row of a block. The ``face`` says where they land."""
@@ -98,7 +96,7 @@ class Settling:
 
 
 def _agree(earlier: _Average, present: _Average, stored: float) -> bool:
-    means, floor = present.means, _NEGLIGIBLE * present.means[PUMP]
+    means, floor = present.means, TUNING.least_difference * present.means[PUMP]
     allowed = np.full(len(means), TUNING.absorbed_agreement)
     allowed[: DECAYED + 1] = TUNING.agreement
     same_means = np.all(np.abs(means - earlier.means) <= allowed * np.abs(means) + floor)

@@ -15,9 +15,6 @@ from typing import NamedTuple
 
 from fastrbs.dynamics.tuning import TUNING
 
-_SHARPNESS = 6  # the exponent of the change from a small modulation to a large one
-_AFTER_DARKNESS = 10.0  # the modulation that is assumed when the light rises from noise; any large value serves
-
 
 class Rates(NamedTuple):
     """What a step has shown of the light. Rates are per second.
@@ -56,7 +53,7 @@ class StepSize:
     def restart_after_darkness(self) -> None:
         """Begin with single round trips, because a spike is likely."""
         self.forget_modulation()
-        self._last, self._rates, self._modulation = self._trip_time, Rates(), _AFTER_DARKNESS
+        self._last, self._rates, self._modulation = self._trip_time, Rates(), TUNING.first_modulation
 
     def forget_modulation(self) -> None:
         """Take the present power as steady."""
@@ -94,7 +91,7 @@ class StepSize:
 
     def _small_signal_weight(self) -> float:
         """Near 1 while the power is modulated little, and near 0 in a train of spikes."""
-        return float(1 / (1 + (self._modulation / TUNING.large_modulation) ** _SHARPNESS))
+        return float(1 / (1 + (self._modulation / TUNING.large_modulation) ** TUNING.sharpness))
 
     def _resolving_seconds(self, small_signal: float) -> float:
         """The longest step that resolves the light's own changes."""

@@ -13,7 +13,7 @@ import numpy as np
 
 from fastrbs.arrays import Array
 from fastrbs.dynamics.cavity_light import CavityLight
-from fastrbs.dynamics.dark_steps import FIRST_PROBES, LATER_PROBES, DarkSteps
+from fastrbs.dynamics.dark_steps import DarkSteps
 from fastrbs.dynamics.dose import Dose
 from fastrbs.dynamics.paths import Path
 from fastrbs.dynamics.pump import Pump
@@ -22,11 +22,9 @@ from fastrbs.dynamics.record import ABSORBED, CIRCULATING, DECAYED, EXTRACTED, O
 from fastrbs.dynamics.settling import FaceLight, Settling, StepBlock
 from fastrbs.dynamics.step_size import Rates, StepSize, TimeStep
 from fastrbs.dynamics.tuning import TUNING
-from fastrbs.laser.medium import Medium, resampled
+from fastrbs.laser.medium import GainSheet, resampled
 from fastrbs.laser.steady_state import PathLight
 from fastrbs.optics.round_trip import RoundTrip
-
-BLOCK = 32  # steps between two measurements of the light on the obstacles
 
 
 class Scenario(NamedTuple):
@@ -42,8 +40,13 @@ class Scenario(NamedTuple):
     cell: float
     every_trip: bool
 
-    def new_record(self, lifetime: float) -> Record:
-        return Record(self.duration, self.bins, self.obstacles, self.dark_below, shortest_outage=lifetime)
+    @property
+    def trip_time(self) -> float:
+        """The seconds of the longest round trip."""
+        return max(path.round_trip_time for path in self.paths)
+
+    def new_record(self) -> Record:
+        return Record(self.duration, self.bins, self.obstacles, self.dark_below, shortest_outage=self.pump.lifetime)
 
 
 class Fineness(NamedTuple):
@@ -78,16 +81,16 @@ class Stepper:
         levels = [laser.level(laser.first_level() + fineness.level) for laser in lasers]
         trips = [RoundTrip(laser.layout, level) for laser, level in zip(lasers, levels, strict=True)]
         self._costs = [laser.cost(level) for laser, level in zip(lasers, levels, strict=True)]
-        self._medium = Medium.of(lasers, trips)
+        self._medium = GainSheet.of(lasers, trips)
         self._gain = RealTimeGain(self._medium)
         parts = zip(scenario.paths, trips, self._medium.beams, strict=True)
         self._lights = [CavityLight(path, trip, beam, generator) for path, trip, beam in parts]
         self._tracks = [track for path in scenario.paths for track in path.tracks]
-        self._trip_time = max(path.round_trip_time for path in scenario.paths)
+        self._trip_time = scenario.trip_time
         self._step_size = StepSize(fineness.most_trips, self._trip_time, self._gain.lifetime)
         self._dark_steps = DarkSteps(self._lights, self._gain, self._pump, scenario.duration)
         self._settling = Settling(self._gain.lifetime)
-        self._record = scenario.new_record(self._gain.lifetime)
+        self._record = scenario.new_record()
         self._doses: dict[tuple[int, int], Dose] = {}
         self._time = self._pump_changed_at = self._reported_work = 0.0
         self._followed = self._smoothed = 0.0  # joules of output in lit steps, and in those that were damped
@@ -98,7 +101,7 @@ class Stepper:
         lit = self._start()
         stored = self._gain.stored
         if not lit:
-            self._cross_darkness(self._dark_steps.end_of_step(0.0, FIRST_PROBES, TUNING.near_threshold))
+            self._cross_darkness(self._dark_steps.end_of_step(0.0, TUNING.first_probes, TUNING.near_threshold))
         while self._time < self._scenario.duration:
             self._cross_darkness(self._follow_light())
         return self._result(stored_at_first=stored)
@@ -146,7 +149,7 @@ class Stepper:
     def _relax(self, seconds: float, pump: float, longest: float) -> None:
         """Let the light settle while the clock stands still. The mix of modes depends a little on the steps' length."""
         while seconds > 0:
-            for _ in range(BLOCK):
+            for _ in range(TUNING.block):
                 step = self._step_size.next(longest, damp_all=True)
                 self._advance(step, pump)
                 seconds -= step.seconds
@@ -172,13 +175,13 @@ class Stepper:
         self._lased |= not faint
         if not faint or self._time >= self._scenario.duration:
             return None
-        return self._dark_steps.end_of_step(self._time, FIRST_PROBES, 2 * TUNING.near_threshold)
+        return self._dark_steps.end_of_step(self._time, TUNING.first_probes, 2 * TUNING.near_threshold)
 
     def _lit_block(self) -> StepBlock:
         longest = min(self._longest_for_edges(), self._longest_for_pump())
         edge_in_light = any(not track.free_distance(track.at(self._time)) for track in self._tracks)
         times, rows, sent = [self._time], [], []
-        while len(times) <= BLOCK and self._time < self._scenario.duration:
+        while len(times) <= TUNING.block and self._time < self._scenario.duration:
             row, both_ways = self._lit_step(self._step_size.next(longest, edge_in_light=edge_in_light))
             times.append(self._time)
             rows.append(row)
@@ -238,7 +241,7 @@ class Stepper:
                 outside = (abs(silhouette.clearance) - track.rim) / track.fresnel
                 distance = self._step_size.most_trips * TUNING.motion_per_step * max(outside**2, 1) * track.fresnel
             else:  # it does not change the mode, and need only be measured often enough
-                distance = track.measuring_distance(silhouette) / BLOCK
+                distance = track.measuring_distance(silhouette) / TUNING.block
             seconds = min(seconds, distance / track.speed)
         return seconds
 
@@ -246,7 +249,8 @@ class Stepper:
         """The longest step that resolves any rise of the pump within the time that a block may span."""
         now, lifetime = self._time, self._gain.lifetime
         per_trip = max(self._trip_time, TUNING.quasi_static_lifetimes_per_step * lifetime)
-        rise = self._pump.highest_between(now, now + BLOCK * self._step_size.most_trips * per_trip) - self._pump(now)
+        end = now + TUNING.block * self._step_size.most_trips * per_trip
+        rise = self._pump.highest_between(now, end) - self._pump(now)
         gain_per_second = rise * self._gain.peak_per_watt / lifetime
         return self._step_size.most_trips * TUNING.pumping_per_step / gain_per_second if rise > 0 else math.inf
 
@@ -304,9 +308,8 @@ class Stepper:
                 loss = means[ABSORBED + silhouette.obstacle] / (means[CIRCULATING] or 1)
                 # An edge's loss grows about e-fold in a third of its Fresnel length.
                 share = min(TUNING.held_motion, TUNING.held_loss / (3 * loss) if loss > 0 else math.inf)
-                distance = track.free_distance(silhouette) or share * max(
-                    track.fresnel, silhouette.clearance - track.rim
-                )
+                scale = max(track.fresnel, silhouette.clearance - track.rim)
+                distance = track.free_distance(silhouette) or share * scale
                 end = min(end, since + distance / track.speed)
         return self._pump.steady_until(since, end)
 
@@ -329,7 +332,7 @@ class Stepper:
             self._dark_step(stop)
             if self._time >= self._scenario.duration:
                 return
-            stop = self._dark_steps.end_of_step(self._time, LATER_PROBES, TUNING.near_threshold)
+            stop = self._dark_steps.end_of_step(self._time, TUNING.later_probes, TUNING.near_threshold)
         for light in self._lights:
             light.start_from_noise()
         self._step_size.restart_after_darkness()

@@ -8,23 +8,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastrbs import checks
-from fastrbs.cavity.distances import warn_if_out_of_reach
 from fastrbs.cavity.room import Room, mounts_of
 from fastrbs.dynamics.motion import clean_velocities
 from fastrbs.dynamics.passes import passes_of, unlit_pass
 from fastrbs.dynamics.paths import Path, all_obstacles, crystal_notices, drift_notices, find_paths
 from fastrbs.dynamics.pump import is_table, pump_of
 from fastrbs.dynamics.record import ABSORBED, OUTPUT
-from fastrbs.dynamics.run import ABSORBED_SCATTER, OUTPUT_SCATTER, Run, dataset_of, error_of
+from fastrbs.dynamics.run import Run, dataset_of, error_of
 from fastrbs.dynamics.stepping import Scenario
+from fastrbs.dynamics.tuning import TUNING
 from fastrbs.errors import warn
 from fastrbs.kernels.runtime.blas import serial_blas
+from fastrbs.laser.lase import warn_of_inputs
 from fastrbs.laser.laser import DEFAULT_ACCURACY
 from fastrbs.laser.steady_state import PathLight, below_threshold, find_steady_state, notices_of_bodies_among_lenses
-from fastrbs.power.assumptions import warn_of_defaults
 from fastrbs.power.power_budget import check_settings
 from fastrbs.resources import require_memory
-from fastrbs.scene.indices import warn_of_indices
 from fastrbs.scene.link import Cavity, gain_of
 from fastrbs.scene.link_only import require_laser
 from fastrbs.units import mm, nm
@@ -81,10 +80,8 @@ def transient(
     duration = checks.within("duration", checks.positive("duration", duration, "s"), 1e-9, _LONGEST, "s")
     checks.choice("start", start, ("steady", "cold"))
     seed, bins = checks.count("seed", seed, least=0), checks.count("bins", bins)
-    accuracy, dark_below = (
-        checks.within("accuracy", accuracy, 1e-3, 0.5),
-        checks.positive("dark_below", dark_below, "W"),
-    )
+    accuracy = checks.within("accuracy", accuracy, 1e-3, 0.5)
+    dark_below = checks.positive("dark_below", dark_below, "W")
     obstacles = all_obstacles(link, room)
     moving = clean_velocities(velocities, obstacles)
     require_memory(_BYTES_PER_BIN * bins * (2 + len(obstacles)), f"a result with bins={bins}", "give fewer bins")
@@ -97,9 +94,7 @@ def transient(
             raise TypeError(f"{name} must be one number{function}; for several, call transient for each")
     pump = pump_of(pump_power if varies else settings["pump_power"], duration, gain_of(link).lifetime, progress)
     reflectivity = float(settings["output_reflectivity"])
-    warn_of_defaults(link.wavelength, gain_of(link), budget)
-    warn_if_out_of_reach(link)
-    warn_of_indices(link)
+    warn_of_inputs([link], budget)
 
     # A tenth of the smallest limiting aperture, which is the cornea's beyond 1400 nm and otherwise the skin's.
     cell = 0.1 * mm if link.wavelength > 1400 * nm else 0.35 * mm
@@ -130,9 +125,9 @@ def transient(
         duration=duration,
         data=dataset_of(finest.record, settings),
         output_energy=float(energies[OUTPUT]),
-        output_energy_error=float(error_of(energies[OUTPUT], earlier[OUTPUT], OUTPUT_SCATTER)),
+        output_energy_error=float(error_of(energies[OUTPUT], earlier[OUTPUT], TUNING.output_scatter)),
         absorbed_energy=energies[ABSORBED:],
-        absorbed_energy_error=error_of(energies[ABSORBED:], earlier[ABSORBED:], ABSORBED_SCATTER),
+        absorbed_energy_error=error_of(energies[ABSORBED:], earlier[ABSORBED:], TUNING.absorbed_scatter),
         went_out=np.array(finest.record.went_out),
         came_back=np.array(finest.record.came_back),
         energy_balance=finest.balance,

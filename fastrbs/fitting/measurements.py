@@ -12,7 +12,7 @@ from fastrbs.checks.quantities import LABELS
 from fastrbs.errors import FastrbsWarning, UnitError, warn
 from fastrbs.power.power_budget import POWER_DEFAULTS
 from fastrbs.sweeps.lasers import Problem
-from fastrbs.sweeps.logs import POINT, Label, Log, read_log, stated_units
+from fastrbs.sweeps.logs import POINT, Label, LogColumns, read_log, stated_units
 from fastrbs.sweeps.parameters import parameter
 from fastrbs.sweeps.study import checked_parameters, xarray_lock
 
@@ -85,7 +85,7 @@ def _check_against_the_pump(readings: dict[str, Array], pump_power: Array | None
             raise UnitError(f"{name} exceeds pump_power; if it is in milliwatts, name its column '{name} (mW)'")
 
 
-def _watts(name: str, log: Log, reading: Array | None = None) -> Array:
+def _watts(name: str, log: LogColumns, reading: Array | None = None) -> Array:
     """A column in watts. An error may be stated in percent of its ``reading``."""
     stated = log.units.get(name, "W")
     unit, factor = LABELS.get(stated, (stated, 1.0))
@@ -98,7 +98,7 @@ def _watts(name: str, log: Log, reading: Array | None = None) -> Array:
     return factor * numbers
 
 
-def _errors(quantity: str, log: Log, readings: Mapping[str, Array]) -> Array | None:
+def _errors(quantity: str, log: LogColumns, readings: Mapping[str, Array]) -> Array | None:
     names = [name for name in ERROR_COLUMNS[quantity] if name in log.columns]
     if not names:
         return None

@@ -9,31 +9,24 @@ import numpy as np
 
 from fastrbs import checks
 from fastrbs.arrays import Array
-from fastrbs.cavity.distances import warn_if_out_of_reach
 from fastrbs.cavity.replay import planes_of
-from fastrbs.cavity.room import Room
-from fastrbs.errors import warn
 from fastrbs.kernels.runtime.blas import serial_blas
 from fastrbs.laser.exposure import Face, lit_faces
 from fastrbs.laser.irradiance import Map, at_distance, on_faces, on_plane, peak_irradiance, summed, unlit
 from fastrbs.laser.light import Light
 from fastrbs.laser.power_balance import Account
-from fastrbs.laser.steady_state import PathLight, SteadyState, clean_accuracy, find_steady_states
+from fastrbs.laser.steady_state import PathLight, SteadyState
 from fastrbs.laser.steep_light import RAY_UNCERTAINTY
+from fastrbs.laser.tuning import TUNING
 from fastrbs.optics.geometry.targets import FAR, NEAR
-from fastrbs.power.assumptions import warn_of_defaults
 from fastrbs.power.exposure_limits import exposure_limit
-from fastrbs.power.power_budget import check_settings, deliver, delivery_error, warn_if_panel_gains
+from fastrbs.power.power_budget import deliver, delivery_error
 from fastrbs.printing import with_error
-from fastrbs.scene.indices import warn_of_indices
 from fastrbs.scene.link import Cavity, gain_of, path_length
 
 if TYPE_CHECKING:
     import xarray
 
-# The light at an obstacle is the beam's faint edge, which converges slowly from level to level: the error left is taken
-# as twice the last change. Weak modes that are too faint to move the output add a share of the value itself.
-_PER_CHANGE, _UNMEASURED_SHARE = 2.0, 0.02
 _SIDES = {"both": (NEAR, FAR), "transmitter": (NEAR,), "receiver": (FAR,)}
 
 
@@ -197,7 +190,8 @@ class Beam:
                     watts[index] += face.power
                     uncertain[index] += face.power * (path.uncertainty + RAY_UNCERTAINTY * face.exposure.share_in_rays)
         shares = uncertain / np.where(watts > 0, watts, 1)
-        return np.asarray(_PER_CHANGE * np.abs(values - earlier) + (shares + _UNMEASURED_SHARE) * values)
+        of_the_grid = TUNING.obstacle_error * np.abs(values - earlier)
+        return np.asarray(of_the_grid + (shares + TUNING.unmeasured_share) * values)
 
     def _on_plane(self, plane: str) -> Map:
         if plane not in planes_of(self.cavity):
@@ -243,41 +237,6 @@ class Beam:
 def _faces_of(path: PathLight, light: Light) -> list[Face]:
     with serial_blas():
         return lit_faces(light, path.link, len(path.link.obstacles))
-
-
-def find_beams(
-    links: Sequence[Cavity],
-    room: Room | None,
-    pump_power: float,
-    reflectivities: Sequence[Any],
-    accuracy: float,
-    progress: bool,
-    budget: Mapping[str, Any],
-) -> list[Beam]:
-    """Check the arguments of ``lase`` or ``lase_together``, find the steady state, and give its warnings."""
-    if room is not None:
-        checks.instance("room", room, Room)
-    checked = [
-        check_settings({"pump_power": pump_power, "output_reflectivity": own, **budget}) for own in reflectivities
-    ]
-    for name, value in (item for settings in checked for item in settings.items()):
-        if np.ndim(value):
-            raise TypeError(f"{name} must be one number; for several, use sweep(link, laser='saturated', {name}=...)")
-    pump_power, reflectivities = float(checked[0]["pump_power"]), [float(own["output_reflectivity"]) for own in checked]
-
-    warn_of_defaults(links[0].wavelength, gain_of(links[0]), budget)
-    for link in links:
-        warn_if_out_of_reach(link)
-        warn_of_indices(link)
-
-    states, notices = find_steady_states(links, room, pump_power, reflectivities, clean_accuracy(accuracy), progress)
-    for message, category in notices:
-        warn(message, category)
-    beams = []
-    for state, settings in zip(states, checked, strict=True):
-        beams.append(beam_of(state, settings, [light for one in states if one is not state for light in one.lights]))
-        warn_if_panel_gains(state.output_power, beams[-1].charging_power, settings["splitting_factor"])
-    return beams
 
 
 def beam_of(state: SteadyState, settings: Mapping[str, Any], other_receivers: Sequence[PathLight] = ()) -> Beam:

@@ -12,7 +12,7 @@ import numpy as np
 
 from fastrbs.arrays import Array
 from fastrbs.kernels.gain import add_log_gain, saturate
-from fastrbs.laser.medium import Medium
+from fastrbs.laser.medium import GainSheet
 
 _MOST_STEPS, _SETTLED = 40, 1e-4  # of Newton's method; and the share of the power that its last step may move
 _LARGEST_STEP = 1.5  # in the log of any power; the saturation is far from linear over more
@@ -34,7 +34,7 @@ class Competition(NamedTuple):
     intensity, excess: the means of the total intensity, and of G - 1.
     """
 
-    medium: Medium
+    medium: GainSheet
     pump_power: float
     patterns: Array
     growths: Array

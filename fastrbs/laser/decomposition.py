@@ -11,12 +11,11 @@ import numpy as np
 
 from fastrbs.arrays import Array
 from fastrbs.laser.loaded_trip import power_of
+from fastrbs.laser.tuning import TUNING
 
 # Shares of the power. Single precision blurs all light under the first, and the growth of a mode under the second.
 _FAINTEST, _FAINTEST_MODE = 1e-6, 1e-5
 _MOST_MODES = 40  # a larger eigenproblem would cost more than the round trips that it saves
-_LEAST_PURITY = 0.99  # the share of a mode's power that must reproduce itself, for its growth to be trusted
-_MOST_CONDITION = 3.0  # of an eigenvalue; the parts that worse modes have in the light are large and cancel
 
 
 class Component(NamedTuple):
@@ -61,7 +60,8 @@ def decompose(earlier: Array, later: Array, trips: int) -> list[Component]:
     amplitudes = ((mixes * lengths) @ inverse.T).astype(earlier.dtype)
     before, after = (vectors.T.astype(earlier.dtype) @ rows for rows in (basis, images))
     gains = np.sum(np.abs(after) ** 2, axis=1)
-    trusted = (np.abs(values) ** 2 > _LEAST_PURITY * gains) & (np.linalg.norm(inverse, axis=1) < _MOST_CONDITION)
+    trusted = np.abs(values) ** 2 > TUNING.least_purity * gains
+    trusted &= np.linalg.norm(inverse, axis=1) < TUNING.most_condition
     earlier_powers = np.sum(np.abs(amplitudes) ** 2, axis=0)
     trusted &= earlier_powers > _FAINTEST_MODE * powers.sum()
     by_power = np.argsort(-gains * earlier_powers)

@@ -15,12 +15,8 @@ from fastrbs.laser.marching import March
 from fastrbs.laser.medium import THICK_CRYSTAL, unshared_part
 from fastrbs.laser.settling import Settler
 from fastrbs.laser.tuning import TUNING
-from fastrbs.laser.work import Work
+from fastrbs.laser.work import LEAST_TRIPS, MOST_LEVELS, Work
 from fastrbs.optics.medium import crystal_of
-
-_LEAST_START = 0.02  # of I_S: the noise at the start, however near the threshold is
-_LEAST_TRIPS = 40  # of each field, that the two coarsest levels need together
-_MOST_LEVELS = 6  # the last has about forty times the points of the first
 
 
 class Settled(NamedTuple):
@@ -71,20 +67,20 @@ def _on_enough_levels(lasers: Sequence[Laser], pump_power: float, threshold: flo
                 return settled
     except LimitError as error:
         return settled._replace(remedy=str(error))
-    return settled._replace(remedy=f"{_MOST_LEVELS} levels of the grid did not settle it; ask for less accuracy")
+    return settled._replace(remedy=f"{MOST_LEVELS} levels of the grid did not settle it; ask for less accuracy")
 
 
 def settled_levels(lasers: Sequence[Laser], pump_power: float, threshold: float, work: Work) -> Iterator[Settled]:
     """The steady state on each level in turn. Raises LimitError at the first level that is too large."""
     firsts = [laser.first_level() for laser in lasers]
     cost = sum(laser.cost(laser.level(first + 1)) for laser, first in zip(lasers, firsts, strict=True))
-    work.require(_LEAST_TRIPS * TUNING.fields * cost, "holding every mode that may lase")  # refused before any work
+    work.require(LEAST_TRIPS * TUNING.fields * cost, "holding every mode that may lase")  # refused before any work
     settler = Settler(from_noise(lasers, pump_power, threshold, firsts), work)
     settler.go_on()
     settled = _result_of(settler, coarser=None)
     yield settled
 
-    for level in range(1, _MOST_LEVELS):
+    for level in range(1, MOST_LEVELS):
         resolutions = [laser.level(first + level) for laser, first in zip(lasers, firsts, strict=True)]
         coarser, settler = settled, Settler(March(lasers, resolutions, pump_power), work, settler)
         settled = _settle_finer_level(settler, coarser)
@@ -109,7 +105,7 @@ def from_noise(lasers: Sequence[Laser], pump_power: float, threshold: float, lev
     """The cavities, with about as much noise in them as would saturate the medium down to the threshold."""
     march = March(lasers, [laser.level(level) for laser, level in zip(lasers, levels, strict=True)], pump_power)
     gain = march.medium.gain
-    saturation = max(pump_power / threshold - 1, _LEAST_START) if threshold else 1.0
+    saturation = max(pump_power / threshold - 1, TUNING.least_start) if threshold else 1.0
     radius = min(gain.radius, gain.pump_radius or math.inf)
     march.start(saturation / 2 * gain.saturation_intensity * math.pi * radius**2)
     return march

@@ -10,7 +10,7 @@ from fastrbs.laser.competition import Forecast
 from fastrbs.laser.laser import SINGLE, Laser
 from fastrbs.laser.loaded_trip import LoadedTrip, Powers
 from fastrbs.laser.marching import Interval, March
-from fastrbs.laser.medium import Medium, resampled_excess
+from fastrbs.laser.medium import GainSheet, resampled_excess
 from fastrbs.optics.resolution import Resolution
 from fastrbs.optics.round_trip import RoundTrip, Stage, arriving_fields
 from fastrbs.waves.grid import Lattice
@@ -45,7 +45,7 @@ class Light(NamedTuple):
 
 def _plan(laser: Laser, resolution: Resolution, excess: Array, lattice: Lattice) -> LoadedTrip:
     trip = RoundTrip(laser.layout, resolution)
-    medium = Medium.of([laser], [trip])
+    medium = GainSheet.of([laser], [trip])
     medium.set_excess(resampled_excess(excess, lattice, medium.lattice))
     return LoadedTrip(laser, trip, medium.beams[0])
 

@@ -2,7 +2,8 @@
 
 Modes of different frequency add in intensity, and their beats average out of that mean. Nearly degenerate modes beat
 too slowly for that: in a single field they lock together through the gain, into a state that a real laser's far longer
-mean would not keep. So each cavity holds several independent fields, which add in intensity and cannot lock.
+mean would not keep. That state looks steady, and is a few percent wrong. So each cavity holds several independent
+fields, which add in intensity and cannot lock.
 """
 
 import math
@@ -17,7 +18,7 @@ from fastrbs.laser.competition import Competition, Forecast
 from fastrbs.laser.decomposition import Component, decompose
 from fastrbs.laser.laser import SINGLE, Laser, carried_over
 from fastrbs.laser.loaded_trip import LoadedTrip, Powers, power_of
-from fastrbs.laser.medium import Medium, resampled
+from fastrbs.laser.medium import GainSheet, resampled
 from fastrbs.laser.tuning import TUNING
 from fastrbs.laser.work import Work
 from fastrbs.optics.resolution import Resolution
@@ -25,7 +26,6 @@ from fastrbs.optics.round_trip import RoundTrip, Stage
 
 _MOST_FIELDS = 16  # in each cavity
 _NEWTON_STEPS = 8  # from a gain of 1; after that the mean moves so little that one a trip keeps up
-_SNAPSHOTS, _LEAST_SNAPSHOTS = 32, 3  # in each half of an interval: of all a beam's fields together, and of each
 _FAINTEST_BEAM = 1e-12  # of all the light; a losing beam is held there, or it would leave the range of single precision
 
 
@@ -77,7 +77,7 @@ class March:
 
     def __init__(self, lasers: Sequence[Laser], resolutions: Sequence[Resolution], pump_power: float) -> None:
         trips = [RoundTrip(laser.layout, level) for laser, level in zip(lasers, resolutions, strict=True)]
-        self.medium = Medium.of(lasers, trips)
+        self.medium = GainSheet.of(lasers, trips)
         self.beams = [LoadedTrip(*parts) for parts in zip(lasers, trips, self.medium.beams, strict=True)]
         self.states = [np.zeros((0, *trip.shape), SINGLE) for trip in trips]
         self.pump_power, self.trips, self.trips_in_mean = pump_power, 0, 0
@@ -180,7 +180,7 @@ class March:
 
     def measure(self, half: int, work: Work) -> Interval:
         """Make twice so many round trips, and compare states of the first half with the same ones in the second."""
-        count = min(half, max(_SNAPSHOTS // max(map(len, self.states)), _LEAST_SNAPSHOTS))
+        count = min(half, max(TUNING.snapshots // max(map(len, self.states)), TUNING.least_snapshots))
         times = half - (half // count) * np.arange(count)[::-1]
         # Each trip counts in the means as often as it lies between two states that are compared: nearly a triangle.
         trips = np.arange(2 * half)[:, None]

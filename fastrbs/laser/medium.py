@@ -19,6 +19,7 @@ from fastrbs.optics.round_trip import RoundTrip
 from fastrbs.scene.parts import GainMedium
 from fastrbs.waves.grid import Lattice, Pair
 
+MOST_LOG_GAIN = np.log(MOST_GAIN)
 _DARKEST_MASK = 1e-3  # points that the rim dims further count for nothing
 _LANCZOS_LOBES = 3  # of the interpolation between grids
 THICK_CRYSTAL = (
@@ -75,7 +76,7 @@ def _interpolation(source: Lattice, target: Lattice) -> Array:
     return weights.astype(np.float32)
 
 
-class Medium:
+class GainSheet:
     """The medium on a grid that is as fine and as wide as that of each of its beams.
 
     Beams in different directions cross different parts of a thick crystal. The sheet is that of the first beam.
@@ -100,7 +101,7 @@ class Medium:
         self.beams = [BeamInMedium(*parts, saturation) for parts in zip(placed, lattices, strict=True)]
 
     @classmethod
-    def of(cls, lasers: Sequence[Laser], trips: Sequence[RoundTrip]) -> "Medium":
+    def of(cls, lasers: Sequence[Laser], trips: Sequence[RoundTrip]) -> "GainSheet":
         """The medium that these lasers share, each on its own round trip."""
         return cls(lasers[0].gain, [trip.transmitter.lattice for trip in trips], [laser.medium for laser in lasers])
 
@@ -121,7 +122,7 @@ class Medium:
 
     def leave_unsaturated(self, pump_power: float) -> None:
         """Set the small-signal gain."""
-        self.set_excess(np.expm1(np.minimum(pump_power * self.gain_per_watt, np.log(MOST_GAIN))))
+        self.set_excess(np.expm1(np.minimum(pump_power * self.gain_per_watt, MOST_LOG_GAIN)))
 
     def saturate(self, pump_power: float, intensity: Array, steps: int = 1) -> float:
         """Take Newton steps towards the steady gain under this intensity. Returns the watts that the light takes."""

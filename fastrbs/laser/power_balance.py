@@ -63,7 +63,7 @@ class Account(_Terms):
         return float(sum(np.sum(term) for term in self)) + self.coatings
 
 
-class _Crossing(NamedTuple):
+class _OneWay(NamedTuple):
     """What one way across the room loses at the reflector and in the air, in watts, and what gets to the other end."""
 
     reflector: float
@@ -144,7 +144,7 @@ def place_along(link: Link, depth: float) -> Array:
     return link.mount.position + link.mount.axes @ plus(leg.origin, depth, leg.frame[2])
 
 
-def _cross(layout: Layout, side: int, sent: float, faces: list[Face]) -> _Crossing:
+def _cross(layout: Layout, side: int, sent: float, faces: list[Face]) -> _OneWay:
     """Follow the power from one end past the screens and the reflector. The air takes whatever else is lost."""
     beside = [face for face in faces if face.side == side and face.exit is None]
     to_bounce = layout.bounce if side == NEAR else layout.length - layout.bounce
@@ -152,4 +152,4 @@ def _cross(layout: Layout, side: int, sent: float, faces: list[Face]) -> _Crossi
     reflector = sent * layout.air ** (to_bounce / layout.length) * unshaded * (1 - layout.reflectance)
     passing = sent * layout.air * layout.reflectance * (1 - sum(face.exposure.share for face in beside))
     air = sent - sum(face.power for face in beside) - reflector - passing if layout.air < 1 else 0.0
-    return _Crossing(reflector, air, passing)
+    return _OneWay(reflector, air, passing)

@@ -23,6 +23,7 @@ from fastrbs.laser.levels import Settled, outputs_of, settle
 from fastrbs.laser.light import Light
 from fastrbs.laser.open_paths import MOST_NEEDED, OpenPath, assign_steered_mirrors, open_paths, threshold_notices
 from fastrbs.laser.power_balance import Account, power_balance_of, total_balance
+from fastrbs.laser.tuning import TUNING
 from fastrbs.laser.work import Work
 from fastrbs.optics.geometry.targets import bodies_among_lenses
 from fastrbs.scene.link import Cavity, Link, gain_of
@@ -34,8 +35,6 @@ NO_THRESHOLD = (
 )
 _TOO_LOSSY = f"the cavity needs a gain of over {MOST_NEEDED:,.0f} a pass, which is more than is followed"
 _MIRROR_TAKEN = "the steered mirror is turned to another receiver"
-_NO_LIGHT = 1e-4  # of the power that the medium gives to all its beams; a beam that gains less has lost to the others
-_LOSING = 0.1  # of the accuracy; so has a beam that gains a smaller share, beside one that gains far more
 
 
 class PathLight(NamedTuple):
@@ -258,10 +257,10 @@ def _extinguished(settled: Settled) -> Array:
     """
     gained = np.array([light.gained for light in settled.lights])
     accuracy = settled.allowed / max(outputs_of(settled.lights).sum(), settled.allowed)
-    next_to_nothing = gained < _NO_LIGHT * gained.sum()
-    well_within_the_error = gained < _LOSING * accuracy * gained.sum()
-    far_behind = gained < _LOSING**2 * gained.max()
-    all_too_faint = gained.sum() < _NO_LIGHT * settled.allowed
+    next_to_nothing = gained < TUNING.no_light * gained.sum()
+    well_within_the_error = gained < TUNING.losing * accuracy * gained.sum()
+    far_behind = gained < TUNING.losing**2 * gained.max()
+    all_too_faint = gained.sum() < TUNING.no_light * settled.allowed
     return np.asarray(next_to_nothing | (well_within_the_error & far_behind) | all_too_faint)
 
 

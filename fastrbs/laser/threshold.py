@@ -13,12 +13,11 @@ from fastrbs.eigen.krylov import arnoldi
 from fastrbs.eigen.problem import Goal
 from fastrbs.errors import LimitError
 from fastrbs.kernels.crystal import crossing_of, peak_gain_per_watt
-from fastrbs.kernels.gain import MOST_GAIN
 from fastrbs.kernels.secant import Secant, secant_step
 from fastrbs.laser.laser import DEFAULT_ACCURACY, Laser, carried_over
 from fastrbs.laser.loaded_trip import LoadedTrip
-from fastrbs.laser.medium import Medium
-from fastrbs.laser.work import Work
+from fastrbs.laser.medium import MOST_LOG_GAIN, GainSheet
+from fastrbs.laser.work import LEAST_TRIPS, MOST_LEVELS, Work
 from fastrbs.optics.medium import crystal_of
 from fastrbs.optics.round_trip import RoundTrip
 from fastrbs.optics.starts import start_states
@@ -30,12 +29,10 @@ _LOW_LOSS = 0.1  # of the amplitude in a round trip; under it, the usual error i
 _FINEST_GAMMA = 1e-6  # the accuracy with which gamma is then solved again, at most
 # The modulus is wrong only to second order in the tolerance, and the steps allow a few restarts.
 _GOAL = Goal(wanted=1, tolerance=1e-3, most_steps=270, tie=1e-6, closeness=0.0, slack=0.0)
-_LEAST_TRIPS = 30  # that a level's search takes
 # The eigen-solver tells moduli apart only under 1, so the round trip is scaled to bring the last eigenvalue to this.
 _SCALE = 0.25
 _FRESH_SHARE = 0.03  # of a warm start, so that another mode can take over as the pump rises
 _MOST_TRIALS = 30  # on one level
-_MOST_LEVELS = 5  # two nearly always agree, unless the gain is so high that it narrows the mode
 
 
 class Threshold(NamedTuple):
@@ -75,15 +72,15 @@ def _gaussian_threshold(laser: Laser, loss: float, work: Work) -> Threshold:
     if loss == 0:
         return Threshold(0.0)
     first = laser.first_level()
-    work.require(_LEAST_TRIPS * laser.cost(laser.level(first + 1)), "finding the threshold")
+    work.require(LEAST_TRIPS * laser.cost(laser.level(first + 1)), "finding the threshold")
     cavity = _UnsaturatedCavity(laser, first, work)
     # The search starts where a uniform pump of the same peak would lase.
     threshold = error = cavity.find_threshold(loss / peak_gain_per_watt(crystal_of(laser.gain)))
-    for level in range(first + 1, first + _MOST_LEVELS):
+    for level in range(first + 1, first + MOST_LEVELS):
         if math.isinf(threshold):
             break
         try:
-            work.require(_LEAST_TRIPS * laser.cost(laser.level(level)), "finding the threshold")
+            work.require(LEAST_TRIPS * laser.cost(laser.level(level)), "finding the threshold")
         except LimitError:
             break
         cavity = _UnsaturatedCavity(laser, level, work, cavity)
@@ -104,7 +101,7 @@ class _UnsaturatedCavity:
 
     def __init__(self, laser: Laser, level: int, work: Work, coarser: "_UnsaturatedCavity | None" = None) -> None:
         self.trip, self.uncertainty, self._work = RoundTrip(laser.layout, laser.level(level)), 0.0, work
-        self._medium = Medium.of([laser], [self.trip])
+        self._medium = GainSheet.of([laser], [self.trip])
         self._loaded = LoadedTrip(laser, self.trip, self._medium.beams[0])
         self._fresh = start_states(self.trip, laser.layout, 1, confined=False)
         self._fresh /= np.linalg.norm(self._fresh)
@@ -113,7 +110,7 @@ class _UnsaturatedCavity:
     def find_threshold(self, pump_power: float) -> float:
         """From a first guess, by the secant method, kept between the pumps that were found too low and too high."""
         peak_per_watt = peak_gain_per_watt(crystal_of(self._medium.gain))
-        highest = math.log(MOST_GAIN) / peak_per_watt
+        highest = float(MOST_LOG_GAIN) / peak_per_watt
         search = Secant(pump_power, slope=math.nan, last_pump=math.nan, last_log_gain=0.0, low=0.0, high=math.inf)
         for trial in range(_MOST_TRIALS):
             search = search._replace(pump=min(search.pump, highest))

@@ -9,6 +9,8 @@ from fastrbs.laser.laser import DEFAULT_ACCURACY
 from fastrbs.progress import progress_bar
 
 _MOST_WORK = 3e9  # round trips of one field times its grid points, at the default accuracy: about a minute
+LEAST_TRIPS = 40  # of each field, for which there must be room before a level is begun
+MOST_LEVELS = 6  # the last has about forty times the points of the first
 _QUIET_SECONDS = 2.0  # without the time spent compiling, which has a notice of its own
 
 

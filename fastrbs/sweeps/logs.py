@@ -37,7 +37,7 @@ class Label(NamedTuple):
     units: str | None = None
 
 
-class Log(NamedTuple):
+class LogColumns(NamedTuple):
     """Columns by the names of parameters, not yet checked, and labels by theirs.
 
     units: of the columns that state one, in an attribute or in their heading.
@@ -50,7 +50,7 @@ class Log(NamedTuple):
     are_poses: bool
 
 
-def read_log(link: Cavity, points: Any, also: Collection[str] = ()) -> Log:
+def read_log(link: Cavity, points: Any, also: Collection[str] = ()) -> LogColumns:
     """A list of poses or dicts, a dict of columns, a DataFrame or a Dataset, taken apart.
 
     also: the names of other columns that are allowed, besides parameters.
@@ -71,7 +71,7 @@ def read_log(link: Cavity, points: Any, also: Collection[str] = ()) -> Log:
         rows = checks.sequence("points", points)
         table, are_poses = _from_rows(link, rows), all(isinstance(row, Pose) for row in rows)
 
-    log = Log({}, {}, {}, are_poses)
+    log = LogColumns({}, {}, {}, are_poses)
     is_placed = any(_name_and_unit(name)[0] in ("x", "y", "z") for name in (*table, *index))
     for name, values in index.items():
         if name in table:
@@ -110,7 +110,7 @@ def _names_a_parameter(link: Cavity, heading: Any, is_placed: bool) -> bool:
     return any(difflib.get_close_matches(stem, known, cutoff=_MISSPELT) for stem in stems)
 
 
-def _add_column(link: Cavity, log: Log, heading: Any, values: Any, also: Collection[str] = ()) -> None:
+def _add_column(link: Cavity, log: LogColumns, heading: Any, values: Any, also: Collection[str] = ()) -> None:
     name, unit = _name_and_unit(heading)
     if name not in also:
         nearest = difflib.get_close_matches(re.split(r"[(\[]", name.lower())[0].strip(), also, n=1, cutoff=_MISSPELT)

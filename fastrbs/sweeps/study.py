@@ -19,7 +19,7 @@ from fastrbs.scene.link import Cavity, Link, gain_of
 from fastrbs.scene.pose import polar_of, position_from
 from fastrbs.sweeps.findings import Answers, Standing
 from fastrbs.sweeps.lasers import Problem
-from fastrbs.sweeps.logs import POINT, Log, Points, read_log
+from fastrbs.sweeps.logs import POINT, LogColumns, Points, read_log
 from fastrbs.sweeps.parameters import OPTICS, POLAR, check_name, clean_values, mount_with, parameter, with_values
 from fastrbs.sweeps.stated_units import in_stated_unit
 
@@ -211,7 +211,7 @@ class Axis(NamedTuple):
     insisted: bool = False
 
 
-def checked_parameters(problem: Problem, log: Log | None, keywords: Mapping[str, Any]) -> dict[str, Axis]:
+def checked_parameters(problem: Problem, log: LogColumns | None, keywords: Mapping[str, Any]) -> dict[str, Axis]:
     """The log's columns, then the keywords. What spoils a whole axis is refused here, before any work."""
     link = problem.link
     parameters = {} if log is None else _columns(link, log)
@@ -240,7 +240,7 @@ def warn_of_assumptions(problem: Problem, names: Collection[str], wavelength: An
         warn(f"the gain medium's overlap_efficiency has no effect: {why}", FastrbsWarning)
 
 
-def _columns(link: Cavity, log: Log) -> dict[str, Axis]:
+def _columns(link: Cavity, log: LogColumns) -> dict[str, Axis]:
     columns = {name: _checked(link, name, given, log) for name, given in log.columns.items()}
     shapes = {column.values.shape for column in columns.values()} | {
         label.values.shape for label in log.labels.values()
@@ -250,7 +250,7 @@ def _columns(link: Cavity, log: Log) -> dict[str, Axis]:
     return columns
 
 
-def _checked(link: Cavity, name: str, given: Any, log: Log | None = None) -> Axis:
+def _checked(link: Cavity, name: str, given: Any, log: LogColumns | None = None) -> Axis:
     """A keyword's values, or those of a column of the ``log``. In a log, NaN is a row's own fault."""
     if name in POWER_UNITS and log is None and holds_words(given):
         return Axis(None, np.array(check_setting(name, given)))  # the matched load

@@ -1,14 +1,14 @@
 """Each rule of the steady-state solver, on a link that needs it: with the rule, and with the rule switched off."""
 
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from unittest import mock
 
 import pytest
 
 import fastrbs as rbs
 from benchmarks.accuracy.heuristics_survey import LINKS, RULES, run
-from fastrbs.laser import levels as refinement
+from benchmarks.accuracy.lasing_links import random_pumped_link
 from fastrbs.laser.laser import Laser
 from fastrbs.laser.levels import from_noise
 from fastrbs.laser.loaded_trip import power_of
@@ -28,6 +28,11 @@ SAVE_WORK = {
     "hidden mode": "large lens",
     "steep gain": "high loss",
     "short first interval": "paper",
+    "least start": "at threshold",
+    "pure modes": "high loss",
+    "well-conditioned modes": "high loss",
+    "trips to adapt": "higher loss",
+    "rough levels": "lower loss, finely",
 }
 # The link, its watts and the tolerance. The watts are those of accuracy=0.001, unless a comment says otherwise.
 KEEP_THE_OUTPUT = {
@@ -53,7 +58,7 @@ def with_all_rules(link):
 
 
 def test_every_rule_has_a_test():
-    with_their_own = {"halo", "rough levels", "steady shape", "least light", "least mean"}
+    with_their_own = {"halo", "steady shape", "least light", "least mean"}
     assert {*SAVE_WORK, *KEEP_THE_OUTPUT, *ADD_TO_THE_ERROR, *with_their_own} == set(RULES)
 
 
@@ -113,23 +118,10 @@ def test_steady_light_stays_steady_on_a_new_grid_at_a_high_gain():
         assert change_in_the_first_trip() > 0.02
 
 
-def test_a_low_loss_gives_the_halo_more_trips_on_a_finer_level():
-    """Without them the output scatters by up to 0.5% with the rounding, so no single run can show a wrong output."""
-    usual, hasty = with_all_rules("low gain, random"), run(LINKS["low gain, random"], "halo")
-    assert usual.outputs[0] == pytest.approx(0.020641, rel=0.002)  # from accuracy=0.001
-    assert hasty.work < 0.97 * usual.work
-
-
-def test_a_level_that_will_be_refined_anyway_is_settled_only_roughly():
-    """The links on which this saves time are chaotic, so the level is a stand-in: its output drifts by 0.1 W."""
-
-    def marches_on():
-        settler = mock.Mock(is_steady=lambda enough: enough > 0.1)
-        level = mock.Mock(steady=False, change=1.0, allowed=0.01)
-        with mock.patch.object(refinement, "_result_of", return_value=level):
-            refinement._settle_finer_level(settler, coarser=mock.Mock(steady=True))
-        return settler.go_on.called
-
-    assert not marches_on()
-    with mock.patch.multiple(TUNING, **RULES["rough levels"]):
-        assert marches_on()
+def test_the_output_at_a_low_loss_scatters_unless_the_halo_has_time_to_adapt():
+    """Without the rule, the output scatters by up to 0.5% when the pump changes in its fifth digit."""
+    link, pump_power, reflectivity = random_pumped_link(2, "low gain")
+    watts = pytest.approx(0.020641, rel=0.0015)  # from accuracy=0.001
+    calls = [partial(rbs.lase, link, pump_power * (1 + change), reflectivity) for change in (0, 1e-5, -1e-5, -2e-5)]
+    assert run(calls[0]).outputs[0] == watts
+    assert not all(run(call, "halo").outputs[0] == watts for call in calls)
