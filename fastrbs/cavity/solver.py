@@ -25,6 +25,7 @@ from fastrbs.scene.scenery import obstacle_names
 
 _MODEL_SHARE = 0.3  # of the accuracy, that the one-step channel's dropped terms may take
 _STRONG_ABERRATION = 100.0  # rad at the rim; beyond it the aberration, not the aperture, sizes the grid
+_SWAPPED = "a cat's eye's radius is not under its focal_length; are they swapped?"
 Notice = tuple[str, type[FastrbsWarning]]
 
 
@@ -38,6 +39,8 @@ def announced(found: list[Mode], notices: list[Notice]) -> list[Mode]:
 def find_modes(cavity: Cavity, options: Options, count: int) -> tuple[list[Mode], list[Notice]]:
     """The modes, and the warnings that they call for."""
     checks.instance("cavity", cavity, Link, Resonator)
+    if isinstance(cavity, Link):
+        _refuse_swapped_sizes(cavity)
     beam_radii = reach_of_modes(count, options.accuracy) if isinstance(cavity, Resonator) else None
     layout = lay_out(cavity, accuracy=options.accuracy, lossless=True, beam_radii=beam_radii)
     if isinstance(layout, Darkness):
@@ -54,6 +57,15 @@ def find_modes(cavity: Cavity, options: Options, count: int) -> tuple[list[Mode]
             outcome = refine_grids(task._replace(method="nufft"))
     found = [_mode(cavity, layout, outcome, rank, options.solver) for rank in range(len(outcome.gammas))]
     return found, _notices(found, outcome, options)
+
+
+def _refuse_swapped_sizes(link: Link) -> None:
+    """A parabolic lens cannot focus the rays beyond its focal length, so a beam that fills such a lens is a slip."""
+    for eye, optics in (link.transmitter, link.transmitter_optics), (link.receiver, link.receiver_optics):
+        if optics or not isinstance(eye, CatsEye):
+            continue
+        if eye.lens == "parabolic" and eye.focal_length <= eye.radius <= link.gain.radius:
+            raise LimitError(f"{_SWAPPED} For a corrected lens that is so wide, give the CatsEye lens='ideal'")
 
 
 def _path_of(cavity: Cavity) -> str:
@@ -137,7 +149,7 @@ def _with_likely_causes(cavity: Cavity) -> Iterator[None]:
         ends = (cavity.transmitter, cavity.receiver) if isinstance(cavity, Link) else ()
         eyes = [end for end in ends if isinstance(end, CatsEye)]
         if any(eye.radius >= eye.focal_length for eye in eyes):
-            raise LimitError(f"a cat's eye's radius is not under its focal_length; are they swapped? {error}") from None
+            raise LimitError(f"{_SWAPPED} {error}") from None
         aberration = max((spherical_aberration(eye, cavity.wavelength) for eye in eyes), default=0.0)
         if aberration > _STRONG_ABERRATION:
             cause = f"the default lens has {aberration:,.0f} rad of spherical aberration at its rim"

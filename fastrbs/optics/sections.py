@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fastrbs.arrays import Array
-from fastrbs.kernels.fft import fast_size
+from fastrbs.kernels.fft import fast_size, plane_transform
 from fastrbs.optics.channels.screens import draw
+from fastrbs.optics.ends.stops import collins_chirp, collins_kernel, fresnel_steps
 from fastrbs.optics.geometry.rays import RayMatrix, gap, thin_lens
 from fastrbs.optics.geometry.trains import Train
 from fastrbs.optics.layout import Layout
@@ -82,17 +83,19 @@ def inside_a_train(field: Field, train: Train, from_pupil: float, outwards: bool
 
 
 def _carried(section: _Section, matrix: RayMatrix, wavelength: float) -> _Section:
-    """A Fresnel step while the light stays in the window, and otherwise Collins's integral by one transform."""
-    a, b, c, d = thin_lens(-section.curvature).then(matrix)
-    values, lattice, x = section.values, section.lattice, section.lattice.coordinates
-    if wavelength * abs(b) <= abs(a) * lattice.size * lattice.pitch**2:
-        spectrum = np.fft.fft2(values) * lattice.fresnel_step(wavelength * b / a, _DOUBLE)
-        values = np.fft.ifft2(spectrum, norm="forward") if a > 0 else np.fft.fft2(spectrum)
-        return _Section(values / a, lattice._replace(pitch=lattice.pitch * abs(a)), curvature=c / a)
-    chirped = np.fft.ifftshift(values * chirp(a / (2 * wavelength * b)).table(x, x, _DOUBLE))
-    values = np.fft.fftshift(np.fft.fft2(chirped) if b > 0 else np.fft.ifft2(chirped, norm="forward"))
-    pitch = wavelength * abs(b) / (lattice.size * lattice.pitch)
-    return _Section(values * (lattice.pitch**2 / (wavelength * b)), lattice._replace(pitch=pitch), curvature=d / b)
+    """A Fresnel step while the light stays in the window, and otherwise Collins's integral."""
+    leg, lattice, x = thin_lens(-section.curvature).then(matrix), section.lattice, section.lattice.coordinates
+    focal_pitch = wavelength * abs(leg.b) / (lattice.size * lattice.pitch)  # of a discrete Fourier transform
+    if focal_pitch <= abs(leg.a) * lattice.pitch:
+        transform = plane_transform(section.values.shape, _DOUBLE)
+        transform.buffer[:] = section.values / leg.a
+        for step in fresnel_steps(leg, wavelength, lattice, transform):
+            step()
+        return _Section(transform.buffer, lattice._replace(pitch=lattice.pitch * abs(leg.a)), curvature=leg.c / leg.a)
+    onto = lattice._replace(pitch=focal_pitch)
+    kernel = collins_kernel(leg, wavelength, lattice, onto, _DOUBLE)
+    values = kernel @ (section.values * collins_chirp(leg, wavelength).table(x, x, _DOUBLE)) @ kernel.T
+    return _Section(values * math.copysign(lattice.pitch / focal_pitch, leg.b), onto, curvature=leg.d / leg.b)
 
 
 def _with_wavefront(section: _Section, wavelength: float) -> _Section:

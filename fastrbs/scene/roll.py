@@ -7,7 +7,7 @@ import numpy as np
 from fastrbs.arrays import Array
 from fastrbs.scene.link import Link
 from fastrbs.scene.pose import Mount, receiver_axes, tilts_towards, with_facing
-from fastrbs.scene.retroreflector import Retroreflector, Surface
+from fastrbs.scene.retroreflector import Retroreflector, Surface, is_centred
 from fastrbs.waves.grid import rotation
 
 
@@ -19,14 +19,10 @@ def from_mount(link: Link, mount: Mount) -> Link:
     if mount == link.mount:
         return link
     pose, receiver = with_facing(link.pose, link.mount), link.receiver
-    if isinstance(receiver, Retroreflector) and any(map(_is_out_of_line, receiver.surfaces)):
+    if isinstance(receiver, Retroreflector) and not is_centred(receiver):
         roll = receiver_axes(pose, mount).T @ receiver_axes(link.pose, link.mount)
         receiver = replace(receiver, surfaces=[_rolled(surface, roll) for surface in receiver.surfaces])
     return replace(link, pose=pose, mount=mount, receiver=receiver)
-
-
-def _is_out_of_line(surface: Surface) -> bool:
-    return any(surface.decenter) or any(surface.tilt)
 
 
 def _rolled(surface: Surface, roll: Array) -> Surface:

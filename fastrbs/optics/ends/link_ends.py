@@ -204,7 +204,5 @@ class LinkEnds:
 
 
 def _is_steep(eye: EyeEnd) -> bool:
-    """A reflection's frequency shift ν needs the pitch 1 / ν. A lens as wide as its focal length is likely a slip."""
-    if 0 < eye.model.pupil_distance <= eye.point.aperture_radius:  # only a thin lens has a pupil distance
-        return False
+    """A reflection's frequency shift ν needs the pitch 1 / ν."""
     return 2 * eye.returning * eye.frequency_shift > _STEEP

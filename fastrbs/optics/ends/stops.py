@@ -179,11 +179,15 @@ class StopEnd:
         lattice, dtype, inner_extent = port.lattice, transform.buffer.dtype, self.inner_extent(extent)
         phase = port.phase
         if self.collins:
-            phase = phase.plus(chirp(self.leg.a / (2 * self.wavelength * self.leg.b)).sheared(lattice.shear))
-            inner_lattice, inner_transform, inward, outward = self._collins_step(lattice, inner_extent, transform)
+            phase = phase.plus(collins_chirp(self.leg, self.wavelength).sheared(lattice.shear))
+            inner_lattice, _ = plan_lattice(inner_extent, reciprocal(lattice.shear))
+            inner_transform = shared_transform(inner_lattice.size, dtype)
+            kernel = collins_kernel(self.leg, self.wavelength, lattice, inner_lattice, dtype)
+            inward = _on_both_axes(kernel, transform.buffer, inner_transform.buffer)
+            outward = _on_both_axes(np.ascontiguousarray(kernel.T), inner_transform.buffer, transform.buffer)
         else:
             inner_lattice, inner_transform = lattice._replace(pitch=lattice.pitch * self._scale), transform
-            inward = outward = self._fresnel_step(lattice, transform)
+            inward = outward = fresnel_steps(self.leg, self.wavelength, lattice, transform)
         mask = self.lit_stop.mask(lattice, extent.support, dtype)
         if phase != Quadratic():
             run(multiply, mask, phase.table(lattice.coordinates, lattice.coordinates, dtype))
@@ -197,27 +201,25 @@ class StopEnd:
         approach = rest._replace(inward=[enter, *inward, *rest.inward], outward=[*rest.outward, *outward, enter])
         return optics._replace(approach=approach)
 
-    def _fresnel_step(self, lattice: Lattice, transform: Transform) -> list[Step]:
-        """It is its own transpose. Two forward transforms flip the field, as a negative A does."""
-        if self.leg.b == 0 and self.leg.a > 0:
-            return []
-        table = lattice.fresnel_step(self.wavelength * self.leg.b / self.leg.a, transform.buffer.dtype)
-        back = transform.inverse if self.leg.a > 0 else transform.forward
-        return [transform.forward, multiplying(transform.buffer, table), back]
 
-    def _collins_step(
-        self, lattice: Lattice, inner_extent: Extent, transform: Transform
-    ) -> tuple[Lattice, Transform, list[Step], list[Step]]:
-        """With its chirps left out the integral is a Fourier transform, separable onto the reciprocal lattice."""
-        inner_lattice, _ = plan_lattice(inner_extent, reciprocal(lattice.shear))
-        outer = transform.buffer
-        inner_transform = shared_transform(inner_lattice.size, outer.dtype)
-        turns = np.outer(inner_lattice.coordinates, lattice.coordinates) / (self.wavelength * self.leg.b)
-        kernel = np.exp(-2j * np.pi * turns) * math.sqrt(lattice.pitch * inner_lattice.pitch / self._fresnel_squared)
-        kernel = kernel.astype(outer.dtype)
-        inward = _on_both_axes(kernel, outer, inner_transform.buffer)
-        outward = _on_both_axes(np.ascontiguousarray(kernel.T), inner_transform.buffer, outer)
-        return inner_lattice, inner_transform, inward, outward
+def fresnel_steps(leg: RayMatrix, wavelength: float, lattice: Lattice, transform: Transform) -> list[Step]:
+    """A step of B/A in the transform's buffer. It is its own transpose. Two forward transforms flip, as A < 0 does."""
+    if leg.b == 0 and leg.a > 0:
+        return []
+    table = lattice.fresnel_step(wavelength * leg.b / leg.a, transform.buffer.dtype)
+    back = transform.inverse if leg.a > 0 else transform.forward
+    return [transform.forward, multiplying(transform.buffer, table), back]
+
+
+def collins_chirp(leg: RayMatrix, wavelength: float) -> Quadratic:
+    """The phase that Collins's integral puts on the field before its Fourier transform."""
+    return chirp(leg.a / (2 * wavelength * leg.b))
+
+
+def collins_kernel(leg: RayMatrix, wavelength: float, lattice: Lattice, onto: Lattice, dtype: np.dtype) -> Array:
+    """That transform along one axis, which is separable if the lattices are reciprocal. It keeps the sum of squares."""
+    scale = math.sqrt(lattice.pitch * onto.pitch / (wavelength * abs(leg.b)))
+    return Quadratic(xy=-1 / (wavelength * leg.b)).table(lattice.coordinates, onto.coordinates, dtype, scale)
 
 
 def cheaper_step(
