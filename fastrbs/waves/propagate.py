@@ -143,6 +143,7 @@ def propagate(
     tilt: (tilt_x, tilt_y) in radians; the new plane turns about its window's centre by Ry(tilt_y) Rx(tilt_x).
         The result's coordinates and carrier are in that plane's own frame.
     method: how the spectrum is remapped for a tilt: "nufft", or interpolated, "cubic" or "linear".
+        An interpolated result has the type of the field, but may have the rounding of single precision.
     hops: hops of the sliding window; by default the fewest that keep light from coming round it.
     source_tilt: the tilt of the plane that ``field`` lies on, to come back from a tilted plane.
     padding: the working window's width, in widths of the field; by default as much as the field needs.

@@ -11,6 +11,8 @@ import fastrbs as rbs
 from benchmarks.accuracy.random_links import random_link_with_lenses
 from fastrbs import Aperture, Gap, Lens
 from fastrbs.errors import LimitError
+from fastrbs.optics.gaussian import contained_gaussian
+from fastrbs.optics.layout import lay_out
 from fastrbs.units import deg, mm, um
 from tests.reference.cases import paper_link, trains
 
@@ -211,3 +213,14 @@ def test_a_body_among_the_lenses_blocks_the_beam(changes):
 def test_a_limit_finds_a_body_among_the_lenses():
     link = replace(SMALL, transmitter_optics=SMALL_TRAINS["galilean"], obstacles=[rbs.Ball((0, -0.3, 0.04), 8 * mm)])
     assert -9 * mm < rbs.working_limit(link, "obstacle_y", charging_power=1, accuracy=0.01) < -7 * mm
+
+
+def test_the_widest_mode_behind_a_telescope_fills_the_image_of_the_medium():
+    eye = rbs.CatsEye(11 * mm, 25 * mm, lens="ideal")
+    optics = [rbs.Gap(25 * mm), rbs.Lens(25 * mm, 11 * mm), rbs.Gap(126 * mm), rbs.Lens(100 * mm, 23 * mm)]
+    receiver, gain = replace(eye, defocus=0.05 * mm), rbs.GainMedium(1 * mm)
+    layout = lay_out(rbs.Link(eye, receiver, gain, rbs.Pose(z=1.0), transmitter_optics=optics))
+    lit = contained_gaussian(layout).filled * min(end.clear_radius for end in layout.ends)
+    # The telescope magnifies by 100 / 25. The beam is nearly collimated, so the image has that size at both ends.
+    assert lit == pytest.approx(4 * gain.radius, rel=0.05)
+    assert lit < 0.8 * layout.ends[0].clear_radius
