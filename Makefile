@@ -4,7 +4,7 @@ SCENARIO ?= paper
 BIN := .venv/bin
 BENCH := $(BIN)/python -m pytest benchmarks/speed -q --benchmark-quiet --benchmark-json=results/bench-rounds.json
 
-.PHONY: docs demo test lint bench bench-full profile paper validation survey lasing-survey planned-survey saturated-survey hardware-survey fit-survey figures
+.PHONY: docs demo test lint bench bench-full profile paper validation survey lasing-survey planned-survey saturated-survey hardware-survey fit-survey heuristics-survey time-step-survey figures
 
 demo: .venv/has-core
 	$(BIN)/python -m fastrbs $(ARGS)
@@ -28,7 +28,7 @@ bench-full: .venv/has-bench
 profile: .venv/has-bench
 	$(BIN)/python -m profiling $(SCENARIO) $(ARGS)
 
-validation survey lasing-survey planned-survey saturated-survey hardware-survey fit-survey: .venv/has-core
+validation survey lasing-survey planned-survey saturated-survey hardware-survey fit-survey heuristics-survey time-step-survey: .venv/has-core
 	$(BIN)/python -m benchmarks.accuracy.$(subst -,_,$@) $(ARGS)
 
 docs: .venv/has-docs

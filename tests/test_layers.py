@@ -1,4 +1,5 @@
 import ast
+from importlib import import_module
 
 import pytest
 
@@ -49,3 +50,9 @@ def test_imports_point_one_way(package):
 @pytest.mark.parametrize(("package", "stranger"), [("eigen", "waves"), ("power", "waves"), ("power", "optics")])
 def test_eigen_and_power_know_no_fields(package, stranger):
     assert stranger not in packages_used_by(package)
+
+
+@pytest.mark.parametrize("survey", sorted(path.stem for path in ROOT.glob("benchmarks/accuracy/*survey.py")))
+def test_the_surveys_import_only_names_that_exist(survey):
+    """They take too long for the tests, and they use the package's internals."""
+    assert callable(import_module(f"benchmarks.accuracy.{survey}").main)

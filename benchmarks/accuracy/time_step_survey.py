@@ -90,7 +90,7 @@ CASES = {
     "ripple": {
         "link": ONE_MODE,
         "duration": 2e-4,
-        "pump_power": lambda time: 5 + 0.02 * math.sin(3.9e5 * time),
+        "pump_power": lambda time: 17.6 + 0.07 * math.sin(7.1e5 * time),  # 1.3 times the threshold, at resonance
         "output_reflectivity": 0.9,
     },
     "fast medium": {"link": FAST_MEDIUM, "duration": 2e-5, "pump_power": ([0, 0], [20, 30])},
