@@ -60,6 +60,13 @@ class FieldPoint(Protocol):
     def pupil_screen(self, lattice: Lattice, waves: float, dtype: np.dtype, radius: float = math.inf) -> Array:
         """exp(2πi waves W), for ``waves`` per metre. Points beyond the ``radius`` may have any finite value."""
 
+    def depths(self, lattice: Lattice) -> Array | None:
+        """By how many pixels each point lies inside the outline of the rays that reach the mirror.
+
+        The aperture is right where it overlaps its own flipped image. Elsewhere the rims of other surfaces may matter
+        instead. The result is None if the aperture is the whole outline.
+        """
+
 
 class RetroreflectorModel(Protocol):
     """A retroreflector as seen from its pupil.
@@ -142,6 +149,9 @@ class _ThinFieldPoint:
             return chirp(-waves * self.powers[1]).sheared(lattice.shear).table(x, x, dtype)
         metric = chirp(focal**-2).sheared(lattice.shear)[:3]
         return run(pupil_phase, np.empty((len(x), len(x)), dtype), x, metric, focal * waves, mirror * waves)
+
+    def depths(self, lattice: Lattice) -> None:
+        return None
 
 
 @lru_cache(maxsize=64)

@@ -2,6 +2,7 @@
 
 import cmath
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -18,6 +19,7 @@ _HALVINGS = 30
 _PARAXIAL = 2e-3  # of the aperture: a height at which W is all defocus, and yet far above rounding
 _FARTHEST_RIM = 3.0  # focal lengths from the pupil; a rim whose image is further is near a focus, and cuts sharply
 _PAST_THE_RIM = 0.02  # of a clear radius; rays this far outside still count when the grid is sized
+_OUTLINE_ANGLES = np.arange(48) * math.pi / 24  # at which the outline of the rays that reach the mirror is traced
 _BEARING_VECTORS = np.sqrt(BEARINGS) + 1j * np.sqrt(1 - BEARINGS)
 
 # W is fitted on a quarter of a disc, at Chebyshev's nodes in the squared radius. If all surfaces are centred, it is
@@ -151,6 +153,22 @@ class TracedFieldPoint:
         tip = rim(1j * line)[0] if self._centred else (rim(1j * line)[0] + rim(-1j * line)[0]) / 2
         tip = max(tip, 1e-9)
         return nearest, min(max(rims[nearest][0], 1e-12), tip), tip, rims[nearest][1]
+
+    @cached_property
+    def _outline(self) -> list[float]:
+        """From the chief ray to the last ray that reaches the mirror, across the beam, at the ``_OUTLINE_ANGLES``."""
+        bearings = np.exp(1j * _OUTLINE_ANGLES).tolist()
+        return [find_rim(self._surfaces, self._frame, self._chief, *as_pair(bearing))[0] for bearing in bearings]
+
+    def depths(self, lattice: Lattice) -> Array | None:
+        to_nearest_rim = self.aperture_radius - math.hypot(*self.aperture_center)
+        farthest = lattice.size * lattice._replace(shear=product(self.to_aperture, lattice.shear)).pixel / math.sqrt(2)
+        if farthest < to_nearest_rim or (self._centred and not any(self.direction)):
+            return None
+        a, b, c, d = product(self._to_beam, lattice.shear)
+        points = complex(a, c) * lattice.coordinates + complex(b, d) * lattice.coordinates[:, None]
+        rims = np.interp(np.angle(points), _OUTLINE_ANGLES, self._outline, period=2 * math.pi)
+        return np.asarray((rims - abs(points)) / lattice._replace(shear=(a, b, c, d)).pixel)
 
     def _trace(self, t: Array, s: Array) -> Array:
         out = np.empty((4, t.size))

@@ -253,8 +253,12 @@ class EyeEnd(End):
         return window.fade(screen, lattice) if window else screen
 
     def coupler_weights(self, lattice: Lattice) -> Array:
-        lit = self._aperture(np.ones((lattice.size, lattice.size), np.complex64), lattice)
-        return lit.real * np.float32(self.transmissions[0])
+        if (depths := self.point.depths(lattice)) is None:
+            lit = self._aperture(np.ones((lattice.size, lattice.size), np.complex64), lattice).real
+        else:
+            profile = band_limited_edge()
+            lit = np.interp(depths, np.linspace(-EDGE_PIXELS, EDGE_PIXELS, len(profile)), profile).astype(np.float32)
+        return lit * np.float32(self.transmissions[0])
 
     def _aperture(self, mask: Array, lattice: Lattice) -> Array:
         """Multiply a mask by A, in place."""
