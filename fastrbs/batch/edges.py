@@ -55,7 +55,7 @@ def _tangent(silhouette: Silhouette, point: complex) -> tuple[complex, float]:
 
 @lean_helper
 def _edge_beside_an_end(silhouette: Silhouette, origin: complex, beam_radius: float) -> tuple[complex, float, float]:
-    """The circle that fits the outline of a thick body which stands by an end and leaves the beam's axis open.
+    """The circle that fits the outline of a thick body which stands by an end.
 
     Only the part in front of the end casts a shadow, so the outline may be any section of the capsule. Its nearest
     point is found by Newton's method. A circle of curvature κ falls behind its tangent by κ w² / 2 at w to either side.
@@ -70,7 +70,7 @@ def _edge_beside_an_end(silhouette: Silhouette, origin: complex, beam_radius: fl
     curvature = max(left + right, 0.0) / beam_radius**2
     fits = abs(step) + abs(left - right) < _MISFIT * beam_radius
     is_thick = curvature * _THICK * beam_radius < 1 and silhouette.shape.radius > _THICK * beam_radius
-    return (towards, clearance, curvature) if fits and is_thick and clearance > 0 else _NO_EDGE
+    return (towards, clearance, curvature) if fits and is_thick else _NO_EDGE
 
 
 @lean_helper

@@ -118,14 +118,16 @@ def _competition_error(cavities: Any, count: int, state: Any) -> float:
 
 
 @lean_helper
-def _missing_power(saturation: float, excess_gain: float) -> float:
+def _missing_power(saturation: float, excess_gain: float, trips: int) -> float:
     """The power that is still missing, as a multiple of the present power.
 
     Just above the threshold, the fading of the start's lossy modes drives the power far too low. It then looks steady,
     beside the error that is allowed. But a weak saturation is proportional to the power, and in the steady state it
-    equals the excess gain.
+    equals the excess gain. That is only an estimate for a mode which the gain guides. So it no longer counts once the
+    power has had many of its response times, of 1 / saturation trips, in which to recover.
     """
-    return excess_gain / saturation - 1 if saturation < MARCH.collapsed * excess_gain else 0.0
+    is_collapsed = saturation < MARCH.collapsed * excess_gain and saturation * trips < MARCH.recovery
+    return excess_gain / saturation - 1 if is_collapsed else 0.0
 
 
 @lean_helper
@@ -174,9 +176,12 @@ def _march(state: Any, cavities: Any, beams: Array, laser: Any, work: MarchArray
 
         if trips_made >= next_test or update == MOST_UPDATES - 1:
             on_couplers = report(state, log, beams, update + 1, saturation, laser.reflectivity)
-            unseen = max(_competition_error(cavities, count, state), _missing_power(saturation, laser.excess_gain))
+            missing = _missing_power(saturation, laser.excess_gain, trips_made)
+            unseen = max(_competition_error(cavities, count, state), missing)
             state.averaging = max(state.averaging, unseen * on_couplers)
-            if not state.averaging > tolerance * max(on_couplers, laser.faint) or trips_made >= _MOST_TRIPS:
+            is_steady = not state.averaging > tolerance * max(on_couplers, laser.faint)
+            is_beaten = on_couplers + MARCH.beaten * state.averaging < laser.to_beat
+            if is_steady or is_beaten or trips_made >= _MOST_TRIPS:
                 return
             next_test = MARCH.test_growth * trips_made
 

@@ -16,7 +16,7 @@ from fastrbs.kernels.algebra import combine, dot, norm, remove, scale, square
 from fastrbs.kernels.lanes import aligned
 from fastrbs.kernels.runtime.jit import lean_helper
 
-_MOST_TRIPS = 72  # in one parity block; beyond this, the full solver is no slower
+_MOST_TRIPS = 120  # in one parity block; beyond this, finding the Ritz values costs as much as the full solver
 _RELATIVE_RESIDUAL = 0.02  # of gamma, because the residual of a very lossy mode is small from the start
 _ROUNDING = 1e-6  # in single precision; a residual this small is zero
 _HIDDEN = 0.005  # a mode can be missed only if its amplitude in the start is below this; it is usually about 0.2

@@ -149,20 +149,29 @@ class MountOutput(NamedTuple):
 
 
 def find_outputs(
-    solver: BeamSolver, beams: Array, gammas: Array, threshold: Array, lasers: Lasers, accuracy: float
+    solver: BeamSolver,
+    beams: Array,
+    gammas: Array,
+    threshold: Array,
+    lasers: Lasers,
+    accuracy: float,
+    to_beat: ArrayLike = 0.0,
 ) -> MountOutput:
     """March beams[pose, beam], which are above their thresholds. The lowest of those is ``threshold``, in watts.
 
-    gammas: [2, pose, beam], each beam's gamma and its error.
+    gammas: [2, pose, beam], each beam's gamma and its error. to_beat: the watts that another mount is known to give.
     """
     unit, transmitted = lasers.saturation_intensity, 1 - lasers.output_reflectivity
     times_threshold = lasers.pump_power / np.maximum(threshold, 1e-6 * lasers.pump_power)
     records = _laser_records(lasers, gammas[0].max(axis=1), times_threshold)
+    # The light on a body is a figure of safety, so a beam that can reach one is always marched to the end.
+    is_exposed = beams["is_exposed"].any(axis=1)
+    records["to_beat"] = np.where(is_exposed, 0.0, to_beat) / np.maximum(unit * transmitted, 1e-30)
     model_error = partial(_model_error, solver, beams, gammas, records, times_threshold)
 
     tolerance = max(_AVERAGING_SHARE * accuracy - _SLOW_BEAT_MARGIN, _FINER_SHARE * accuracy)
     found = solver.steady_states(beams, records, tolerance)
-    again = np.flatnonzero(_worth_a_finer_march(found, model_error(found), records["faint"], accuracy))
+    again = np.flatnonzero(_worth_a_finer_march(found, model_error(found), records, accuracy))
     first_trips = found["trips"][again]
     found[again] = solver.steady_states(beams.take(again, axis=0), records.take(again), _FINER_SHARE * accuracy)
     found["trips"][again] += first_trips
@@ -173,7 +182,6 @@ def find_outputs(
     error = np.where(trusted, error, 0)
     is_unsteady = found["trips"] * found["saturation"] > _UNSTEADY
     # What is lost is a small difference of two powers, so it may be wrong by as much as the output's model error is.
-    is_exposed = beams["is_exposed"].any(axis=1)
     most_absorbed = np.maximum(found["lost_in_the_room"], found["absorbed"]) + 2 * error * is_exposed
     return MountOutput(
         outputs=outputs * (unit * transmitted)[:, None],
@@ -202,10 +210,11 @@ def _laser_records(lasers: Lasers, gamma: Array, times_threshold: Array) -> Arra
     return records
 
 
-def _worth_a_finer_march(found: Array, model_error: Array, faint: Array, accuracy: float) -> Array:
+def _worth_a_finer_march(found: Array, model_error: Array, lasers: Array, accuracy: float) -> Array:
     """Which poses have too large an error, but would not with a longer march. That is far quicker than ``lase``."""
-    allowed = accuracy * np.maximum(found["on_coupler"].sum(axis=1), faint)
-    too_large = np.hypot(model_error, found["averaging"]) > allowed
+    on_couplers, error = found["on_coupler"].sum(axis=1), np.hypot(model_error, found["averaging"])
+    allowed = accuracy * np.maximum(on_couplers, lasers["faint"])
+    too_large = (error > allowed) & (on_couplers + error > lasers["to_beat"])
     would_fit = np.hypot(model_error, _FINER_SHARE * allowed) < allowed
     return np.asarray(too_large & would_fit & (found["trips"] < _LONG_MARCH))
 

@@ -67,6 +67,7 @@ LASER = record(
     "reflectivity",  # of the output coupler
     "transmission",  # γ_S
     "faint",  # the power on the output coupler below which the error is judged against this value itself
+    "to_beat",  # the power on the output coupler below which another mount serves, so that a rough answer is enough
     "guess",  # of the power that arrives at the medium
     "excess_gain",  # the log gain of a round trip that the light must take away, as far as the threshold tells it
 )

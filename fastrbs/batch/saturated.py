@@ -1,6 +1,8 @@
 """The saturated steady state of many poses in a room, as far as geometry and a compiled solver can tell."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +23,7 @@ _OUTPUT_PER_GAMMA = 30.0  # watts: the usual change of an output near its thresh
 _GUIDED_ACCURACY = 3e-4  # a Gaussian gain guides the beam, which then needs the larger basis of these tables; tuned
 _EDGE_GAIN = 0.1  # the share by which an edge's fringes may raise the output of a clear path
 _EXTINGUISHED = 0.1  # of the error allowed: a beam with less output, were its edges not there, does not matter
+_SKIP = math.inf  # in place of an output to beat, where a mount is not to be marched
 
 _MOUNT = record(
     "output",
@@ -79,7 +82,7 @@ def steady_states(plan: PosePlan, poses: Poses, lasers: Lasers, accuracy: float)
 
     mounts = [name for name, _ in plan.candidates]
     groups = [np.flatnonzero(np.array(mounts) == name) for name in dict.fromkeys(mounts)]
-    found = np.array([_mount(plan.solver, paths, group, threshold, least, lasers, accuracy) for group in groups])
+    found = _all_mounts(partial(_mount, plan.solver, paths, threshold, least, lasers, accuracy), groups, threshold)
     best = found[found["output"].argmax(axis=0), np.arange(count)]
     output, circulating, round_trips, strongest = best["output"], best["circulating"], best["trips"], best["strongest"]
     error = (found["output"] + found["error"]).max(axis=0) - output
@@ -123,16 +126,31 @@ def steady_states(plan: PosePlan, poses: Poses, lasers: Lasers, accuracy: float)
     )
 
 
+def _all_mounts(solve_mount: Callable[[Array, Array], Array], groups: list[Array], threshold: Array) -> Array:
+    """Records [mount, pose]. The mount of the lowest threshold usually serves, so the others need only lose to it."""
+    lowest = np.array([np.nan_to_num(threshold[group], nan=math.inf).min(axis=0) for group in groups])
+    is_first = lowest.argmin(axis=0) == np.arange(len(groups))[:, None]
+    first = np.array(
+        [solve_mount(group, np.where(own, 0.0, _SKIP)) for group, own in zip(groups, is_first, strict=True)]
+    )
+    if len(groups) == 1:
+        return first
+    to_beat = np.where(is_first, first["output"] - first["error"], 0.0).max(axis=0)
+    rest = [solve_mount(group, np.where(own, _SKIP, to_beat)) for group, own in zip(groups, is_first, strict=True)]
+    return np.where(is_first, first, np.array(rest))
+
+
 def _mount(
     solver: BeamSolver,
     paths: list[PathGammas],
-    group: Array,
     threshold: Array,
     least: Array,
     lasers: Lasers,
     accuracy: float,
+    group: Array,
+    to_beat: Array,
 ) -> Array:
-    """A record of one mount for each pose. Its paths are those in ``group``."""
+    """A record of one mount for each pose. Its paths are those in ``group``. ``to_beat`` is in watts, or _SKIP."""
     found = np.zeros(len(lasers.pump_power), _MOUNT)
     output, error, sheet_error, unsteadiness, circulating, absorbed, most_absorbed, round_trips, strongest = (
         found[name] for name in _MOUNT.names or ()
@@ -150,13 +168,13 @@ def _mount(
     most_beams = MOST_BEAMS if accuracy >= FINEST_ACCURACY else 0
     error[counts > most_beams] = math.inf
     for count in range(1, most_beams + 1):
-        rows = np.flatnonzero(counts == count)
+        rows = np.flatnonzero((counts == count) & (to_beat != _SKIP))
         if not rows.size:
             continue
         indices = group[np.argsort(~lasing[:, rows], axis=0, kind="stable")[:count].T]
         beams, gammas = _gather(paths, indices, rows)
         own, lowest = lasers.take(rows), threshold[indices, rows[:, None]].min(axis=1)
-        state = find_outputs(solver, beams, gammas, lowest, own, accuracy)
+        state = find_outputs(solver, beams, gammas, lowest, own, accuracy, to_beat[rows])
         output[rows], circulating[rows], absorbed[rows] = state.outputs.sum(axis=1), state.circulating, state.absorbed
         round_trips[rows], strongest[rows] = (
             state.round_trips,

@@ -154,8 +154,9 @@ def _loss_error(beam: Any, far: Any, near_tangent: float, far_tangent: float) ->
     lens_fresnel = math.sqrt(2 * beam.wavelength * far.focal_length)
     apart = abs(beam.far_rims[0] - beam.far_rims[2]) / lens_fresnel
     by_the_rim = lens_fresnel / (2 * math.pi * waist) / (1 + apart) + far.focal_length / (32 * distance)
-    is_lit = min(max(2 - (waist - beam.useful) / math.sqrt(abs(beam.fresnel_square)), 0.0), 1.0)
-    return _LOSS_SLOPE * (lengths / distance + is_lit * by_the_rim)
+    # At v Fresnel lengths into a shadow, the amplitude has fallen from 1 / 2 to about 1 / (2 + 2πv).
+    in_the_shadow = max(waist - beam.useful, 0.0) / math.sqrt(abs(beam.fresnel_square))
+    return _LOSS_SLOPE * (lengths / distance + by_the_rim / (1 + math.pi * in_the_shadow) ** 2)
 
 
 @inlined_helper

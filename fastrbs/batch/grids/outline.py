@@ -129,6 +129,8 @@ def _walk_round(outline: Outline, beam: Any) -> None:
     """Find the outline's points as shares of the box. At each, find the widths of a strip that is lost and of one
     that is in doubt, in metres."""
     count, gap_fresnel = len(outline.bearings), math.sqrt(beam.wavelength * abs(beam.gap))
+    # The lens's rim is blurred by diffraction, and by the way f θ that a ray of the slope θ moves on its way there.
+    lens_blur = math.hypot(beam.near_fresnel, beam.near_fresnel**2 * beam.useful / beam.fresnel_square)
     for index in range(count):
         bearing = outline.bearings[index]
         point = complex(bearing.real * beam.box.real, bearing.imag * beam.box.imag)
@@ -141,9 +143,9 @@ def _walk_round(outline: Outline, beam: Any) -> None:
         if medium < lens:
             loss = _lost_at_the_rim(beam, abs(before - after) * length, gap_fresnel)
         outline.losses[index] = loss if beam.gap > 0 else loss.conjugate()
-        beside_lens = (lens - medium) * length / beam.near_fresnel
+        beside_lens = (lens - medium) * length / lens_blur
         share = max(1 / (1 + 2 * math.pi * beside_lens**2), _VIGNETTING_ERROR if lens < medium else 0.0)
-        outline.widths[index] = share * beam.near_fresnel / (2 * math.pi)
+        outline.widths[index] = share * lens_blur / (2 * math.pi)
 
 
 @lean_helper

@@ -8,6 +8,7 @@ import numpy as np
 
 from fastrbs.arrays import Array
 from fastrbs.batch.beam_solver import for_poses
+from fastrbs.batch.edges import BESIDE_AN_END
 from fastrbs.batch.grids.beams import DARK, GRID_BEAM, HALF_SIZES, UNSERVED
 from fastrbs.batch.grids.cavity import STAGES, GridCavity, grid_cavity
 from fastrbs.batch.grids.check import CheckedCavity, checked_cavity
@@ -24,12 +25,13 @@ from fastrbs.kernels.references import Packed
 from fastrbs.scene.link import Link
 
 _TOLERANCE = 0.5  # of the accuracy, for a mode's residual
-_REFINEMENTS = 2  # levels beyond the first that a beam may take
 _CURVATURE_ERROR = 2.0  # times an edge's effect on gamma and its sagitta across a Fresnel length, in Fresnel lengths
 # A receiver that returns light from beyond so many radii of the medium lets more modes compete, by a factor between
 # these two. On the designs up to seed 114, that made the rarest errors of a short march a quarter smaller.
 _USUAL_WINDOW, _MORE_MODES = 2.0, (1.0, 3.0)
 _POINTS_PER_PUMP_RADIUS = 2.0
+_DARKEST = 1e-9  # the gamma of a beam that is open, but returns less light than single precision resolves
+_MISSED_ERROR = 0.08  # of the light that misses the receiver, whose outline is an ellipse; as found for a cut-off ball
 _POSES_PER_THREAD = 4  # about a millisecond's work
 _SHARING_ERROR = 0.02  # of the weaker beams' output, because the beams see each other by interpolation; an estimate
 
@@ -56,7 +58,7 @@ class GridSolver:
         found, levels = np.zeros(len(beams), GAMMA), beams["level"]
         found["error"][levels != DARK] = math.inf
         served = rows = np.flatnonzero((levels != DARK) & (levels < UNSERVED))
-        for refinement in range(_REFINEMENTS + 1):
+        while rows.size:
             before = found[rows]
             after = self._on_levels(beams, rows, levels[rows], grazing)
             after["trips"] += before["trips"]
@@ -68,9 +70,16 @@ class GridSolver:
             after["error"] = np.where(is_compared, np.minimum(after["error"], change), after["error"])
             found[rows] = after
             may_fall = is_clear | (after["error"] < before["error"] / 2)
-            rows = rows[(after["error"] > self._accuracy) & may_fall & (levels[rows] + 1 < UNSERVED)]
-            levels[rows] += refinement < _REFINEMENTS
+            rows = rows[
+                (after["error"] > self._accuracy) & (after["gamma"] > 0) & may_fall & (levels[rows] + 1 < UNSERVED)
+            ]
+            levels[rows] += 1
         gamma = found["gamma"]
+        if grazing:
+            # An end flips the beam, so an edge beside it that covers the axis covers every ray on one of its ways.
+            is_at_an_end = abs(beams["edge_depth"] - 0.5) >= 0.5 - BESIDE_AN_END
+            rows = served[(is_at_an_end & (beams["edge_clearance"] < 0) & (gamma == 0))[served]]
+            gamma[rows], found["error"][rows] = _DARKEST, _TOLERANCE * self._accuracy
         found["error"][served[gamma[served] == 0]] = math.inf  # the receiver would need too many points
         found["error"] += beams["loss_error"] * gamma * (1 - gamma)
         if grazing:
@@ -124,7 +133,10 @@ class GridSolver:
         # An error of the amplitude in a round trip is one of its gain, which the power makes up for.
         from_gain = 2 * states["stray"] / np.maximum(states["saturation"], 1e-30)
         from_sharing = _SHARING_ERROR * (outputs.sum(axis=1) - outputs.max(axis=1))
-        return np.asarray(np.hypot(from_gain, from_sharing))
+        captured = (outputs / (beams["kept"] * beams["to_coupler"] + 1e-30)).sum(axis=1)
+        missed_share = (1 - captured / (states["circulating"] + 1e-30)) * (beams["edges"] != ONE_EDGE).all(axis=1)
+        from_the_rim = _MISSED_ERROR * missed_share * outputs.sum(axis=1)
+        return np.asarray(np.linalg.norm([from_gain, from_sharing, from_the_rim], axis=0))
 
 
 def _with_krylov(cavity: GridCavity | CheckedCavity) -> tuple[Packed, Packed]:
