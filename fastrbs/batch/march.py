@@ -114,7 +114,9 @@ def _competition_error(cavities: Any, count: int, state: Any) -> float:
     medium = cavities[strongest].medium
     modes = max(effective_area(medium) / medium.layout[0].mode_area, 1.0)
     at_stake = min(MARCH.stake_per_mode * modes, MARCH.most_at_stake)
-    return at_stake * modes / (state.saturation * state.trips)
+    # Where there is room for a second mode, its slow rise can cancel the fall of the power from its first overshoot.
+    behind_the_overshoot = MARCH.second_mode * min(modes - 1, 1.0)
+    return max(at_stake * modes, behind_the_overshoot) / (state.saturation * state.trips)
 
 
 @lean_helper

@@ -22,6 +22,7 @@ class MarchTuning(NamedTuple):
     hidden_bias: float = 0.15  # of the power, over the trips: a beat that is slower than the march biases every window
     stake_per_mode: float = 0.007  # the share of the output that the competition of the modes may change
     most_at_stake: float = 0.05
+    second_mode: float = 0.1  # of the output, times the response times of the march; tuned on misaligned half balls
     beaten: float = 2.0  # times its error, by which an output must fall short of another mount's to be left rough
     recovery: float = 20.0  # response times, after which a low saturation is no sign of a collapsed power
     collapsed: float = 0.5  # of the excess gain; near the threshold, a steady state's saturation is 0.8 to 1 times that

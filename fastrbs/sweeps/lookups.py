@@ -90,13 +90,15 @@ def _batches(study: Study, solves: Array) -> Iterator[_Batch]:
         return
     links = [link for link, _ in _samples(study, everything, 1)] if study.solve_count >= laser.fewest_on_grids else []
     suited, needed = any(map(suits_grids, links)), any(map(needs_grids, links))
-    scenes, optics = (study.groups(within(study.solved, *scopes)) for scopes in ((SURROUNDINGS, OPTICS), (OPTICS,)))
+    optics = study.groups(within(study.solved, OPTICS))
     wanted = np.zeros(study.solve_count, bool)
     wanted[solves] = True
 
     order, counts = np.argsort(optics, kind="stable"), np.bincount(optics)
     ends = np.cumsum(counts)
-    for number in np.flatnonzero(counts >= _FEWEST_POSES) if not needed else ():
+    tabled = [] if needed else np.flatnonzero(counts >= _FEWEST_POSES).tolist()
+    scenes = study.groups(within(study.solved, SURROUNDINGS, OPTICS)) if tabled else optics
+    for number in tabled:
         group = order[ends[number] - counts[number] : ends[number]]
         if not wanted[group].any():
             continue

@@ -9,7 +9,7 @@ import pytest
 from scipy.special import j0
 
 import fastrbs as rbs
-from benchmarks.accuracy.laboratory_links import fixed_designs
+from benchmarks.accuracy.laboratory_links import fixed_designs, wide_field_link
 from fastrbs.batch import forecast
 from fastrbs.batch.choosing import GRIDS
 from fastrbs.batch.plan import PosePlan
@@ -141,6 +141,39 @@ def test_two_beams_share_the_medium():
     with pytest.warns(SamplingWarning, match="crystal"):
         data = rbs.sweep(LINKS[6][0], room=room, x=np.linspace(0.9, 1.2, 8), y=0.1, z=2.4, **ROUGH)
     assert data.doubtful.any() and set(data.found_by.values) == {"grids"}
+
+
+def test_the_best_mount_serves_although_another_has_a_lower_threshold():
+    """Mounts that lose are marched only roughly, so the answer must be the best of those with each mount alone."""
+    mounts = {"near": rbs.Mount(position=(0.1, 0, 2.0), aim=(0, 0, -1)), "far": rbs.Mount((-1, 0, 3.2), (0, 0, -1))}
+    links = [replace(BALL.link, pose=rbs.Pose(x=x, z=0, facing=(0, 0, 1))) for x in np.linspace(-1.5, 1.5, 13)]
+    alone = np.array([on_the_grids(links, BALL.settings, rbs.Room(mounts={name: mounts[name]})) for name in mounts])
+    both = on_the_grids(links, BALL.settings, rbs.Room(mounts=mounts))
+    assert (alone["output_power"].argmax(axis=0) != alone["threshold"].argmin(axis=0)).any()
+    assert both["output_power"] == pytest.approx(alone["output_power"].max(axis=0), rel=1e-6)
+
+
+def test_a_body_that_covers_the_axis_at_the_receiver_leaves_no_light():
+    """The ball flips the beam, so every ray meets the body on its way in or out."""
+    link = replace(BALL.link, pose=rbs.Pose(z=2.5), obstacles=[rbs.Ball((0.1995, 0, 2.48), 0.2)])
+    (record,) = on_the_grids([link], BALL.settings)
+    assert record["gamma"] < 1e-3 and record["output_power"] == 0
+
+
+def test_a_march_outlasts_the_plateau_before_a_second_mode_rises():
+    """With a tilted mirror, the output of these builds stands still for some trips, and then rises by 3 to 6%."""
+    link, generator = replace(wide_field_link(), pose=rbs.Pose(x=2.12, z=2.12)), np.random.default_rng(0)
+    tilts = {f"transmitter_surface2_tilt_{axis}": generator.normal(0, 1.5 * mrad, 60) for axis in "xy"}
+    rough, fine = (rbs.sweep(link, tilts, laser="saturated", accuracy=accuracy) for accuracy in (0.03, 0.01))
+    assert (abs(rough.output_power / fine.output_power - 1) < 0.03).mean() >= 0.95
+
+
+def test_a_mode_that_the_gain_guides_settles_just_above_its_threshold():
+    design = DESIGNS["achromats"]
+    link = design.links(1826)[-1]  # unstable, with a threshold of 29 W; ``lase`` gives 0.033 ± 0.006 W in 12 s
+    (record,) = on_the_grids([link], design.settings)
+    assert record["output_power"] == pytest.approx(0.033, abs=0.015)
+    assert record["round_trips"] < 5000
 
 
 def test_each_point_may_have_its_own_hardware():

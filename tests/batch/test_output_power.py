@@ -41,6 +41,7 @@ def check_against_lase(links, distances=DISTANCES, **settings):
     records, _ = from_tables(links, distances, **settings)
     for link, record in zip(links, records, strict=True):
         beam = rbs.lase(link, accuracy=0.005, **settings)
+        assert record["output_power"] == pytest.approx(beam.output_power, rel=0.03, abs=0.03)
         assert abs(record["output_power"] - beam.output_power) <= 2 * record["output_error"] + beam.error
         assert record["threshold"] == pytest.approx(beam.threshold, rel=0.01)
         assert record["circulating_power"] == pytest.approx(beam.circulating_power, rel=0.05)
@@ -91,6 +92,7 @@ def test_the_power_does_not_collapse_just_above_the_threshold(accuracy, times_th
     watts, error = rbs.PlannedLink(PAPER, (1.99, 2.02)).output_power(pump, accuracy=accuracy)
     beam = rbs.lase(PAPER, pump, accuracy=0.005)
     assert beam.output_power > 0.05
+    assert watts == pytest.approx(beam.output_power, abs=accuracy)  # an output under 1 W is judged as 1 W
     assert abs(watts - beam.output_power) <= 2 * error + beam.error
 
 
@@ -142,6 +144,7 @@ def test_a_grazing_beam_is_answered_by_the_tables(share, clearance, bearing, bal
 
     (record,), _ = from_tables([link], **SETTINGS)
     beam = rbs.lase(link, accuracy=0.01, **SETTINGS)
+    assert record["output_power"] == pytest.approx(beam.output_power, rel=0.03, abs=0.03)
     assert abs(record["output_power"] - beam.output_power) <= 2 * record["output_error"] + beam.error
     assert record["absorbed_power"] == pytest.approx(beam.absorbed_power.sum(), rel=0.25)
 
@@ -232,6 +235,7 @@ def test_many_modes_are_given_the_time_to_compete():
     link = rbs.Link(eye, eye, rbs.GainMedium(2 * mm), rbs.Pose(x=0.41, z=2.2))
     (record,), _ = from_tables([link], (2.23, 2.24))
     beam = rbs.lase(link, progress=False)
+    assert record["output_power"] == pytest.approx(beam.output_power, rel=0.03, abs=0.03)
     assert abs(record["output_power"] - beam.output_power) <= 2 * record["output_error"] + beam.error
 
 
@@ -241,6 +245,7 @@ def test_a_body_that_stands_beside_an_end_is_held(share, clearance):
     plan, mode = PosePlan([link], None, Method(distances=DISTANCES), 1e-3), rbs.solve(link, accuracy=5e-4)
     (path,), _ = plan.survey(poses_of([link]))
     assert plan.add_edges(path, np.arange(1))
+    assert path.gamma[0] == pytest.approx(mode.gamma, abs=0.01)
     assert abs(path.gamma[0] - mode.gamma) <= 2 * path.error[0] + mode.error
     assert path.error[0] < (1e-3 if clearance > 0.8 else 0.02)
 
@@ -261,6 +266,7 @@ def test_the_tables_see_only_the_part_of_a_body_that_is_in_front_of_an_end(body)
     plan, mode = PosePlan([link], None, Method(distances=(0.38, 0.42)), 1e-3), rbs.solve(link, accuracy=5e-4)
     (path,), _ = plan.survey(poses_of([link]))
     plan.add_edges(path, np.arange(1))
+    assert path.gamma[0] == pytest.approx(mode.gamma, abs=0.01)
     assert abs(path.gamma[0] - mode.gamma) <= 2 * path.error[0] + mode.error
 
 

@@ -12,9 +12,11 @@ from fastrbs.batch.choosing import GRIDS
 from fastrbs.batch.plan import PosePlan
 from fastrbs.batch.poses import poses_from
 from fastrbs.errors import UnitError
+from fastrbs.optics.ends.cats_eye import EyeEnd
 from fastrbs.optics.retroreflectors import model_of
 from fastrbs.sweeps.parameters import value_of, with_values
 from fastrbs.units import deg, mm, um
+from fastrbs.waves.grid import Lattice
 from tests.reference.cases import edge_rod, traced_eyes, traced_links
 
 EYES, LINKS = {name: eye for name, (eye, _) in traced_eyes().items()}, traced_links()
@@ -207,3 +209,24 @@ def test_the_grids_serve_small_real_lenses():
     ]
     assert not found.unsolved.any()
     assert found.gamma == pytest.approx([rbs.solve(one).gamma for one in links], abs=3e-3)
+
+
+def test_the_output_coupler_gets_all_the_rays_that_reach_it():
+    """At 50°, a ball's front face ends at a rim that cuts off one side of the beam. The reference counts plain rays."""
+    radius, angle = 10 * mm, np.radians(50)
+    ball = rbs.Retroreflector.ball(radius, 1.5)
+    end = EyeEnd(model := model_of(ball), 1064e-9, model.at((np.sin(angle), 0.0), turned=True))
+    lattice = Lattice(160, 0.14 * mm)
+
+    # The heights across the beam, the point on the sphere in the ball's own axes, and the refracted ray's exit.
+    t, s = np.meshgrid(*[np.linspace(-radius, radius, 800)] * 2)
+    direction, across = np.array([np.sin(angle), 0, np.cos(angle)]), np.array([np.cos(angle), 0, -np.sin(angle)])
+    is_hit = np.hypot(t, s) < radius
+    cosine = np.sqrt(1 - (t[is_hit] ** 2 + s[is_hit] ** 2) / radius**2)[:, None]
+    normal = (t[is_hit, None] * across + s[is_hit, None] * [0, 1, 0]) / radius - cosine * direction
+    inner_cosine = np.sqrt(1 - (1 - cosine**2) / 1.5**2)
+    inside = direction / 1.5 + (cosine / 1.5 - inner_cosine) * normal
+    exit_point = normal + 2 * inner_cosine * inside
+    least_depth = np.sqrt(1 - (ball.surfaces[0].radius / radius) ** 2)
+    share = np.sum((normal[:, 2] < -least_depth) & (exit_point[:, 2] > least_depth)) / t.size
+    assert end.coupler_weights(lattice).sum() * lattice.pitch**2 == pytest.approx(share * 4 * radius**2, rel=0.01)

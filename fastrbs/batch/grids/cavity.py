@@ -13,9 +13,9 @@ import numpy as np
 from fastrbs.arrays import Array
 from fastrbs.batch.grids.beams import HALF_SIZES, OVERHANG
 from fastrbs.batch.grids.crossing import (
-    Crossing,
+    Convolution,
     draw_receiver,
-    empty_crossing,
+    empty_convolution,
     from_spectrum,
     set_missing,
     set_response,
@@ -61,7 +61,7 @@ class GridTrip(NamedTuple):
 
     parity: int
     reflection: Array
-    crossing: Crossing
+    crossing: Convolution
     grazing: Grazing
 
 
@@ -116,7 +116,7 @@ def grid_cavity(level: int, has_edge: bool) -> GridCavity:
     points = starts.shape[1]
     if has_edge:
         starts, noise = starts.reshape(1, -1) / math.sqrt(2), noise.swapaxes(0, 1).reshape(1, FIELDS, -1)
-    shared = aligned(points), empty_crossing(half_size), empty_grazing(half_size, has_edge)
+    shared = aligned(points), empty_convolution(half_size), empty_grazing(half_size, has_edge)
     return GridCavity(
         trips=(GridTrip(0, *shared), GridTrip(1, *shared)),
         starts=aligned(*starts.shape),

@@ -56,7 +56,7 @@ class Transforms(NamedTuple):
     whole_numbers: Array
 
 
-class Crossing(NamedTuple):
+class Convolution(NamedTuple):
     """One thread's work arrays.
 
     screen: [side, Y, X], R on the receiver's grid, of which ``points`` holds the size that is in use.
@@ -87,10 +87,10 @@ def _transforms(half_size: int) -> Transforms:
     return Transforms(*map(doubled, (waves, waves.swapaxes(1, 2), offsets, numbers + 0.5, numbers)))
 
 
-def empty_crossing(half_size: int) -> Crossing:
+def empty_convolution(half_size: int) -> Convolution:
     """Work arrays for a medium's grid of twice so many points across."""
     size = 2 * half_size
-    return Crossing(
+    return Convolution(
         _transforms(half_size),
         screen=uncleared(2, MOST_POINTS, _ROW),
         points=np.zeros(1, int),
@@ -125,7 +125,7 @@ def _lesser(one: Any, other: Any) -> Any:
 
 
 @lean_helper
-def draw_receiver(crossing: Crossing, beam: Any, steepest: float, fineness: float) -> float:
+def draw_receiver(crossing: Convolution, beam: Any, steepest: float, fineness: float) -> float:
     """Fill the screen with R, and return its pitch in metres; or 0 if it would need too many points.
 
     The sum over the screen has the local frequency (miss + offset) / λB, and is aliased where that is 1 / pitch.
@@ -186,7 +186,7 @@ def _to_offsets_by_rows(out: Array, whole_numbers: Array, turns: float, shift: f
 
 
 @lean_helper
-def set_response(crossing: Crossing, beam: Any, pitches: complex, receiver_pitch: float) -> None:
+def set_response(crossing: Convolution, beam: Any, pitches: complex, receiver_pitch: float) -> None:
     """Transform the screen to the offsets between the medium's points, and those to the frequencies."""
     transforms, points, size, scratch = (
         crossing.transforms,
@@ -213,7 +213,7 @@ def set_response(crossing: Crossing, beam: Any, pitches: complex, receiver_pitch
 
 
 @lean_helper
-def set_missing(crossing: Crossing, beam: Any, pitches: complex) -> float:
+def set_missing(crossing: Convolution, beam: Any, pitches: complex) -> float:
     """Fill ``missing``, and return the share that misses of the light beyond the highest frequency.
 
     That light is the edge wave of the medium's rim, whose power beyond the radius X falls as 1 / X.
@@ -242,7 +242,7 @@ def set_missing(crossing: Crossing, beam: Any, pitches: complex) -> float:
 
 
 @lean_helper
-def to_spectrum(crossing: Crossing, field: Array, parity: int) -> None:
+def to_spectrum(crossing: Convolution, field: Array, parity: int) -> None:
     """Transform an even (0) or an odd (1) field. The spectrum's sides are left as their sum and their difference."""
     halves, waves, transposed = crossing.halves, crossing.transforms.waves, crossing.transforms.transposed
     side, sign = field.size // 2, spread(2.0 * parity - 1)  # the product of two sines comes with i² = -1
@@ -256,7 +256,7 @@ def to_spectrum(crossing: Crossing, field: Array, parity: int) -> None:
 
 
 @lean_helper
-def spectrum_powers(crossing: Crossing) -> tuple[float, float]:
+def spectrum_powers(crossing: Convolution) -> tuple[float, float]:
     """The power in the spectrum and the part of it that misses, as sums over the whole of the medium's grid."""
     spectrum, missing, side = crossing.spectrum, crossing.missing, crossing.spectrum[0].size
     whole = missed = no_lanes()
@@ -269,7 +269,7 @@ def spectrum_powers(crossing: Crossing) -> tuple[float, float]:
 
 
 @lean_helper
-def from_spectrum(crossing: Crossing, out: Array, parity: int) -> None:
+def from_spectrum(crossing: Convolution, out: Array, parity: int) -> None:
     """Apply the response to the spectrum, and transform it back."""
     spectrum, response, halves = crossing.spectrum, crossing.response, crossing.halves
     waves, transposed, side = crossing.transforms.waves, crossing.transforms.transposed, spectrum[0].size

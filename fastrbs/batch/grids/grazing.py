@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastrbs.arrays import Array
-from fastrbs.batch.grids.crossing import MOST_POINTS, Crossing
+from fastrbs.batch.grids.crossing import MOST_POINTS, Convolution
 from fastrbs.batch.grids.knife_edge import past_an_edge
 from fastrbs.kernels.lanes import LANES, load, no_lanes, spread, store, sum_of, times, uncleared
 from fastrbs.kernels.matrices import multiply_complex, phasors
@@ -84,7 +84,7 @@ def _set_along_y(grazing: Grazing, beam: Any, pitch: float, receiver_pitch: floa
 
 
 @lean_helper
-def set_edge(grazing: Grazing, crossing: Crossing, beam: Any, pitches: complex, receiver_pitch: float) -> None:
+def set_edge(grazing: Grazing, crossing: Convolution, beam: Any, pitches: complex, receiver_pitch: float) -> None:
     """Prepare the crossing past the beam's edge, from the screen that ``draw_receiver`` has left."""
     points, size, screen = crossing.points[0], len(grazing.field), grazing.screen
     _set_along_y(grazing, beam, pitches.imag, receiver_pitch, points)
@@ -107,6 +107,7 @@ def set_edge(grazing: Grazing, crossing: Crossing, beam: Any, pitches: complex, 
 
 @lean_helper
 def _power(spectrum: Array, count: int) -> float:
+    """The sum of the squared moduli of the first so many entries."""
     total = no_lanes()
     for at in range(0, count, LANES):
         total += load(spectrum, at) * load(spectrum, at)

@@ -158,6 +158,7 @@ def _sample(table: Array, share: float) -> tuple[int, float]:
 
 @lean_helper
 def _between(table: Array, at: int, weight: float) -> Any:
+    """Interpolate a table [sample, column] from a flat index towards the next row."""
     return load(table, at) * spread(1 - weight) + load(table, at + table.shape[1]) * spread(weight)
 
 

@@ -144,6 +144,7 @@ def loaded_cavity(tables: Tables, gain: GainTables, edges: EdgeTables) -> Loaded
 
 @lean_helper
 def _interpolate(out: Array, spline: Spline, x: float, weights: Array) -> None:
+    """out = the spline's value at x. ``weights`` is scratch."""
     blend(out, spline.coefficients, spline_weights(weights, spline.knots, x), weights)
 
 
@@ -188,6 +189,7 @@ def _locate(cavity: LoadedCavity, point: complex, places: Array, shares: Array) 
 
 @lean_helper
 def _onto_rings(harmonics: Array, radial: Radial, states: Array, stage: int, field: int) -> None:
+    """Turn one field of states[block, stage, field, state] into its harmonics[block] on the rings."""
     for block in range(len(states)):
         state = states[block, stage, field]
         multiply_state(harmonics[block], radial.entries[block], state, radial.spans[block], np.intp(0))
