@@ -14,6 +14,8 @@ from fastrbs.batch import forecast
 from fastrbs.batch.choosing import GRIDS
 from fastrbs.batch.plan import PosePlan
 from fastrbs.batch.poses import poses_of
+from fastrbs.batch.pumping import lasers_from
+from fastrbs.batch.saturated import steady_states
 from fastrbs.errors import FastrbsWarning, SamplingWarning
 from fastrbs.sweeps import lasers
 from fastrbs.sweeps.parameters import with_values
@@ -171,9 +173,10 @@ def test_a_march_outlasts_the_plateau_before_a_second_mode_rises():
 def test_a_mode_that_the_gain_guides_settles_just_above_its_threshold():
     design = DESIGNS["achromats"]
     link = design.links(1826)[-1]  # unstable, with a threshold of 29 W; ``lase`` gives 0.033 ± 0.006 W in 12 s
-    (record,) = on_the_grids([link], design.settings)
-    assert record["output_power"] == pytest.approx(0.033, abs=0.015)
-    assert record["round_trips"] < 5000
+    plan, laser = PosePlan([link], None, GRIDS, 3e-4), lasers_from([link], np.zeros(1, int), design.settings)
+    found = steady_states(plan, poses_of([link]), laser, 0.03)
+    assert found.output_power == pytest.approx([0.033], abs=0.015)
+    assert found.converged[0] and found.passive.round_trips[0] < 5000
 
 
 def test_each_point_may_have_its_own_hardware():

@@ -32,6 +32,7 @@ def test_nearly_covered_beam_has_an_honest_error(seed):
     link = random_obstructed_link(seed)
     mode, fine = rbs.solve(link), rbs.solve(link, accuracy=1e-4)
     assert 0 < fine.gamma < 1e-3
+    assert mode.gamma == pytest.approx(fine.gamma, abs=1e-3)
     assert mode.gamma == pytest.approx(fine.gamma, abs=2 * mode.error + 1e-4)
 
 

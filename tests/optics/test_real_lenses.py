@@ -214,7 +214,7 @@ def test_the_grids_serve_small_real_lenses():
 def test_the_output_coupler_gets_all_the_rays_that_reach_it():
     """At 50°, a ball's front face ends at a rim that cuts off one side of the beam. The reference counts plain rays."""
     radius, angle = 10 * mm, np.radians(50)
-    ball = rbs.Retroreflector.ball(radius, 1.5)
+    ball = rbs.Retroreflector.ball(radius, 1.5, defocus=0)
     end = EyeEnd(model := model_of(ball), 1064e-9, model.at((np.sin(angle), 0.0), turned=True))
     lattice = Lattice(160, 0.14 * mm)
 
