@@ -7,6 +7,8 @@ import sys
 import time
 from pathlib import Path
 
+import xarray as xr
+
 import fastrbs as rbs
 from benchmarks.machine import RESULTS
 from profiling import grid_kernel, laser_kernel, measures, pose_kernel
@@ -51,7 +53,7 @@ def main() -> None:
         return
     RESULTS.mkdir(exist_ok=True)
     parts = [
-        f"# {given.scenario}: {measures.best_time(call) * 1e3:.3g} ms\n\n{result}",
+        f"# {given.scenario}: {measures.best_time(call) * 1e3:.3g} ms\n\n{'' if isinstance(result, xr.Dataset) else result}",
         measures.stages_and_kernels(call),
     ]
     if isinstance(result, rbs.Mode):

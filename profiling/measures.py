@@ -55,7 +55,7 @@ def stages_and_kernels(call: Callable[[], object]) -> str:
     for (file, _, function), (_, _, own, whole, _) in stats.stats.items():
         path = Path(file)
         spent[path.stem, function] = max(spent[path.stem, function], whole)
-        if "kernels" in path.parts:
+        if "kernels" in path.parts or "batch" in path.parts:
             kernels[f"{path.stem}.{function}"] += own
 
     def table(title, items):
@@ -64,7 +64,7 @@ def stages_and_kernels(call: Callable[[], object]) -> str:
             for name, seconds in items
             if seconds
         ]
-        return markdown_table([title, "ms per call", "share"], rows)
+        return markdown_table([title, "ms per call", "share"], rows) if rows else ""
 
     stages = table("stage", [(name, spent[key]) for name, key in _STAGES.items()])
     return f"{stages}\n\n{table('kernel', kernels.most_common(14))}"

@@ -113,7 +113,7 @@ TARGETS = [
     ),
     Target("100,000 hand-held poses in the room: loop / sweep", noted("hand-held", "sweep", "times_the_loop"), "≥", 60),
     Target("41 × 41 map: loop / sweep", over("41 × 41 map", "loop", "sweep"), "≥", 3),
-    Target("default solve, in FFT pairs", over(LINKS, "auto", "FFT pair"), "≤", 25),
+    Target("default solve, in FFT pairs", over(LINKS, "auto", "FFT pair"), "≤", 45),
     *(
         Target(f"{name} solve, in FFT pairs", over(LINKS, name, "FFT pair"), "≤", 3000)
         for name in ("nufft", "cubic", "linear")

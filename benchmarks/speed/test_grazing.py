@@ -12,6 +12,7 @@ from tests.reference.cases import edge_rod, paper_link
 CONTEST = "a rod's edge 1 mm from the axis"
 
 
+@pytest.mark.full
 def test_edge_in_the_beam(raced):
     clear = paper_link()
     grazed = replace(clear, obstacles=[edge_rod(1 * mm)])

@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+import pytest
 
 import fastrbs as rbs
 from fastrbs.sweeps.parameters import with_values
@@ -20,6 +21,7 @@ def as_built(link):
     return with_values(link, values)
 
 
+@pytest.mark.full
 def test_lase_with_a_crystal_and_misalignments(raced):
     link, row = LINKS[0]
     lase = partial(rbs.lase, pump_power=row["pump_power_w"], output_reflectivity=row["output_reflectivity"])

@@ -47,7 +47,7 @@ def race(raced, contest, looped, sweeps):
 
 @pytest.mark.filterwarnings("ignore::fastrbs.errors.ConvergenceWarning")  # the light of a few poses never settles
 @pytest.mark.parametrize(
-    "name", [pytest.param(name, marks=[pytest.mark.full] * (name in ("singlets", "achromats"))) for name in DESIGNS]
+    "name", [pytest.param(name, marks=[pytest.mark.full] * (name != "half ball and ball")) for name in DESIGNS]
 )
 def test_random_poses(raced, loop, name):
     design = DESIGNS[name]
@@ -73,6 +73,7 @@ def test_each_link_with_its_own_numbers(raced, loop):
     race(raced, "achromats with their own numbers", loop(links, ACHROMATS.settings), {BUILDS: sweep})
 
 
+@pytest.mark.full
 def test_a_tolerance_study(raced, loop):
     generator, points = np.random.default_rng(0), {}
     for part in (f"{side}_element{index}" for side in ("transmitter", "receiver") for index in (0, 1)):

@@ -33,6 +33,7 @@ def test_lasing_links(raced):
     records["lase"].notes.update(ratios_over_the_links=f"{min(ratios):.0f} to {max(ratios):.0f}")
 
 
+@pytest.mark.full
 def test_hard_cases(raced):
     inch, wide = bench_link(11.4 * mm), rbs.CatsEye(4 * mm, 8 * mm, lens="ideal", defocus=12 * um)
     one, two = rbs.CatsEye(11.4 * mm, 50 * mm), rbs.CatsEye(22.9 * mm, 100 * mm)
@@ -64,6 +65,7 @@ def random_receivers(seed):
     return [paper_link(z=z, x=x * z, y=y * z, tilt_x=generator.uniform(-3, 3) * deg) for z, x, y in places]
 
 
+@pytest.mark.full
 def test_several_receivers(raced):
     pairs, ratios = [], []
     for seed in range(12):

@@ -75,6 +75,7 @@ def test_a_million_poses(raced, long_rounds):
     million.notes.update(times_the_loop=round(gain), added_MB=round(peak / 1e6))
 
 
+@pytest.mark.full
 def test_map(raced, long_rounds):
     axis = np.linspace(-0.25, 0.25, 41)
     poses = {"x": np.repeat(axis, 41)[::SHRINK], "y": np.tile(axis, 41)[::SHRINK]}
@@ -85,6 +86,7 @@ def test_map(raced, long_rounds):
     )
 
 
+@pytest.mark.full
 def test_second_core(raced):
     spans._planned_segments.cache_clear()
     started = time.perf_counter()

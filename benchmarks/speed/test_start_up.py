@@ -58,11 +58,11 @@ def python(source, folder=ROOT, **environment):
     return subprocess.run(command, cwd=folder, env=environment, check=True, capture_output=True).stdout
 
 
-def test_warm_start(raced):
+def test_warm_start(raced, long_rounds):
     assert float(python(FIRST_GAMMA)) == pytest.approx(0.8409, abs=1.5e-3)
     imports = "import numpy, scipy, numba, pyfftw, finufft"
     calls = {imports: lambda: python(imports), "first gamma, warm caches": lambda: python(FIRST_GAMMA)}
-    raced("start-up", calls, rounds=9)
+    raced("start-up", calls, rounds=3 * long_rounds)
 
 
 def after_installing(source):

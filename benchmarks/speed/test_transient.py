@@ -21,6 +21,7 @@ def peak_memory(call):
         tracemalloc.stop()
 
 
+@pytest.mark.full
 def test_an_edge_at_one_metre_a_second(raced, request):
     arguments = moving_edge(3 * mm, 0, 1) | {"progress": False}
     calls = {"solve": partial(rbs.solve, STABLE_LINK), "transient": partial(rbs.transient, **arguments)}
