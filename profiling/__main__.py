@@ -52,8 +52,9 @@ def main() -> None:
             call()
         return
     RESULTS.mkdir(exist_ok=True)
+    shown = "" if isinstance(result, xr.Dataset) else result
     parts = [
-        f"# {given.scenario}: {measures.best_time(call) * 1e3:.3g} ms\n\n{'' if isinstance(result, xr.Dataset) else result}",
+        f"# {given.scenario}: {measures.best_time(call) * 1e3:.3g} ms\n\n{shown}",
         measures.stages_and_kernels(call),
     ]
     if isinstance(result, rbs.Mode):
