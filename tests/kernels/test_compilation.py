@@ -4,11 +4,14 @@ import io
 import os
 import shutil
 import sys
+from pathlib import Path
 
 import numba
 import pytest
 
-from fastrbs.kernels.runtime import compilation
+import fastrbs
+from fastrbs import checks, resources
+from fastrbs.kernels.runtime import compilation, kernel_cache
 from fastrbs.kernels.runtime.jit import kernel
 from fastrbs.laser import work
 from tests.support import ROOT, output_of, start_script
@@ -108,3 +111,10 @@ def test_copied_or_touched_sources_compile_nothing_but_an_edited_import_does(tmp
     with (second / "fastrbs/kernels/runtime/locks.py").open("a") as imported_indirectly:
         imported_indirectly.write("EDITED = True\n")
     assert compilations(second) == 1
+
+
+def test_a_kernel_is_not_stamped_with_the_whole_package():
+    """``from fastrbs import checks`` names a package of its own, and not all that ``fastrbs`` exports."""
+    _, imported = kernel_cache._read(Path(resources.__file__))
+    assert Path(checks.__file__) in imported
+    assert Path(fastrbs.__file__) not in imported

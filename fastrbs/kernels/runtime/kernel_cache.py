@@ -37,24 +37,33 @@ def _note_import(path: Path) -> None:
 
 
 @cache
-def _read(path: Path) -> tuple[bytes, list[Path]]:
+def _read(path: Path) -> tuple[bytes, set[Path]]:
     """The digest of a source file, and the files of this package that it imports."""
     source, imported = _sources.setdefault(path, path.read_bytes()), []
     for module, names in _IMPORT.findall(source):
         place = _PACKAGE_PARENT.joinpath(*module.decode().split("."))
-        if place.is_dir():
-            imported += [place / f"{name.decode()}.py" for name in (b"__init__", *re.findall(rb"\w+", names))]
+        if place.is_dir():  # a name may be a module of its own, and the package's ``__init__`` then does not matter
+            imported += [_file_of(place / name.decode()) or _file_of(place) for name in re.findall(rb"\w+", names)]
         else:
-            imported.append(place.with_suffix(".py"))
-    return hashlib.sha256(source).digest(), [path for path in imported if path.is_file()]
+            imported.append(_file_of(place))
+    return hashlib.sha256(source).digest(), {path for path in imported if path}
+
+
+@cache
+def _file_of(place: Path) -> Path | None:
+    """The source of the module or the package at this place; None if there is neither."""
+    file = place / "__init__.py" if place.is_dir() else place.with_suffix(".py")
+    return file if file.is_file() else None
 
 
 @cache
 def _stamp(path: Path) -> list[bytes]:
     """What changes with the content of a source file, or of any file that it imports directly or indirectly."""
-    reached = [path]
-    for file in reached:
-        reached += {imported for imported in _read(file)[1] if imported not in reached}
+    reached: set[Path] = set()
+    waiting = {path}
+    while waiting:
+        reached |= waiting
+        waiting = {imported for file in waiting for imported in _read(file)[1]} - reached
     return sorted(_read(file)[0] for file in reached)
 
 
