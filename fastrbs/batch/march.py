@@ -28,7 +28,7 @@ from fastrbs.batch.medium import (
 from fastrbs.batch.records import MOST_BEAMS
 from fastrbs.batch.round_trip import ARRIVING, FIELDS, go_round_with_gain, locate, set_beam
 from fastrbs.batch.tuning import MARCH
-from fastrbs.kernels.lanes import LANES, load, spread, store
+from fastrbs.kernels.lanes import LANES, load, no_lanes, spread, store
 from fastrbs.kernels.runtime.jit import lean_helper
 
 _MOST_TRIPS = 50_000  # the full solver is then no slower
@@ -57,7 +57,8 @@ def _reseed(cavity: Any, keep: float, seed: float) -> None:
     for block in range(len(cavity.states)):
         fields, noise = cavity.states[block, ARRIVING], cavity.noise[block]
         for at in range(0, fields.size, LANES):
-            store(fields, at, load(fields, at) * spread(keep) + load(noise, at) * spread(seed))
+            kept = load(fields, at) * spread(keep) if keep else no_lanes()  # a NaN must not reach the next pose
+            store(fields, at, kept + load(noise, at) * spread(seed))
 
 
 @lean_helper
@@ -182,7 +183,8 @@ def _march(state: Any, cavities: Any, beams: Array, laser: Any, work: MarchArray
             unseen = max(_competition_error(cavities, count, state), missing)
             state.averaging = max(state.averaging, unseen * on_couplers)
             is_steady = not state.averaging > tolerance * max(on_couplers, laser.faint)
-            is_beaten = on_couplers + MARCH.beaten * state.averaging < laser.to_beat
+            has_responded = saturation * trips_made > MARCH.least_responses and not missing
+            is_beaten = has_responded and on_couplers + MARCH.beaten * state.averaging < laser.to_beat
             if is_steady or is_beaten or trips_made >= _MOST_TRIPS:
                 return
             next_test = MARCH.test_growth * trips_made

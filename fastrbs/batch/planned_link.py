@@ -30,6 +30,7 @@ from fastrbs.power.assumptions import warn_of_defaults
 from fastrbs.power.settings import check_setting
 from fastrbs.progress import progress_bar
 from fastrbs.resources import require_memory
+from fastrbs.scene.indices import warn_of_indices
 from fastrbs.scene.link import Link
 from fastrbs.scene.pose import Pose
 
@@ -54,6 +55,7 @@ class PlannedLink:
         self._distances = checks.pair("distances", distances, partial(checks.positive, unit="m"))
         if self._distances[0] > self._distances[1]:
             raise ValueError(f"distances must be (nearest, furthest), not {self._distances}; swap them")
+        warn_of_indices(link)
         self._options = Options(accuracy=accuracy)
         self._method = Method(distances=self._distances)
         if needs_grids(link) or (suits_grids(link) and not segments_for(link, self._distances, self._options.accuracy)):

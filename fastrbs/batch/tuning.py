@@ -23,7 +23,8 @@ class MarchTuning(NamedTuple):
     stake_per_mode: float = 0.007  # the share of the output that the competition of the modes may change
     most_at_stake: float = 0.05
     second_mode: float = 0.1  # of the output, times the response times of the march; tuned on misaligned half balls
-    beaten: float = 2.0  # times its error, by which an output must fall short of another mount's to be left rough
+    least_responses: float = 4.0  # response times, before which a low output may only be slow to rise
+    beaten: float = 3.0  # times its error, by which an output must fall short of another mount's to be left rough
     recovery: float = 20.0  # response times, after which a low saturation is no sign of a collapsed power
     collapsed: float = 0.5  # of the excess gain; near the threshold, a steady state's saturation is 0.8 to 1 times that
 

@@ -162,6 +162,24 @@ def test_a_body_that_covers_the_axis_at_the_receiver_leaves_no_light():
     assert record["gamma"] < 1e-3 and record["output_power"] == 0
 
 
+def test_a_small_ball_that_just_covers_the_axis_leaves_slivers_open():
+    eyes = rbs.CatsEye(4 * mm, 20 * mm, lens="ideal"), rbs.CatsEye(10 * mm, 30 * mm, lens="ideal")
+    link = rbs.Link(*eyes, rbs.GainMedium(2 * mm), rbs.Pose(z=3.0), obstacles=[rbs.Ball((0.0128, 0, 2.99), 0.013)])
+    assert PosePlan([link], None, GRIDS, 1e-3)(poses_of([link])).unsolved[0]  # ``solve`` gives 0.0026
+
+
+def test_a_mount_whose_light_is_slow_to_rise_is_not_given_up():
+    """The threshold is 59 W. After the first trips, the output of A is still a tenth of its final one."""
+    mounts = {"A": rbs.Mount((1, 1, 2.6), (0, 0, -1)), "C": rbs.Mount((1.4, 1.9, 2.3), (0, -0.3, -1))}
+    link = replace(wide_field_link(), pose=rbs.Pose(x=0.935, y=0.651, z=0.8, facing=(0, 0, 1)))
+    for pump_power in (64.0, 67.0, 70.0):
+        both, *alone = (
+            on_the_grids([link], {"pump_power": pump_power}, rbs.Room(mounts=some))["output_power"]
+            for some in (mounts, {"A": mounts["A"]}, {"C": mounts["C"]})
+        )
+        assert both == pytest.approx(max(alone), rel=1e-6)
+
+
 def test_a_march_outlasts_the_plateau_before_a_second_mode_rises():
     """With a tilted mirror, the output of these builds stands still for some trips, and then rises by 3 to 6%."""
     link, generator = replace(wide_field_link(), pose=rbs.Pose(x=2.12, z=2.12)), np.random.default_rng(0)

@@ -76,10 +76,7 @@ class GridSolver:
             levels[rows] += 1
         gamma = found["gamma"]
         if grazing:
-            # An end flips the beam, so an edge beside it that covers the axis covers every ray on one of its ways.
-            is_at_an_end = abs(beams["edge_depth"] - 0.5) >= 0.5 - BESIDE_AN_END
-            rows = served[(is_at_an_end & (beams["edge_clearance"] < 0) & (gamma == 0))[served]]
-            gamma[rows], found["error"][rows] = _DARKEST, _TOLERANCE * self._accuracy
+            _cover_at_an_end(found, beams, served, _TOLERANCE * self._accuracy)
         found["error"][served[gamma[served] == 0]] = math.inf  # the receiver would need too many points
         found["error"] += beams["loss_error"] * gamma * (1 - gamma)
         if grazing:
@@ -137,6 +134,23 @@ class GridSolver:
         missed_share = (1 - captured / (states["circulating"] + 1e-30)) * (beams["edges"] != ONE_EDGE).all(axis=1)
         from_the_rim = _MISSED_ERROR * missed_share * outputs.sum(axis=1)
         return np.asarray(np.linalg.norm([from_gain, from_sharing, from_the_rim], axis=0))
+
+
+def _cover_at_an_end(found: Array, beams: Array, served: Array, error: float) -> None:
+    """Correct the GAMMA records of the beams whose axis is covered by an edge beside an end.
+
+    The end flips the beam, so such an edge meets every ray on its way in or out. But it must reach past the axis all
+    across the beam, in spite of its curvature κ, and by more than the Fresnel length of the way in and out.
+    """
+    to_the_end = 0.5 - abs(beams["edge_depth"] - 0.5)
+    is_covered = (to_the_end <= BESIDE_AN_END) & (beams["edge_clearance"] < 0)
+    radius = np.maximum(beams["useful"], abs(beams["box"]))
+    past_the_axis = -beams["edge_clearance"] - beams["edge_curvature"] * radius**2 / 2
+    fresnel = np.sqrt(2 * beams["wavelength"] * np.maximum(to_the_end, 0) * beams["path_length"])
+    is_dark = past_the_axis > np.maximum(fresnel, beams["near_fresnel"])
+    found["error"][served[(is_covered & ~is_dark)[served]]] = math.inf
+    rows = served[(is_covered & is_dark & (found["gamma"] == 0))[served]]
+    found["gamma"][rows], found["error"][rows] = _DARKEST, error
 
 
 def _with_krylov(cavity: GridCavity | CheckedCavity) -> tuple[Packed, Packed]:

@@ -74,9 +74,9 @@ class SummedOntoTilt(_OntoTilt):
         waves = self._waves.reshape(-1)
         amplitudes = np.abs(waves)
         bright = amplitudes > _FAINT * self._tolerance * amplitudes.sum() / max(waves.size, 1)
-        if not bright.any():
+        if not amplitudes.any():
             out.fill(0)
-        elif 2 * np.count_nonzero(bright) < waves.size:  # enough is saved to pay for a new plan
+        elif 0 < 2 * np.count_nonzero(bright) < waves.size:  # enough is saved to pay for a new plan
             self._sum_of(bright)(out, waves[bright])
         else:
             self._sum_of_all(out, waves)
