@@ -32,6 +32,7 @@ def _note_import(path: Path) -> None:
     source = path.read_bytes()
     if _sources.setdefault(path, source) != source:
         _sources[path] = source
+        _file_of.cache_clear()
         _read.cache_clear()
         _stamp.cache_clear()
 
