@@ -70,9 +70,8 @@ class GridSolver:
             after["error"] = np.where(is_compared, np.minimum(after["error"], change), after["error"])
             found[rows] = after
             may_fall = is_clear | (after["error"] < before["error"] / 2)
-            rows = rows[
-                (after["error"] > self._accuracy) & (after["gamma"] > 0) & may_fall & (levels[rows] + 1 < UNSERVED)
-            ]
+            is_rough = (after["error"] > self._accuracy) & (after["gamma"] > 0)
+            rows = rows[is_rough & may_fall & (levels[rows] + 1 < UNSERVED)]
             levels[rows] += 1
         gamma = found["gamma"]
         if grazing:
